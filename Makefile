@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
+
+.PHONY: install demo test lint
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml setup.py $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/seisdb demo
+
+test: install
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/lint-imports

@@ -1,0 +1,1 @@
+"""Named SQL queries, installed as seisdb.queries."""

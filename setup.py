@@ -1,0 +1,38 @@
+"""Compile the kernels. Set SEISDB_CHECK_BOUNDS=1 to build them with bounds checks."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("SEISDB_CHECK_BOUNDS") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+}
+# No -march and no -ffast-math: a wheel must run on any CPU, and kernels rely on NaN and infinity.
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+KERNELS = Path("solvers_cython")
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        f"solvers_cython.{source.stem}",
+        [str(source)],
+        include_dirs=[str(KERNELS)],
+        depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
+        extra_compile_args=FLAGS,
+    )
+
+
+if __name__ == "__main__":
+    extensions = [extension(source) for source in sorted(KERNELS.glob("*.pyx"))]
+    setup(
+        ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build"),
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )
