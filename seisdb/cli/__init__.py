@@ -1,0 +1,30 @@
+"""The command line: parse options, call one function, print."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from seisdb.errors import SeisdbError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    # The kernels bring their own threads; idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from seisdb.cli.build import root_group
+        from seisdb.cli.commands import SEISDB
+
+        root_group(SEISDB).main(arguments, prog_name="seisdb")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except SeisdbError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"{place}{error.strerror or error}.", file=sys.stderr)
+        return 2
+    return 0

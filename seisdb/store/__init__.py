@@ -1,0 +1,1 @@
+"""The catalog: immutable runs of Parquet tables, and SQL over all of them."""

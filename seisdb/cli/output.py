@@ -1,0 +1,131 @@
+"""Write a query's result as a table, CSV, JSON or Parquet, to stdout or a file."""
+
+import csv
+import json
+import math
+import sys
+import uuid
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+from seisdb.cli import text
+from seisdb.errors import SeisdbError
+from seisdb.options.catalog import Output
+from seisdb.progress import log
+from seisdb.store.catalog import Catalog
+
+_TERMINAL_ROWS = 1000
+
+
+def write_result(
+    catalog: Catalog, sql: str, parameters: Mapping[str, Any], options: Output
+) -> None:
+    """Run a query and write its rows. A file appears whole or not at all."""
+    form = options.format or _form_of(options.output)
+    if options.output is None:
+        if form == "parquet" and sys.stdout.isatty():
+            raise SeisdbError("Parquet is not for a terminal. Add -o FILE.")
+        with catalog.result(sql, parameters) as result:
+            _WRITERS[form](result, sys.stdout)
+        return
+    target = _checked_target(catalog, options.output, options.force)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with (
+            catalog.result(sql, parameters) as result,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
+            _WRITERS[form](result, file)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def as_json(value: Any, indent: int | None = None) -> str:
+    """Write strict JSON: times in ISO 8601, and null for what is not finite."""
+    return json.dumps(_plain(value), indent=indent, ensure_ascii=False)
+
+
+def _form_of(path: str | None) -> str:
+    if path is None:
+        return "table"
+    suffix = Path(path).suffix.lower().lstrip(".")
+    return suffix if suffix in _WRITERS else "csv"
+
+
+def _checked_target(catalog: Catalog, path: str, force: bool) -> Path:
+    target, root = Path(path).resolve(), catalog.folder.resolve()
+    if target.is_relative_to(root / "runs") or target == root / "seisdb.json":
+        raise SeisdbError(f"{path} belongs to the catalog. Write the result somewhere else.")
+    if not target.parent.is_dir():
+        raise SeisdbError(f"{path} cannot be written: there is no folder {target.parent}.")
+    if target.exists() and not target.is_file():
+        raise SeisdbError(f"{path} is not an ordinary file.")
+    if target.exists() and not force:
+        raise SeisdbError(f"{path} exists. Add --force to replace it.")
+    return target
+
+
+def _rows(result: Any) -> Iterator[tuple[Any, ...]]:
+    while batch := result.fetchmany(10_000):
+        yield from batch
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _write_table(result: Any, file: IO[str]) -> None:
+    rows = _rows(result)
+    shown = list(islice(rows, _TERMINAL_ROWS if file.isatty() else None))
+    print(text.table(result.columns, shown), file=file)
+    if next(rows, None) is not None:
+        log.info("These are the first %d rows. --format csv gives them all.", len(shown))
+
+
+def _write_csv(result: Any, file: IO[str]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(result.columns)
+    writer.writerows(_rows(result))
+
+
+def _write_json(result: Any, file: IO[str]) -> None:
+    names: list[str] = []
+    for name in result.columns:
+        while name in names:  # An object cannot hold a key twice.
+            name += "_"
+        names.append(name)
+    holds_json = [str(kind) == "JSON" for kind in result.types]
+    file.write("[")
+    for number, row in enumerate(_rows(result)):
+        record = {
+            name: json.loads(value) if nested and value else value
+            for name, nested, value in zip(names, holds_json, row, strict=True)
+        }
+        file.write((",\n " if number else "") + as_json(record))
+    file.write("]\n")
+
+
+def _write_parquet(result: Any, file: Any) -> None:
+    import pyarrow.parquet as pq
+
+    pq.write_table(result.to_arrow_table(), file.buffer, compression="zstd")
+
+
+_WRITERS = {
+    "table": _write_table,
+    "csv": _write_csv,
+    "json": _write_json,
+    "parquet": _write_parquet,
+}

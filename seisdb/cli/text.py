@@ -1,0 +1,49 @@
+"""Results as aligned text."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from seisdb.store.runs import Run
+
+
+def describe_run(run: Run) -> str:
+    """Write a run's id, then its summary."""
+    return "\n".join([run.id, *labelled(run.summary)])
+
+
+def labelled(values: Mapping[str, Any]) -> list[str]:
+    """Write one indented line for each label and its value."""
+    width = max(map(len, values), default=0)
+    return [f"  {label:<{width}}  {figure(value)}".rstrip() for label, value in values.items()]
+
+
+def figure(value: Any) -> str:
+    """Write a value for a summary: counts with commas, measures to four figures."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(figure, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if value is None:
+        return "-"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    """Write rows under a header, with numbers to the right."""
+    columns = []
+    for index, name in enumerate(header):
+        values = [row[index] for row in rows]
+        cells = [name, *map(_cell, values)]
+        width = max(map(len, cells))
+        numeric = any(isinstance(value, int | float | Decimal) for value in values)
+        cells.insert(1, "-" * width)
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    text = "" if value is None else str(value)
+    return text if text.isprintable() else repr(text)[1:-1]

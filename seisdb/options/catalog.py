@@ -1,0 +1,64 @@
+"""Options of the commands that fill and read a catalog."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from seisdb.options.base import REQUIRED, Options, option
+from seisdb.options.shared import Named
+
+
+@dataclass(frozen=True, kw_only=True)
+class Import(Named):
+    files: tuple[str, ...] = option(
+        REQUIRED, "Files to import, gzipped or not.", positional=True, metavar="FILE..."
+    )
+    format: str | None = option(
+        None, "Read every file in this format instead of recognising it by its content."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Options):
+    format: Literal["table", "csv", "json", "parquet"] | None = option(
+        None, "Form of the result; by default a table, or what the suffix of --output says."
+    )
+    output: str | None = option(None, "Write to this file.", short="-o", metavar="FILE")
+    force: bool = option(False, "Replace the output file if it exists.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sql(Output):
+    statement: str = option(REQUIRED, "One SELECT statement.", positional=True, metavar="SQL")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query(Output):
+    query: str | None = option(
+        None, "A named query or your own .sql file; omit it for the list.", positional=True
+    )
+    set: tuple[str, ...] = option(
+        (), "Give one of the query's parameters a value.", repeatable=True, metavar="KEY=VALUE"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report(Options):
+    format: Literal["table", "json"] = option("table", "Form of the result.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Show(Report):
+    run: str = option(REQUIRED, "A run's id, or its name for the newest version.", positional=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compare(Report):
+    runs: tuple[str, ...] = option(
+        REQUIRED, "Two or more runs; the first is the reference.", positional=True, metavar="RUN..."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema(Options):
+    table: str | None = option(None, "Describe only this table.", positional=True)
+    format: Literal["table", "markdown"] = option("table", "Form of the result.")

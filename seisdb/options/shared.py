@@ -1,0 +1,110 @@
+"""The options that many commands share: the run's name, the event filters, seed and threads."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from seisdb.errors import SeisdbError
+from seisdb.options.base import Options, option
+
+
+def check_run_name(name: str) -> None:
+    """Refuse a name that could not be a folder's on every system."""
+    if not re.fullmatch(r"[a-z0-9_][a-z0-9_-]{0,99}", name):
+        raise SeisdbError(
+            f'"{name}" cannot name a run. Use up to 100 lower-case letters, digits, "_" and "-", '
+            'with no "-" first.'
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Named(Options):
+    """The options of any command that writes a run."""
+
+    name: str | None = option(
+        None, "Name of the new run. Using a name again makes its next version.", metavar="NAME"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.name is not None:
+            check_run_name(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection(Named):
+    """Which events to use, and which of their origins. No filter applies unless it is given."""
+
+    subset: str | None = option(None, "Use only the events of this run.", metavar="RUN")
+    origins: str | None = option(
+        None, "Use this run's origins instead of the imported ones.", metavar="RUN"
+    )
+    max_gap: float | None = option(
+        None, "Largest azimuthal gap between picked stations, degrees.", minimum=0, maximum=360
+    )
+    min_picks: int | None = option(
+        None, "Fewest usable picks: weight above 0, at a known station.", minimum=0
+    )
+    min_p: int | None = option(None, "Fewest usable P picks.", minimum=0)
+    min_s: int | None = option(None, "Fewest usable S picks.", minimum=0)
+    min_depth: float | None = option(None, "Least depth below sea level, km.")
+    max_depth: float | None = option(None, "Greatest depth below sea level, km.")
+    region: str | None = option(
+        None, "Epicentres in this box, degrees; 170/-170/-25/-15 crosses 180.", metavar="W/E/S/N"
+    )
+    polygon: str | None = option(
+        None, "Epicentres in this polygon: 'longitude latitude' lines, or GeoJSON.", metavar="FILE"
+    )
+    start: str | None = option(None, "Events at or after this UTC date or time.", metavar="TIME")
+    end: str | None = option(None, "Events before this UTC date or time.", metavar="TIME")
+    min_magnitude: float | None = option(None, "Least magnitude.")
+    max_rms: float | None = option(None, "Largest RMS residual of the origin, s.", minimum=0)
+    max_nearest_km: float | None = option(
+        None, "Largest distance to the nearest picked station, km.", minimum=0
+    )
+    event_type: tuple[str, ...] | None = option(None, "Only these types of event.")
+    where: str | None = option(
+        None,
+        "SQL condition on the columns of events, origins and subset_events.",
+        metavar="SQL",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.region is not None:
+            parse_region(self.region)
+        for flag, text in (("--start", self.start), ("--end", self.end)):
+            if text is not None:
+                parse_time(flag, text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Computing(Selection):
+    """The options of any command that computes on events."""
+
+    seed: int = option(0, "Seed of every random choice.", minimum=0)
+    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
+
+
+def parse_region(text: str) -> tuple[float, float, float, float]:
+    """Return a box's western edge, its width eastwards, and its southern and northern edges."""
+    try:
+        west, east, south, north = (float(part) for part in text.split("/"))
+    except ValueError:
+        raise SeisdbError(f'--region must be four numbers, W/E/S/N, not "{text}".') from None
+    if not (abs(west) <= 360 and abs(east) <= 360 and -90 <= south <= north <= 90):
+        raise SeisdbError(
+            f"--region {text} is not W/E/S/N: longitudes lie within ±360, and -90 ≤ S ≤ N ≤ 90."
+        )
+    return west, 360.0 if east - west >= 360 else (east - west) % 360, south, north
+
+
+def parse_time(flag: str, text: str) -> datetime:
+    """Read an ISO 8601 date or time as naive UTC."""
+    try:
+        time = datetime.fromisoformat(text)
+        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        raise SeisdbError(
+            f'{flag} must be like 2008-01-31 or 2008-01-31T16:51:49, not "{text}".'
+        ) from None

@@ -1,0 +1,33 @@
+"""Progress and notices. They go to the "seisdb" logger, which the command line shows on stderr."""
+
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+log = logging.getLogger("seisdb")
+
+
+@contextmanager
+def shown_on_stderr() -> Iterator[None]:
+    """Print progress and notices for as long as the block lasts."""
+    handler = logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def counted(number: int, noun: str) -> str:
+    """Write '1 pick' or '2,048 picks'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """Write the first few names, and say how many more there are."""
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -1,0 +1,307 @@
+"""Every table and column of a catalog.
+
+Columns may be added: older files read them as null. After a change, run
+`seisdb schema --format markdown > docs/tables.md`.
+"""
+
+from typing import NamedTuple
+
+INTEGER, REAL, TEXT, TIME, REALS = "BIGINT", "DOUBLE", "VARCHAR", "TIMESTAMP", "DOUBLE[]"
+
+
+class Column(NamedTuple):
+    name: str
+    type: str
+    unit: str
+    meaning: str
+
+
+class Table(NamedTuple):
+    """A table. Among imported rows with the same `key`, the newest hides the others."""
+
+    meaning: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    stored: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+def _table(meaning: str, *columns: Column, key: tuple[str, ...] = (), stored: bool = True) -> Table:
+    return Table(meaning, columns, key, stored)
+
+
+RUN_ID = Column("run_id", TEXT, "", "The run that wrote the row, as name@version")
+_EVENT = Column("event_id", INTEGER, "", "The event")
+_SOURCE = Column("source_id", TEXT, "", "The event's id in the user's file")
+_DATUM = Column("datum_id", INTEGER, "", "The datum's id, from its content")
+_NETWORK = Column("network", TEXT, "", "Network code; empty when unknown")
+_STATION = Column("station", TEXT, "", "Station code")
+_PHASE = Column("phase", TEXT, "", "Phase name, such as P, S or Pn")
+_LATITUDE = Column("latitude", REAL, "deg", "WGS84 latitude")
+_LONGITUDE = Column("longitude", REAL, "deg", "WGS84 longitude, -180 to 180")
+_DEPTH = Column("depth_km", REAL, "km", "Depth below sea level")
+_UNCERTAINTY = Column("uncertainty_s", REAL, "s", "One standard deviation")
+_GAP = Column("gap_deg", REAL, "deg", "Largest azimuthal gap between the picked stations")
+_FREQUENCY = Column("frequency_hz", REAL, "Hz", "Frequency")
+_PERIOD = Column("period_s", REAL, "s", "Period")
+_TSTAR = Column("tstar_s", REAL, "s", "Travel time over Q, summed along the ray")
+_STATUS = Column("status", TEXT, "", "Whether the measurement is usable, or why not")
+_PAIR = (
+    Column("station_a", TEXT, "", "First station"),
+    Column("station_b", TEXT, "", "Second station"),
+)
+_ORIGIN = (Column("time", TIME, "UTC", "Origin time"), _LATITUDE, _LONGITUDE, _DEPTH)
+_START_RUN = Column("start_run_id", TEXT, "", "The run whose origin this one started from")
+
+TABLES: dict[str, Table] = {
+    "runs": _table(
+        "One row for each run.",
+        Column("name", TEXT, "", "The run's name"),
+        Column("version", INTEGER, "", "1 for the first run of that name, and so on"),
+        Column("kind", TEXT, "", "The step that made it, such as import or select"),
+        Column("created_at", TIME, "UTC", "When it was committed"),
+        Column("parameters", "JSON", "", "Its options"),
+        Column("seconds", REAL, "s", "Time that it took"),
+        Column("summary", "JSON", "", "The figures that its command printed"),
+        stored=False,
+    ),
+    "run_inputs": _table(
+        "The runs that each run read.",
+        Column("role", TEXT, "", "What the input gave, such as data, subset, model or origins"),
+        Column("input_run_id", TEXT, "", "The run that was read"),
+        stored=False,
+    ),
+    "stations": _table(
+        "Where each station stood, and when.",
+        _NETWORK,
+        _STATION,
+        _LATITUDE,
+        _LONGITUDE,
+        Column("elevation_m", REAL, "m", "Height above sea level; null is taken as 0"),
+        Column("start_time", TIME, "UTC", "Start of this epoch; null for no limit"),
+        Column("end_time", TIME, "UTC", "End of this epoch, exclusive; null for no limit"),
+        Column("label", TEXT, "", "Another name for it, where the file gives one"),
+        key=("network", "station", "start_time"),
+    ),
+    "waveforms": _table(
+        "Waveform files, which stay where they are.",
+        _NETWORK,
+        _STATION,
+        Column("location", TEXT, "", "Location code"),
+        Column("channel", TEXT, "", "Channel code"),
+        Column("start_time", TIME, "UTC", "First sample"),
+        Column("end_time", TIME, "UTC", "Last sample"),
+        Column("sampling_rate_hz", REAL, "Hz", "Sampling rate"),
+        Column("path", TEXT, "", "The file"),
+    ),
+    "events": _table(
+        "Earthquakes and shots.",
+        Column("event_id", INTEGER, "", "The event's id, from its content"),
+        Column("source_id", TEXT, "", "Its id in the user's file, else its position there"),
+        Column("event_type", TEXT, "", "Such as earthquake or explosion"),
+        Column("magnitude", REAL, "", "Magnitude, as the file gives it"),
+        key=("event_id",),
+    ),
+    "picks": _table(
+        "Arrival times.",
+        Column("pick_id", INTEGER, "", "The pick's id, from its event, station and phase"),
+        _EVENT,
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        Column("time", TIME, "UTC", "Arrival time"),
+        _UNCERTAINTY,
+        Column("weight", REAL, "", "Relative inverse variance; 0 means do not use"),
+        key=("pick_id",),
+    ),
+    "origins": _table(
+        "Hypocentres and origin times, imported or computed.",
+        _EVENT,
+        *_ORIGIN,
+        _GAP,
+        Column("n_picks", INTEGER, "", "Number of picks used"),
+        Column("rms_s", REAL, "s", "RMS residual; unweighted, unless imported"),
+        Column("error_h_km", REAL, "km", "Horizontal standard error"),
+        Column("error_z_km", REAL, "km", "Standard error of the depth"),
+        Column("status", TEXT, "", "imported, located, or the reason why it was not located"),
+        _START_RUN,
+        key=("event_id",),
+    ),
+    "relocations": _table(
+        "Each computed origin beside the one that it started from.",
+        _EVENT,
+        *_ORIGIN,
+        Column("status", TEXT, "", "located, or the reason why not"),
+        _START_RUN,
+        *(
+            Column(f"start_{name}", kind, unit, f"The start's {name}")
+            for name, kind, unit, _ in _ORIGIN
+        ),
+        Column("shift_h_km", REAL, "km", "Distance between the two epicentres"),
+        Column("shift_z_km", REAL, "km", "New depth minus the start's"),
+        Column("shift_t_s", REAL, "s", "New origin time minus the start's"),
+        stored=False,
+    ),
+    "subset_events": _table(
+        "The events that a selection kept. Usable picks have weight above 0 and a known station.",
+        _EVENT,
+        _GAP,
+        Column("nearest_km", REAL, "km", "Epicentral distance of the nearest picked station"),
+        Column("n_picks", INTEGER, "", "Number of usable picks"),
+        Column("n_p", INTEGER, "", "Usable P picks"),
+        Column("n_s", INTEGER, "", "Usable S picks"),
+    ),
+    "residuals": _table(
+        "One row for every datum of a run's events.",
+        Column("datum_id", INTEGER, "", "The datum; for a pick, its pick_id"),
+        _EVENT,
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        Column("residual", REAL, "", "Observed minus predicted; null with no prediction"),
+        Column("unit", TEXT, "", "Unit of the residual"),
+        Column("weight", REAL, "", "The datum's weight in the run"),
+        Column("status", TEXT, "", "used, held_out, outlier, or why it had no prediction"),
+    ),
+    "models": _table(
+        "One row for each run that holds a model.",
+        Column("kind", TEXT, "", "layers, grid or interfaces"),
+        Column("geometry", TEXT, "", "JSON; for layers, interpolation is constant or linear"),
+    ),
+    "model_layers": _table(
+        "1-D models: layers, or depth nodes joined linearly.",
+        Column("depth_top_km", REAL, "km", "Top of the layer, or depth of the node"),
+        Column("vp_km_s", REAL, "km/s", "P velocity"),
+        Column("vs_km_s", REAL, "km/s", "S velocity; null when not given"),
+        Column("damping_p", REAL, "", "Relative damping of Vp (VELEST's vdamp)"),
+        Column("damping_s", REAL, "", "Relative damping of Vs"),
+        Column("resolution_p", REAL, "", "Resolution of Vp, 0 to 1"),
+        Column("resolution_s", REAL, "", "Resolution of Vs, 0 to 1"),
+        Column("error_vp_km_s", REAL, "km/s", "Standard error of Vp"),
+        Column("error_vs_km_s", REAL, "km/s", "Standard error of Vs"),
+    ),
+    "model_nodes": _table(
+        "Gridded models: one row for each node and quantity.",
+        Column("quantity", TEXT, "", "vp, vs, vp_vs, qp, qs, group_velocity or phase_velocity"),
+        _LATITUDE,
+        _LONGITUDE,
+        _DEPTH,
+        _PERIOD,
+        _FREQUENCY,
+        Column("value", REAL, "", "The quantity; velocities are in km/s"),
+        Column("reference", REAL, "", "Its value in the reference model"),
+        Column("coverage", REAL, "", "How densely rays sample the node"),
+        Column("resolution", REAL, "", "Diagonal of the resolution matrix"),
+        Column("standard_error", REAL, "", "Standard error of the value"),
+    ),
+    "model_interfaces": _table(
+        "Depths of the interfaces between layers.",
+        Column("interface", INTEGER, "", "1 is the base of the top layer"),
+        _LATITUDE,
+        _LONGITUDE,
+        _DEPTH,
+    ),
+    "station_terms": _table(
+        "Station corrections.",
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        Column("term_s", REAL, "s", "Added to the predicted time"),
+    ),
+    "iterations": _table(
+        "The progress of an inversion.",
+        Column("iteration", INTEGER, "", "0 is the start"),
+        Column("rms", REAL, "", "Unweighted RMS residual of the fitted data"),
+        Column("held_out_rms", REAL, "", "The same for the held-out data"),
+        Column("n_used", INTEGER, "", "Number of data fitted"),
+    ),
+    "differential_times": _table(
+        "Differences between two events' travel times to one station.",
+        _DATUM,
+        Column("event_a", INTEGER, "", "First event; null if it was unknown at import"),
+        Column("event_b", INTEGER, "", "Second event; null if it was unknown at import"),
+        Column("source_a", TEXT, "", "The first event's id in the user's file"),
+        Column("source_b", TEXT, "", "The second event's id in the user's file"),
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        Column("dt_s", REAL, "s", "Travel time of a minus that of b"),
+        Column("weight", REAL, "", "Weight, as the file gives it; 0 means do not use"),
+        Column("kind", TEXT, "", "correlation or catalog"),
+        key=("datum_id",),
+    ),
+    "delays": _table(
+        "Teleseismic delays.",
+        _DATUM,
+        _EVENT,
+        _SOURCE,
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        Column("delay_s", REAL, "s", "Observed minus predicted time"),
+        _UNCERTAINTY,
+        key=("datum_id",),
+    ),
+    "correlations": _table(
+        "Noise correlations. A positive lag means that B records the wave later.",
+        *_PAIR,
+        Column("components", TEXT, "", "Such as ZZ"),
+        Column("method", TEXT, "", "How the records were correlated"),
+        Column("distance_km", REAL, "km", "Distance between the stations"),
+        Column("lag_start_s", REAL, "s", "Lag of the first sample"),
+        Column("lag_step_s", REAL, "s", "Step between samples"),
+        Column("samples", REALS, "", "The correlation"),
+    ),
+    "dispersion": _table(
+        "Surface-wave velocities between pairs of stations.",
+        *_PAIR,
+        Column("wave", TEXT, "", "rayleigh or love"),
+        Column("kind", TEXT, "", "group or phase"),
+        _PERIOD,
+        Column("velocity_km_s", REAL, "km/s", "Velocity"),
+        _STATUS,
+    ),
+    "spectra": _table(
+        "Amplitude spectra of records.",
+        _EVENT,
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        _FREQUENCY,
+        Column("amplitude", REAL, "", "Spectral amplitude of the signal"),
+        Column("noise", REAL, "", "Spectral amplitude of the noise"),
+        Column("unit", TEXT, "", "Unit of both amplitudes"),
+    ),
+    "site_terms": _table(
+        "Site amplification.",
+        _NETWORK,
+        _STATION,
+        _FREQUENCY,
+        Column("amplification", REAL, "", "Ratio to the reference"),
+    ),
+    "source_fits": _table(
+        "Source models fitted to spectra.",
+        _EVENT,
+        _NETWORK,
+        _STATION,
+        Column("mw", REAL, "", "Moment magnitude"),
+        Column("corner_hz", REAL, "Hz", "Corner frequency"),
+        _TSTAR,
+        _STATUS,
+    ),
+    "tstar": _table(
+        "Attenuation along rays.",
+        _DATUM,
+        _EVENT,
+        _SOURCE,
+        _NETWORK,
+        _STATION,
+        _PHASE,
+        _TSTAR,
+        _UNCERTAINTY,
+        key=("datum_id",),
+    ),
+}

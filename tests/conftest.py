@@ -1,0 +1,80 @@
+"""Fixtures that many tests share."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from seisdb.cli import main
+from seisdb.store.catalog import Catalog
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real data sets beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data sets are not in ../shared/data")
+    return folder
+
+
+@dataclass
+class Outcome:
+    status: int
+    stdout: str
+    stderr: str
+
+    def json(self):
+        return json.loads(self.stdout)
+
+
+class Runner:
+    """Calls the command line in this process, on one catalog."""
+
+    def __init__(self, folder, capsys):
+        self.folder = folder
+        self._capsys = capsys
+
+    def __call__(self, *arguments, status=0):
+        """Run a command and check its exit status."""
+        self._capsys.readouterr()
+        returned = main(["--db", str(self.folder), *map(str, arguments)])
+        outcome = Outcome(returned, *self._capsys.readouterr())
+        assert outcome.status == status, outcome.stderr
+        return outcome
+
+    def error(self, *arguments):
+        """Run a command that must be refused, and return its message."""
+        return self(*arguments, status=2).stderr
+
+    @property
+    def catalog(self):
+        return Catalog(self.folder, create=True)
+
+    def rows(self, sql):
+        """Return a query's result as a list of tuples."""
+        return self.catalog.rows(sql)
+
+    def value(self, sql):
+        """Return the result of a query with one row and one column."""
+        ((value,),) = self.rows(sql)
+        return value
+
+
+@pytest.fixture
+def seisdb(tmp_path, capsys):
+    """The command line, on an empty temporary catalog."""
+    return Runner(tmp_path / "catalog", capsys)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a text file in the temporary folder, and return its path."""
+
+    def write_file(name, text):
+        path = tmp_path / name
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write_file
