@@ -1,0 +1,410 @@
+"""Rays traced back from their ends, down the gradient of a field of travel times.
+
+`rays` checks every argument; nothing is checked here. Positions are in cells.
+
+At each node a ray passes, the unit gradient is multiplied by the distance from the source. In a
+uniform medium that vector is linear in position, so trilinear interpolation gives the exact
+direction even beside the source. Velocity, not slowness, is interpolated between nodes, which is
+exact in a constant gradient and lets a ray graze a very slow body as the front does.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, fabsf, sqrt, sqrtf
+from libc.stdint cimport int8_t, int64_t, uint8_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy
+
+cdef enum:
+    NODE_READY = 1
+    CELL_READY = 2
+    STEPS_BETWEEN_CHECKS = 8
+
+# A step is halved while the ray would turn by more than about 11 degrees, down to an eighth of a
+# cell. There a turn is a refraction, unless it passes 100 degrees.
+cdef float GENTLE_TURN = 0.98, SHARP_TURN = -0.2, SHORTEST_STEP = 0.125
+
+
+@cython.final
+cdef class Descent:
+    """Traces rays through one field. `trace` leaves each in `path[:length]`, end first."""
+
+    def __cinit__(self, const float[:, :, ::1] times, const float[:, :, ::1] slowness,
+                  spacing, source):
+        self.held_times, self.held_slowness = times, slowness
+        self.times, self.slowness = &times[0, 0, 0], &slowness[0, 0, 0]
+        self.has_source = source is not None
+        self.least_spacing = min(spacing)
+        cdef Py_ssize_t size = 1
+        for axis in (2, 1, 0):
+            self.shape[axis] = times.shape[axis]
+            self.last_cell[axis] = max(self.shape[axis] - 2, 0)
+            self.stride[axis] = size if self.shape[axis] > 1 else 0
+            self.spacing[axis], self.per_length[axis] = spacing[axis], 1 / spacing[axis]
+            self.source[axis] = source[axis] if self.has_source else 0
+            size *= self.shape[axis]
+        # Room for a ray through every node of a maze. Pages that no ray touches are never mapped.
+        self.room = min(4 * size, 1 << 20) + 64 * sum(self.shape)
+        self.path = <Point*>malloc(self.room * sizeof(Point))
+        self.flow = <float*>malloc(4 * size * sizeof(float))
+        self.ready = <uint8_t*>calloc(size, 1)
+        if self.path == NULL or self.flow == NULL or self.ready == NULL:
+            raise MemoryError("There is not enough memory to trace rays on this grid.")
+
+    def __dealloc__(self):
+        free(self.path)
+        free(self.flow)
+        free(self.ready)
+
+    def paths(self, const double[:, ::1] ends, int8_t[::1] status):
+        """Trace the rays whose status is still 0. Return their points, offsets and times."""
+        cdef Py_ssize_t ray = 0, count = len(ends), used = 0, place, axis
+        offsets, times = np.zeros(count + 1, np.int64), np.full(count, np.nan)
+        points = np.empty((64 * count, 3))
+        cdef int64_t[::1] offset = offsets
+        cdef double[::1] time = times
+        cdef double[:, ::1] point = points
+        with nogil:
+            for ray in range(count):
+                if status[ray] == TRACED:
+                    status[ray] = self.trace(&ends[ray, 0])
+                if status[ray] == TRACED:
+                    if used + self.length > point.shape[0]:
+                        with gil:
+                            points = np.concatenate([points, np.empty((used + self.length, 3))])
+                            point = points
+                    time[ray] = 0
+                    for place in range(self.length - 1, -1, -1):
+                        for axis in range(3):
+                            point[used, axis] = self.path[place].at[axis] * self.spacing[axis]
+                        used += 1
+                        if place:
+                            time[ray] += self.time_between(
+                                self.path[place - 1].at, self.path[place].at
+                            )
+                offset[ray + 1] = used
+        return points[:used], offsets, times
+
+    cdef int8_t trace(self, const double* end) noexcept nogil:
+        """Follow the gradient, and go from node to node wherever it stops leading to earlier times.
+
+        Each such rescue starts from an earlier node than the one before, so every ray ends.
+        """
+        cdef double rescued_at = INFINITY
+        self.length = 0
+        extend(self, end, 0)
+        if not time_at(self, end) < INFINITY:
+            return NOT_REACHED
+        while not follow_gradient(self):
+            if self.length + 2 > self.room:
+                return TRAPPED
+            if not step_to_earlier_node(self, &rescued_at):
+                # A hollow in the field: the given times if there is no source.
+                if not self.has_source:
+                    return TRACED
+                if cells_from_source(self, self.path[self.length - 1].at) > 2:
+                    return TRAPPED
+                break
+        if self.has_source:
+            extend_straight(self, self.source)
+        return TRACED
+
+    cdef double time_between(self, const double* start, const double* end) noexcept nogil:
+        """The integral of slowness along a straight piece, by two-point Gauss quadrature."""
+        cdef double[3] first, second
+        cdef float[4] one, other
+        cdef double length = 0
+        for axis in range(3):
+            first[axis] = start[axis] + 0.21132486540518713 * (end[axis] - start[axis])
+            second[axis] = start[axis] + end[axis] - first[axis]
+            length += ((end[axis] - start[axis]) * self.spacing[axis]) ** 2
+        sample(self, first, one)
+        sample(self, second, other)
+        return sqrt(length) * (0.5 / one[3] + 0.5 / other[3])
+
+
+cdef bint follow_gradient(Descent field) noexcept nogil:
+    """Extend the path by midpoint steps. True if it is complete, False if it made no headway.
+
+    Each midpoint is predicted from the step before, so a step costs one sample of the field.
+    """
+    cdef double[3] here = field.path[field.length - 1].at, middle
+    cdef float[4] heading, next_heading
+    cdef float share = 1, step, turn
+    cdef double checked_time = time_at(field, here), time
+    cdef int axis, checked_length = field.length
+    cdef bint leaves
+    if not heading_at(field, here, heading):
+        return field.has_source and cells_from_source(field, here) <= 1
+    while field.length + 2 < field.room:
+        if field.has_source and cells_from_source(field, here) <= 1:
+            return True
+        step = share / max(
+            fabsf(heading[0]) * field.per_length[0],
+            fabsf(heading[1]) * field.per_length[1],
+            fabsf(heading[2]) * field.per_length[2],
+        )
+        move(field, here, heading, 0.5 * step, middle)
+        if not heading_at(field, middle, next_heading):
+            break
+        turn = (
+            heading[0] * next_heading[0]
+            + heading[1] * next_heading[1]
+            + heading[2] * next_heading[2]
+        )
+        if turn < GENTLE_TURN and share > SHORTEST_STEP:
+            share *= 0.5
+            continue
+        if turn < SHARP_TURN:
+            break
+        for axis in range(4):
+            heading[axis] = next_heading[axis]
+        leaves = not field.has_source and shorten_to_face(field, here, heading, &step)
+        if move(field, here, heading, step, here) and not leaves:
+            extend_straight(field, here)
+        elif step > 0:
+            extend(field, here, step / heading[3])
+        if leaves:
+            return True
+        if share < 1 and 1 - turn < 0.25 * (1 - GENTLE_TURN):
+            share *= 2
+        if field.length - checked_length >= STEPS_BETWEEN_CHECKS:
+            time = time_at(field, here)
+            if not time < checked_time:
+                break
+            checked_time, checked_length = time, field.length
+    if not time_at(field, here) < checked_time:
+        field.length = checked_length
+    return False
+
+
+cdef inline bint move(
+    Descent field, const double* start, const float* heading, float step, double* end
+) noexcept nogil:
+    """Go a distance along a heading, but stay in the grid. True if a face was in the way."""
+    cdef double free_end
+    cdef bint held = False
+    for axis in range(3):
+        free_end = start[axis] + heading[axis] * field.per_length[axis] * step
+        end[axis] = free_end
+        if free_end < 0 or free_end > field.shape[axis] - 1:
+            end[axis] = 0 if free_end < 0 else field.shape[axis] - 1
+            held = True
+    return held
+
+
+cdef bint shorten_to_face(
+    Descent field, const double* start, const float* heading, float* step
+) noexcept nogil:
+    """End the step on a face through which the wave came in. True if there is one in reach."""
+    cdef double rate, room
+    cdef bint leaves = False
+    for axis in range(3):
+        rate = heading[axis] * field.per_length[axis]
+        room = start[axis] if rate < 0 else field.shape[axis] - 1 - start[axis]
+        # A wave that runs along a face has no more than numerical error across it.
+        if fabsf(heading[axis]) > 0.01 and fabs(rate) * step[0] >= room:
+            step[0], leaves = room / fabs(rate), True
+    return leaves
+
+
+cdef bint step_to_earlier_node(Descent field, double* ceiling) noexcept nogil:
+    """Extend the path to the nearby node of steepest descent, if one is earlier than `ceiling`."""
+    cdef const double* here = field.path[field.length - 1].at
+    cdef double time = min(time_at(field, here), ceiling[0]), steepest = 0, slope, distance
+    cdef double[3] node, best
+    cdef float earlier
+    cdef int[3] low, high
+    cdef int axis, i, j, k
+    for axis in range(3):
+        low[axis] = max(<int>(here[axis] + 0.5) - 1, 0)
+        high[axis] = min(<int>(here[axis] + 0.5) + 2, field.shape[axis])
+    for i in range(low[0], high[0]):
+        for j in range(low[1], high[1]):
+            for k in range(low[2], high[2]):
+                node[0], node[1], node[2] = i, j, k
+                earlier = field.times[
+                    i * field.stride[0] + j * field.stride[1] + k * field.stride[2]
+                ]
+                distance = 1e-3 * field.least_spacing + distance_between(field, here, node)
+                slope = (time - earlier) / distance
+                if slope > steepest:
+                    steepest, ceiling[0] = slope, earlier
+                    memcpy(best, node, sizeof(node))
+    if steepest > 0:
+        extend_straight(field, best)
+    return steepest > 0
+
+
+cdef inline void extend(Descent field, const double* point, double time) noexcept nogil:
+    for axis in range(3):
+        field.path[field.length].at[axis] = point[axis]
+    field.path[field.length].time = time
+    field.length += 1
+
+
+cdef void extend_straight(Descent field, const double* point) noexcept nogil:
+    extend(field, point, field.time_between(field.path[field.length - 1].at, point))
+
+
+cdef inline double cells_from_source(Descent field, const double* point) noexcept nogil:
+    return max(
+        fabs(point[0] - field.source[0]),
+        fabs(point[1] - field.source[1]),
+        fabs(point[2] - field.source[2]),
+    )
+
+
+cdef inline double distance_between(
+    Descent field, const double* start, const double* end
+) noexcept nogil:
+    cdef double squared = 0
+    for axis in range(3):
+        squared += ((end[axis] - start[axis]) * field.spacing[axis]) ** 2
+    return sqrt(squared)
+
+
+cdef inline Py_ssize_t cell_of(
+    Descent field, const double* point, int* cell, float* within
+) noexcept nogil:
+    """Find the cell that holds a point and the place within it; return its first node."""
+    cdef Py_ssize_t node = 0
+    for axis in range(3):
+        cell[axis] = min(<int>point[axis], field.last_cell[axis])
+        within[axis] = point[axis] - cell[axis]
+        node += cell[axis] * field.stride[axis]
+    return node
+
+
+cdef double time_at(Descent field, const double* point) noexcept nogil:
+    """Trilinear time. Not finite if a node with any weight was not reached."""
+    cdef int[3] cell
+    cdef float[3] within
+    cdef Py_ssize_t first = cell_of(field, point, cell, within)
+    cdef double weight, total = 0
+    cdef int i, j, k
+    for i in range(2):
+        for j in range(2):
+            for k in range(2):
+                weight = (
+                    (within[0] if i else 1.0 - within[0])
+                    * (within[1] if j else 1.0 - within[1])
+                    * (within[2] if k else 1.0 - within[2])
+                )
+                if weight > 0:
+                    total += weight * field.times[
+                        first + i * field.stride[0] + j * field.stride[1] + k * field.stride[2]
+                    ]
+    return total
+
+
+cdef inline bint heading_at(Descent field, const double* point, float* heading) noexcept nogil:
+    """The unit vector towards earlier times, then the velocity. False where there is none."""
+    sample(field, point, heading)
+    cdef float size = sqrtf(
+        heading[0] * heading[0] + heading[1] * heading[1] + heading[2] * heading[2]
+    )
+    for axis in range(3):
+        heading[axis] /= size
+    return size > 1e-6
+
+
+cdef inline void sample(Descent field, const double* point, float* value) noexcept nogil:
+    """Interpolate the four numbers of `flow`, working them out for a cell on its first use."""
+    cdef int[3] cell
+    cdef float[3] within
+    cdef Py_ssize_t node = cell_of(field, point, cell, within)
+    if not field.ready[node] & CELL_READY:
+        prepare_cell(field, cell, node)
+    cdef const float* corner = field.flow + 4 * node
+    cdef Py_ssize_t x = 4 * field.stride[0], y = 4 * field.stride[1], z = 4 * field.stride[2]
+    cdef float[4] front, back
+    blend_face(corner, y, z, within, front)
+    blend_face(corner + x, y, z, within, back)
+    blend(front, back, within[0], value)
+
+
+cdef inline void blend_face(
+    const float* corner, Py_ssize_t y, Py_ssize_t z, const float* within, float* value
+) noexcept nogil:
+    cdef float[4] left, right
+    blend(corner, corner + z, within[2], left)
+    blend(corner + y, corner + y + z, within[2], right)
+    blend(left, right, within[1], value)
+
+
+cdef inline void blend(const float* a, const float* b, float share, float* value) noexcept nogil:
+    cdef float rest = 1 - share
+    for i in range(4):
+        value[i] = rest * a[i] + share * b[i]
+
+
+cdef void prepare_cell(Descent field, const int* cell, Py_ssize_t first) noexcept nogil:
+    cdef int[3] index
+    cdef Py_ssize_t node
+    cdef int corner, axis, further
+    for corner in range(8):
+        node = first
+        for axis in range(3):
+            further = (corner >> axis & 1) & (field.stride[axis] != 0)
+            index[axis] = cell[axis] + further
+            node += further * field.stride[axis]
+        if not field.ready[node] & NODE_READY:
+            prepare_node(field, index, node)
+            field.ready[node] |= NODE_READY
+    field.ready[first] |= CELL_READY
+
+
+cdef void prepare_node(Descent field, const int* index, Py_ssize_t node) noexcept nogil:
+    """Store the way to earlier times, as long as the distance to the source, and the velocity."""
+    cdef float* flow = field.flow + 4 * node
+    cdef double[3] offset, gradient
+    cdef double squared = 0, size = 0, scale
+    for axis in range(3):
+        offset[axis] = (index[axis] - field.source[axis]) * field.spacing[axis] * field.has_source
+        squared += offset[axis] * offset[axis]
+        flow[axis] = 0
+    flow[3] = 1 / max(field.slowness[node], <float>1e-30)
+    if not field.has_source:
+        squared = field.least_spacing * field.least_spacing
+    if not field.times[node] < INFINITY or squared < 1e-8 * field.least_spacing ** 2:
+        return
+    for axis in range(3):
+        gradient[axis] = derivative(field, node, index[axis], axis, offset[axis], squared)
+        size += gradient[axis] * gradient[axis]
+    if size > 0:
+        scale = -sqrt(squared / size) / field.least_spacing
+        for axis in range(3):
+            flow[axis] = scale * gradient[axis]
+
+
+cdef inline double derivative(
+    Descent field, Py_ssize_t node, int index, int axis, double offset, double squared
+) noexcept nogil:
+    """The derivative of T = d tau along an axis, over d: central in tau, or else one-sided."""
+    cdef double tau = field.times[node] / sqrt(squared), change = 0, near, far
+    cdef double before = tau_along(field, node, index, axis, -1, offset, squared)
+    cdef double after = tau_along(field, node, index, axis, 1, offset, squared)
+    cdef int side = 1 if after < INFINITY else -1
+    if before < INFINITY and after < INFINITY:
+        change = 0.5 * (after - before)
+    elif before < INFINITY or after < INFINITY:
+        near = after if side > 0 else before
+        far = tau_along(field, node, index, axis, 2 * side, offset, squared)
+        change = side * (2 * near - 1.5 * tau - 0.5 * far if far < INFINITY else near - tau)
+    return change * field.per_length[axis] + tau * offset / squared
+
+
+cdef inline double tau_along(
+    Descent field, Py_ssize_t node, int index, int axis, int cells, double offset, double squared
+) noexcept nogil:
+    """T/d some cells along an axis. Not finite outside the grid or the marched region."""
+    if not 0 <= index + cells < field.shape[axis]:
+        return INFINITY
+    cdef double shift = cells * field.spacing[axis] * field.has_source
+    node += cells * field.stride[axis]
+    squared += shift * (2 * offset + shift)
+    if squared < 1e-8 * field.least_spacing ** 2:
+        return field.slowness[node]  # the limit of T/d at the source
+    return field.times[node] / sqrt(squared)

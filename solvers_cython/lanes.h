@@ -1,0 +1,102 @@
+/* One vocabulary for arithmetic on LANES floats at a time, whatever the instruction set.
+ *
+ * A Real holds LANES floats, an Index LANES node numbers and a Mask LANES truth values. The
+ * operators + - * / work on them, with scalars too. MIN and MAX return their second argument if
+ * either is NaN. KNOWN turns any float with its sign bit set into +infinity.
+ *
+ * updates.h includes this file once for each width, so it has no include guard.
+ */
+#undef TARGET
+#undef Real
+#undef Index
+#undef Mask
+#undef SPLAT
+#undef LESS
+#undef BOTH
+#undef PICK
+#undef MIN
+#undef MAX
+#undef SQRT
+#undef GATHER
+#undef KNOWN
+#undef TO_REAL
+#undef TO_INDEX
+
+#if LANES == 16 /* AVX-512 */
+#define TARGET __attribute__((target("avx512f")))
+#define Real Real16
+#define Index Index16
+#define Mask __mmask16
+#define SPLAT(x) _mm512_set1_ps(x)
+#define LESS(a, b) _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ)
+#define PICK(mask, a, b) _mm512_mask_blend_ps(mask, b, a)
+#define MIN(a, b) _mm512_min_ps(a, b)
+#define MAX(a, b) _mm512_max_ps(a, b)
+#define SQRT(a) _mm512_sqrt_ps(a)
+#define GATHER(values, at) _mm512_i32gather_ps((__m512i)(at), values, 4)
+#define KNOWN(a) ((Real)_mm512_min_epu32((__m512i)(a), (__m512i)SPLAT(INFINITY)))
+
+#elif LANES == 8 /* AVX2 */
+#define TARGET __attribute__((target("avx2,fma")))
+#define Real Real8
+#define Index Index8
+#define Mask Index8
+#define SPLAT(x) _mm256_set1_ps(x)
+#define LESS(a, b) ((Mask)_mm256_cmp_ps(a, b, _CMP_LT_OQ))
+#define PICK(mask, a, b) _mm256_blendv_ps(b, a, (Real)(mask))
+#define MIN(a, b) _mm256_min_ps(a, b)
+#define MAX(a, b) _mm256_max_ps(a, b)
+#define SQRT(a) _mm256_sqrt_ps(a)
+#define GATHER(values, at) _mm256_i32gather_ps(values, (__m256i)(at), 4)
+#define KNOWN(a) ((Real)_mm256_min_epu32((__m256i)(a), (__m256i)SPLAT(INFINITY)))
+
+#elif LANES == 4 /* Whatever every CPU of the platform has (SSE2, NEON), through GCC or Clang */
+#define TARGET
+#define Real Real4
+#define Index Index4
+#define Mask Index4
+#define SPLAT(x) ((Real){x, x, x, x})
+#define LESS(a, b) ((a) < (b))
+#define PICK(mask, a, b) pick4(mask, a, b)
+#define MIN(a, b) min4(a, b)
+#define MAX(a, b) max4(a, b)
+#define SQRT(a) sqrt4(a)
+#define GATHER(values, at) gather4(values, at)
+#define KNOWN(a) known4(a)
+static inline Real pick4(Mask m, Real a, Real b) { return (Real)((m & (Mask)a) | (~m & (Mask)b)); }
+static inline Real min4(Real a, Real b) { return pick4(a < b, a, b); }
+static inline Real max4(Real a, Real b) { return pick4(a > b, a, b); }
+static inline Real known4(Real a) { return pick4((Index)a >> 31, SPLAT(INFINITY), a); }
+static inline Real sqrt4(Real a) {
+    return (Real){sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])};
+}
+static inline Real gather4(const float *values, Index at) {
+    return (Real){values[at[0]], values[at[1]], values[at[2]], values[at[3]]};
+}
+
+#else /* Standard C */
+#define TARGET
+#define Real float
+#define Index int32_t
+#define Mask int
+#define SPLAT(x) ((float)(x))
+#define LESS(a, b) ((a) < (b))
+#define PICK(mask, a, b) ((mask) ? (a) : (b))
+#define MIN(a, b) min1(a, b)
+#define MAX(a, b) max1(a, b)
+#define SQRT(a) sqrtf(a)
+#define GATHER(values, at) (values)[at]
+#define KNOWN(a) known1(a)
+static inline float min1(float a, float b) { return a < b ? a : b; }
+static inline float max1(float a, float b) { return a > b ? a : b; }
+static inline float known1(float a) { return signbit(a) ? INFINITY : a; }
+#endif
+
+#define BOTH(a, b) ((a) & (b))
+#if LANES == 1
+#define TO_REAL(a) ((float)(a))
+#define TO_INDEX(a) ((int32_t)(a))
+#else
+#define TO_REAL(a) __builtin_convertvector(a, Real)
+#define TO_INDEX(a) __builtin_convertvector(a, Index)
+#endif
