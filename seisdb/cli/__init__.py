@@ -12,10 +12,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The kernels bring their own threads; idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        from seisdb.cli.build import root_group
+        from seisdb.cli.build import build_group
         from seisdb.cli.commands import SEISDB
 
-        root_group(SEISDB).main(arguments, prog_name="seisdb")
+        build_group(SEISDB).main(arguments, prog_name="seisdb")
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:

@@ -5,11 +5,12 @@ import os
 import sys
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import typer
-from typer.core import TyperGroup, TyperOption
+from typer.core import TyperGroup
 
+from seisdb import __version__
 from seisdb.errors import FileError, SeisdbError, suggestion
 
 _DB_HELP = "The catalog's folder; by default $SEISDB_DB, else ./catalog."
@@ -40,51 +41,52 @@ class Group(NamedTuple):
 
 
 class _LazyGroup(TyperGroup):
-    def __init__(self, name: str, group: Group) -> None:
-        super().__init__(
-            name=name,
-            help=group.summary,
-            epilog=_example(group.example),
-            params=[TyperOption(param_decls=["--db"], metavar="DIR", help=_DB_HELP)],
-            no_args_is_help=True,
-            rich_markup_mode=None,
-            context_settings=_CONTEXT,
-        )
-        self._entries = group.commands
+    entries: Mapping[str, Command | Group]
 
     def list_commands(self, ctx: Any) -> list[str]:
-        return list(self._entries)
+        return list(self.entries)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        entry = self._entries.get(cmd_name)
+        entry = self.entries.get(cmd_name)
         if entry is None:
             if ctx.resilient_parsing or cmd_name.startswith("-"):
                 return None
-            hint = suggestion(cmd_name, self._entries) or f" See `{ctx.command_path} --help`."
+            hint = suggestion(cmd_name, self.entries) or f" See `{ctx.command_path} --help`."
             raise SeisdbError(f'{ctx.command_path} has no command "{cmd_name}".{hint}')
-        return _LazyGroup(cmd_name, entry) if isinstance(entry, Group) else _build(cmd_name, entry)
+        return build_group(entry, cmd_name) if isinstance(entry, Group) else _build(cmd_name, entry)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, entry.summary) for name, entry in self._entries.items()])
+            formatter.write_dl([(name, entry.summary) for name, entry in self.entries.items()])
 
 
-def root_group(group: Group) -> TyperGroup:
-    """Build the top of the command tree."""
-    root = _LazyGroup("seisdb", group)
-    version = TyperOption(
-        param_decls=["--version"], is_flag=True, callback=_print_version, help="Show the version."
-    )
-    root.params.append(version)
-    return root
+def build_group(group: Group, name: str = "seisdb") -> Any:
+    """Build a group, leaving its commands until they are asked for."""
+
+    def options(
+        db: Annotated[str | None, typer.Option(metavar="DIR", help=_DB_HELP)] = None,
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Each command finds --db in its parents' contexts."""
+
+    app = typer.Typer(name=name, cls=_LazyGroup, add_completion=False, rich_markup_mode=None)
+    app.callback(
+        help=group.summary,
+        epilog=_example(group.example),
+        no_args_is_help=True,
+        context_settings=_CONTEXT,
+    )(options)
+    built: Any = typer.main.get_command(app)
+    built.entries = group.commands
+    return built
 
 
-def _print_version(context: Any, _: Any, wanted: bool) -> None:
-    from seisdb import __version__
-
+def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"seisdb {__version__}")
-        context.exit()
+        raise typer.Exit
 
 
 def _example(lines: str) -> str:

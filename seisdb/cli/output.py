@@ -28,17 +28,13 @@ def write_result(
     if options.output is None:
         if form == "parquet" and sys.stdout.isatty():
             raise SeisdbError("Parquet is not for a terminal. Add -o FILE.")
-        with catalog.result(sql, parameters) as result:
-            _WRITERS[form](result, sys.stdout)
+        _write(catalog, sql, parameters, form, sys.stdout)
         return
     target = _checked_target(catalog, options.output, options.force)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with (
-            catalog.result(sql, parameters) as result,
-            draft.open("w", encoding="utf-8", newline="") as file,
-        ):
-            _WRITERS[form](result, file)
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            _write(catalog, sql, parameters, form, file)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
@@ -49,11 +45,25 @@ def as_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(_plain(value), indent=indent, ensure_ascii=False)
 
 
+def _write(catalog: Catalog, sql: str, parameters: Mapping[str, Any], form: str, file: Any) -> None:
+    if form == "parquet":
+        import pyarrow.parquet as pq
+
+        pq.write_table(catalog.arrow(sql, parameters), file.buffer, compression="zstd")
+    else:
+        with catalog.cursor(sql, parameters) as result:
+            _WRITERS[form](result, file)
+
+
+def _header(result: Any) -> list[str]:
+    return [column[0] for column in result.description]
+
+
 def _form_of(path: str | None) -> str:
     if path is None:
         return "table"
     suffix = Path(path).suffix.lower().lstrip(".")
-    return suffix if suffix in _WRITERS else "csv"
+    return suffix if suffix in ("json", "parquet") else "csv"
 
 
 def _checked_target(catalog: Catalog, path: str, force: bool) -> Path:
@@ -89,24 +99,24 @@ def _plain(value: Any) -> Any:
 def _write_table(result: Any, file: IO[str]) -> None:
     rows = _rows(result)
     shown = list(islice(rows, _TERMINAL_ROWS if file.isatty() else None))
-    print(text.table(result.columns, shown), file=file)
+    print(text.table(_header(result), shown), file=file)
     if next(rows, None) is not None:
         log.info("These are the first %d rows. --format csv gives them all.", len(shown))
 
 
 def _write_csv(result: Any, file: IO[str]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(result.columns)
+    writer.writerow(_header(result))
     writer.writerows(_rows(result))
 
 
 def _write_json(result: Any, file: IO[str]) -> None:
     names: list[str] = []
-    for name in result.columns:
+    for name in _header(result):
         while name in names:  # An object cannot hold a key twice.
             name += "_"
         names.append(name)
-    holds_json = [str(kind) == "JSON" for kind in result.types]
+    holds_json = [str(column[1]) == "JSON" for column in result.description]
     file.write("[")
     for number, row in enumerate(_rows(result)):
         record = {
@@ -117,15 +127,4 @@ def _write_json(result: Any, file: IO[str]) -> None:
     file.write("]\n")
 
 
-def _write_parquet(result: Any, file: Any) -> None:
-    import pyarrow.parquet as pq
-
-    pq.write_table(result.to_arrow_table(), file.buffer, compression="zstd")
-
-
-_WRITERS = {
-    "table": _write_table,
-    "csv": _write_csv,
-    "json": _write_json,
-    "parquet": _write_parquet,
-}
+_WRITERS = {"table": _write_table, "csv": _write_csv, "json": _write_json}

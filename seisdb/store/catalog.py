@@ -7,7 +7,7 @@ import re
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -78,30 +78,19 @@ class Catalog:
 
     def arrow(self, sql: str, parameters: Parameters = None, **temporary: Any) -> pa.Table:
         """As `query`, into an Arrow table."""
-        with self.result(sql, parameters, **temporary) as result:
-            return result.to_arrow_table()
+        with self._prepared(sql, parameters, temporary) as statement:
+            return self._connection.sql(statement).to_arrow_table()
 
     def rows(self, sql: str, parameters: Parameters = None, **temporary: Any) -> list[Any]:
         """As `query`, into a list of tuples."""
-        with self.result(sql, parameters, **temporary) as result:
-            return result.fetchall()
+        with self.cursor(sql, parameters, **temporary) as cursor:
+            return cursor.fetchall()
 
     @contextmanager
-    def result(
-        self, sql: str, parameters: Parameters = None, **temporary: Any
-    ) -> Iterator[duckdb.DuckDBPyRelation]:
-        """As `query`, leaving the caller to fetch the rows."""
-        with language.plain_errors():
-            self._create_views(sql)
-            try:
-                for name, table in temporary.items():
-                    from seisdb.columns import to_table
-
-                    self._connection.register(name, to_table(table))
-                yield self._bound(sql, parameters)
-            finally:
-                for name in temporary:
-                    self._connection.unregister(name)
+    def cursor(self, sql: str, parameters: Parameters = None, **temporary: Any) -> Iterator[Any]:
+        """As `query`, leaving the caller to fetch the rows from a DB-API cursor."""
+        with self._prepared(sql, parameters, temporary) as statement:
+            yield self._connection.execute(statement)
 
     def check_read_only(self, sql: str) -> set[str]:
         """Refuse a user's SQL unless it only reads. Return the names of its parameters."""
@@ -150,29 +139,41 @@ class Catalog:
 
     @cached_property
     def _connection(self) -> duckdb.DuckDBPyConnection:
-        connection = language.connect()
-        for name, definition in language.MACROS.items():
-            connection.execute(f"CREATE MACRO {name}{definition}")
-        return connection
+        return language.connect()
 
-    def _bound(self, sql: str, parameters: Parameters) -> duckdb.DuckDBPyRelation:
-        if not parameters:
-            return self._connection.sql(sql)
+    @contextmanager
+    def _prepared(
+        self, sql: str, parameters: Parameters, temporary: Mapping[str, Any]
+    ) -> Iterator[str]:
+        """Set up the tables that a query reads, and yield the statement that runs it."""
+        with language.plain_errors(), ExitStack() as cleanup:
+            self._create_views(sql)
+            for name, table in temporary.items():
+                from seisdb.columns import to_table
+
+                self._connection.register(name, to_table(table))
+                cleanup.callback(self._connection.unregister, name)
+            yield self._bound(sql, parameters) if parameters else sql
+
+    def _bound(self, sql: str, parameters: Mapping[str, Any]) -> str:
         # Binding through DuckDB's Python client would import pandas.
         values = ", ".join(
             f"{language.identifier(key)} := {language.literal(value)}"
             for key, value in parameters.items()
         )
         self._connection.execute(f"PREPARE bound AS {sql}")
-        return self._connection.sql(f"EXECUTE bound({values})")
+        return f"EXECUTE bound({values})"
 
     def _create_views(self, sql: str) -> None:
         words = set(re.findall(r"\w+", sql.lower()))
         lists_tables = words & {"show", "information_schema", "duckdb_views", "duckdb_columns"}
-        for name in (set(TABLES) if lists_tables else words & set(TABLES)) - self._views:
-            self._connection.execute(
-                f"CREATE OR REPLACE VIEW {name} AS {view_sql(name, self._runs)}"
-            )
+        names = set(TABLES) if lists_tables else words & set(TABLES)
+        macros = words | {"great_circle_km"} if "relocations" in names else words
+        for name in macros & set(language.MACROS):
+            self._connection.execute(f"CREATE MACRO IF NOT EXISTS {name}{language.MACROS[name]}")
+        for name in names - self._views:
+            view = view_sql(name, self._runs)
+            self._connection.execute(f"CREATE OR REPLACE VIEW {name} AS {view}")
             self._views.add(name)
 
     def _find(self, reference: str) -> Run:

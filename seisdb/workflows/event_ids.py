@@ -1,0 +1,145 @@
+"""Decide which event of the catalog, old or new, each incoming event is."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from seisdb.arrays import Labels
+from seisdb.columns import Columns, encode
+from seisdb.store.catalog import Catalog
+from seisdb.store.ids import Ids, content_ids, is_repeated
+
+NO_TIME = np.iinfo(np.int64).min  # NaT, as an integer
+_MINUTE_US = 60_000_000
+_DAY_US = 1440 * _MINUTE_US
+# hypoDD's event.dat and its phase file can differ by 0.01 s, since one truncates.
+_SAME_ORIGIN_US = 15_000
+# Teleseismic S arrives within half an hour.
+_LONGEST_TRAVEL_US = 30 * _MINUTE_US
+
+_KNOWN = """
+    SELECT event_id, source_id, time, latitude, longitude, depth_km, first_pick, last_pick
+    FROM events
+    LEFT JOIN (FROM origins WHERE status = 'imported') USING (event_id)
+    LEFT JOIN (
+        SELECT event_id, min(time) AS first_pick, max(time) AS last_pick FROM picks GROUP BY ALL
+    ) USING (event_id)
+    ORDER BY event_id
+"""
+
+
+class _Event(NamedTuple):
+    id: int
+    source_id: str
+    origin: int
+    first_pick: int
+    last_pick: int
+
+    def possible_origins(self) -> tuple[int, int] | None:
+        """Return the span of time in which the event can have begun."""
+        if self.origin != NO_TIME:
+            return self.origin - _MINUTE_US // 2, self.origin + _MINUTE_US // 2
+        if self.first_pick != NO_TIME:
+            return self.first_pick - _LONGEST_TRAVEL_US, self.last_pick
+        return None
+
+    def fits(self, other: "_Event") -> bool:
+        mine, theirs = self.possible_origins(), other.possible_origins()
+        return not (mine and theirs) or max(mine[0], theirs[0]) <= min(mine[1], theirs[1])
+
+    @property
+    def time(self) -> int:
+        return self.first_pick if self.origin == NO_TIME else self.origin
+
+
+class EventIndex:
+    """The catalog's events, and those that this import has read so far.
+
+    Incoming events have source_id, time, first_pick, last_pick, latitude, longitude and depth_km.
+    """
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._taken: set[int] = set()
+        self._by_source: dict[str, list[_Event]] = defaultdict(list)
+        self._by_place: dict[int, list[_Event]] = defaultdict(list)
+        self._incoming: dict[str, set[int]] = defaultdict(set)
+        if catalog.runs("events"):
+            known = catalog.query(_KNOWN)
+            for event, place in _events(known, known["event_id"]):
+                self._remember(event, place)
+
+    def identify_by_origin(self, events: Columns) -> Ids:
+        """Give ids that depend on the origin's place and minute, not on the file's numbering."""
+        times = events["time"].view(np.int64)
+        ids = content_ids("origin", _places(events), times // _MINUTE_US)
+        ids = np.where(is_repeated(ids), content_ids(ids, (times + 5000) // 10_000), ids)
+        ids = np.where(is_repeated(ids), content_ids(ids, encode(events["source_id"])), ids)
+        chosen: dict[int, str] = {}
+        found = []
+        for event, place in _events(events, ids):
+            # Two events of one file with the same origin stay two, unless their ids agree too.
+            same = [
+                other
+                for other in self._by_place[place]
+                if abs(other.origin - event.origin) <= _SAME_ORIGIN_US
+                and chosen.get(other.id, event.source_id) == event.source_id
+            ]
+            found.append(self._admit(event, place, same))
+            chosen[found[-1]] = event.source_id
+        return np.array(found, np.int64)
+
+    def identify_by_source(self, events: Columns) -> Ids:
+        """Give ids that depend on the user's id and the day, adopting those of known events."""
+        times = np.where(np.isnat(events["time"]), events["first_pick"], events["time"])
+        ids = content_ids("source", encode(events["source_id"]), times.view(np.int64) // _DAY_US)
+        found = []
+        for event, place in _events(events, ids):
+            same = [other for other in self._by_source[event.source_id] if event.fits(other)]
+            found.append(self._admit(event, place, same))
+        return np.array(found, np.int64)
+
+    def resolve(self, source_ids: Labels) -> Ids:
+        """Find the one event with each id, in this import or else in the catalog; -1 if none."""
+        found = []
+        for source_id in source_ids:
+            ids = self._incoming[source_id] or {event.id for event in self._by_source[source_id]}
+            found.append(min(ids) if len(ids) == 1 else -1)
+        return np.array(found, np.int64)
+
+    def _admit(self, event: _Event, place: int, same: list[_Event]) -> int:
+        if same:
+            nearest = min(
+                same,
+                key=lambda other: (
+                    other.source_id != event.source_id,
+                    abs(other.time - event.time),
+                ),
+            )
+            event_id = nearest.id
+        else:
+            event_id = event.id
+            while event_id in self._taken:
+                event_id = int(content_ids(event_id, event.time // 10_000)[0])
+        if not same or event.time != NO_TIME:
+            self._remember(event._replace(id=event_id), place)
+        self._incoming[event.source_id].add(event_id)
+        return event_id
+
+    def _remember(self, event: _Event, place: int) -> None:
+        self._taken.add(event.id)
+        self._by_source[event.source_id].append(event)
+        if event.origin != NO_TIME:
+            self._by_place[place].append(event)
+
+
+def _places(events: Columns) -> Ids:
+    """Hash hypocentres rounded to 0.0001 degree and 10 m."""
+    scales = {"latitude": 1e4, "longitude": 1e4, "depth_km": 1e2}
+    return content_ids(*(np.rint(np.nan_to_num(events[key]) * scales[key]) for key in scales))
+
+
+def _events(events: Columns, ids: Ids) -> list[tuple[_Event, int]]:
+    times = (events[key].view(np.int64).tolist() for key in ("time", "first_pick", "last_pick"))
+    rows = map(_Event, ids.tolist(), events["source_id"], *times)
+    return list(zip(rows, _places(events).tolist(), strict=True))

@@ -1,0 +1,114 @@
+"""Reduce incoming rows to those that the catalog does not already hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from seisdb.columns import to_arrow, to_numpy
+from seisdb.progress import counted, listed, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.ids import content_ids, is_repeated
+from seisdb.store.runs import IMPORT
+from seisdb.store.schema import INTEGER, TABLES
+from seisdb.workflows.linked import LINKS
+
+# A file that leaves out an elevation or a magnitude does not erase the known one.
+_KEEPS_KNOWN_VALUES = {"stations", "events", *LINKS}
+_TERM_KEY = ("network", "station", "phase")
+
+
+class Changes(NamedTuple):
+    """The rows to write, how many were read, and how many replace an earlier row."""
+
+    rows: pa.Table
+    read: int
+    changed: int
+
+
+def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
+    """Merge the files' rows of one table, and keep those that are new or changed."""
+    rows = _concatenated(parts)
+    key = _TERM_KEY if name == "station_terms" else TABLES[name].key
+    if key:
+        rows = _without_repeats(catalog, name, key, rows)
+    imports = [run.id for run in catalog.runs(name) if run.kind == IMPORT]
+    if not TABLES[name].key or not imports:
+        return Changes(rows, rows.num_rows, 0)
+    if name in LINKS:
+        rows = _apart_from_other_sets(catalog, name, rows)
+    names = TABLES[name].names
+    merged = {
+        column: f"coalesce(new.{column}, old.{column})"
+        if name in _KEEPS_KNOWN_VALUES
+        else f"new.{column}"
+        for column in names
+    }
+    fresh = catalog.arrow(
+        f"""
+        SELECT {", ".join(f"{value} AS {column}" for column, value in merged.items())},
+            old.run_id IS NOT NULL AS replaces
+        FROM incoming AS new
+        LEFT JOIN (FROM {name} WHERE list_contains($imports, run_id)) AS old
+        ON {" AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in key)}
+        WHERE {" OR ".join(f"{merged[column]} IS DISTINCT FROM old.{column}" for column in names)}
+        ORDER BY position
+        """,
+        {"imports": imports},
+        incoming=_numbered(rows),
+    )
+    return Changes(fresh.select(names), rows.num_rows, int(to_numpy(fresh["replaces"]).sum()))
+
+
+def _concatenated(parts: list[pa.Table]) -> pa.Table:
+    """Join tables whose text columns may or may not be dictionaries."""
+    plain = pa.schema(
+        (field.name, pa.string() if pa.types.is_dictionary(field.type) else field.type)
+        for field in parts[0].schema
+    )
+    return pa.concat_tables([part.cast(plain) for part in parts])
+
+
+def _numbered(rows: pa.Table) -> pa.Table:
+    return rows.append_column("position", to_arrow(np.arange(rows.num_rows)))
+
+
+def _without_repeats(catalog: Catalog, name: str, key: tuple[str, ...], rows: pa.Table) -> pa.Table:
+    """Keep one row for each key: the last value given for each column."""
+    first = next(column for column in TABLES[name].columns if column.name == key[0])
+    if first.type == INTEGER and not is_repeated(to_numpy(rows[first.name])).any():
+        return rows
+    values = [column for column in rows.column_names if column not in key]
+    merged = catalog.arrow(
+        f"""
+        SELECT {", ".join(key)},
+            {", ".join(f"arg_max({column}, position) AS {column}" for column in values)},
+            {" OR ".join(f"min({column}) != max({column})" for column in values)} AS conflict
+        FROM incoming GROUP BY {", ".join(key)} ORDER BY min(position)
+        """,
+        incoming=_numbered(rows),
+    )
+    conflicts = to_numpy(merged["conflict"])
+    if conflicts.any():
+        named_by = next(
+            key for key in ("source_id", "station", "event_id") if key in rows.column_names
+        )
+        names = sorted(set(to_numpy(merged[named_by])[conflicts]))
+        log.warning(
+            "%s: %s given more than once with different values; the last is kept (%s %s).",
+            *(name, counted(int(conflicts.sum()), "row"), named_by, listed(names, 5)),
+        )
+    return merged.select(rows.column_names)
+
+
+def _apart_from_other_sets(catalog: Catalog, name: str, rows: pa.Table) -> pa.Table:
+    """Give new ids to data whose user's ids an earlier set has used for other events."""
+    event = next(iter(LINKS[name]))
+    clashes = catalog.query(
+        f"""SELECT position FROM incoming AS new JOIN {name} AS old USING (datum_id)
+        WHERE new.{event} != old.{event}""",
+        incoming=_numbered(rows),
+    )["position"]
+    ids = to_numpy(rows["datum_id"])
+    ids[clashes] = content_ids(ids[clashes], to_numpy(rows[event])[clashes])
+    return rows.set_column(rows.column_names.index("datum_id"), "datum_id", to_arrow(ids))

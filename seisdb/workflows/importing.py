@@ -1,0 +1,154 @@
+"""Import files as one run."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from seisdb.columns import encode, to_numpy
+from seisdb.errors import FileError, SeisdbError
+from seisdb.formats.contents import Contents
+from seisdb.formats.registry import read_file
+from seisdb.options.catalog import Import
+from seisdb.progress import counted, listed, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import IMPORT, Run
+from seisdb.workflows.event_ids import EventIndex
+from seisdb.workflows.import_changes import Changes, find_changes
+from seisdb.workflows.import_rows import catalog_rows
+from seisdb.workflows.linked import LINKS
+from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
+
+
+def import_files(catalog: Catalog, options: Import) -> Run:
+    """Read every file, then commit the rows that are new or changed."""
+    files = _read_files(options)
+    parts = _gather_rows(catalog, files)
+    changes = {name: find_changes(catalog, name, parts.pop(name)) for name in list(parts)}
+    tables = {name: change.rows for name, change in changes.items() if change.rows.num_rows}
+    summary = {
+        name.replace("_", " "): _describe(change)
+        for name, change in changes.items()
+        if name != "models"
+    }
+    summary |= _unmatched(catalog, tables)
+    notes = {
+        "files": [{"path": str(Path(path).absolute()), "format": form} for path, form, _ in files],
+        "replaces": [name for name, change in changes.items() if change.changed],
+        "imports_seen": sum(run.kind == IMPORT for run in catalog.runs()),
+    }
+    return catalog.commit(IMPORT, options.name, options, {}, tables, summary, notes)
+
+
+def _read_files(options: Import) -> list[tuple[str, str, Contents]]:
+    files = []
+    for path in dict.fromkeys(options.files):
+        try:
+            files.append((path, *read_file(path, options.format)))
+        except FileError as error:
+            raise SeisdbError(f"{error} Nothing was imported.") from None
+        except OSError as error:
+            raise SeisdbError(f"{path}: {error.strerror}. Nothing was imported.") from None
+    models = [path for path, _, contents in files if "models" in contents.tables]
+    if len(models) > 1:
+        raise SeisdbError(
+            f"{listed(models)} are each a model, and a run holds one. Import them one at a time, "
+            "each with its own --name. Nothing was imported."
+        )
+    return files
+
+
+def _gather_rows(
+    catalog: Catalog, files: list[tuple[str, str, Contents]]
+) -> dict[str, list[pa.Table]]:
+    index = EventIndex(catalog)
+    parts = defaultdict(list)
+    for path, form, contents in sorted(files, key=lambda file: _turn(file[2])):
+        tables = catalog_rows(contents, index)
+        contents.tables.clear()
+        read = ", ".join(
+            counted(table.num_rows, name.replace("_", " ").removesuffix("s"))
+            for name, table in tables.items()
+            if name not in ("models", "origins")
+        )
+        log.info("%s (%s): %s", path, form, read)
+        for note in contents.notes:
+            log.warning("  %s", note)
+        for name, table in tables.items():
+            parts[name].append(table)
+    return parts
+
+
+def _turn(contents: Contents) -> tuple[bool, ...]:
+    """Order files so that events come before the data that refer to them.
+
+    A phase file follows a bare list of its events, which rounds their values more.
+    """
+    tables = contents.tables
+    return bool(tables.keys() & LINKS.keys()), contents.linked_by_id, "picks" in tables
+
+
+def _describe(change: Changes) -> int | str:
+    new = change.rows.num_rows - change.changed
+    if new == change.read:
+        return new
+    counts = {
+        "new": new,
+        "changed (the newest values now apply)": change.changed,
+        "already in the catalog": change.read - change.rows.num_rows,
+    }
+    return ", ".join(f"{count:,} {label}" for label, count in counts.items() if count)
+
+
+def _unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
+    """Say what will not find its station or event, once these rows join the catalog."""
+    found: dict[str, Any] = {}
+    temporary = {f"new_{name}": rows for name, rows in tables.items()}
+    if tables.keys() & {"picks", "stations"}:
+        stations = "(FROM stations)"
+        if "stations" in tables:
+            stations = """(FROM new_stations UNION ALL BY NAME FROM stations AS old WHERE NOT EXISTS (
+                FROM new_stations AS new WHERE new.network = old.network
+                AND new.station = old.station AND new.start_time IS NOT DISTINCT FROM old.start_time
+            ))"""
+        picks = "new_picks" if "picks" in tables else "picks"
+        found |= _unmatched_picks(catalog, picks, stations, temporary)
+    for name in sorted(tables.keys() & LINKS.keys()):
+        lost, sources = False, set()
+        for event, source in LINKS[name].items():
+            unknown = to_numpy(tables[name][event]) < 0
+            sources |= set(encode(tables[name][source])[unknown].decode())
+            lost = lost | unknown
+        if sources:
+            found[f"{name.replace('_', ' ')} with no event"] = (
+                f"{sum(lost):,} (no event, or several, with id {listed(sorted(sources), 4)})"
+            )
+    if "events" in tables:
+        located = "UNION SELECT event_id FROM new_origins" if "origins" in tables else ""
+        ((count,),) = catalog.rows(
+            f"""SELECT count(*) FROM new_events
+            ANTI JOIN (SELECT event_id FROM origins {located}) USING (event_id)""",
+            **temporary,
+        )
+        if count:
+            found["events with no origin"] = count
+    return found
+
+
+def _unmatched_picks(
+    catalog: Catalog, picks: str, stations: str, temporary: dict[str, Any]
+) -> dict[str, str]:
+    sites = match_sites(catalog, picks, stations, **temporary)
+    lost = catalog.rows(
+        f"""SELECT site, station, count(*) FROM ({MATCHED_PICKS.format(picks=picks)})
+        WHERE site < 0 GROUP BY ALL ORDER BY 3 DESC, 2""",
+        spans=sites.spans,
+        **temporary,
+    )
+    found = {}
+    for code, label in ((NO_STATION, "no station"), (AMBIGUOUS_STATION, "an ambiguous station")):
+        if rows := [row for row in lost if row[0] == code]:
+            total = sum(count for _, _, count in rows)
+            found[f"picks with {label}"] = f"{total:,} ({listed([row[1] for row in rows], 6)})"
+    return found

@@ -1,0 +1,184 @@
+"""Choose the events that a command works on, each with its starting origin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from seisdb.arrays import Flags, Floats, Labels
+from seisdb.columns import to_columns, to_numpy
+from seisdb.errors import SeisdbError
+from seisdb.options.shared import Selection
+from seisdb.progress import counted, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.ids import Ids
+from seisdb.store.runs import IMPORT, Run
+from seisdb.store.schema import TABLES
+from seisdb.workflows.filters import conditions, needs_picks
+from seisdb.workflows.sites import MATCHED_PICKS, match_sites
+
+# An event with no origin is dated by its first pick.
+_CANDIDATES = """
+    SELECT event.* EXCLUDE (run_id), origin.* EXCLUDE (run_id, event_id, start_run_id),
+        CASE WHEN latitude IS NOT NULL THEN origin.run_id END AS start_run_id,
+        coalesce(origin.time, first_pick) AS event_time
+    FROM events AS event
+    LEFT JOIN {origins} AS origin USING (event_id)
+    LEFT JOIN (SELECT event_id, min(time) AS first_pick FROM picks GROUP BY ALL) USING (event_id)
+    WHERE {membership}
+    ORDER BY event_time, event_id
+"""
+
+_WITH_COVERAGE = f"""
+    WITH picked AS (
+        SELECT event_id, site, count(*) AS n_picks,
+            count(*) FILTER (starts_with(phase, 'P')) AS n_p,
+            count(*) FILTER (starts_with(phase, 'S')) AS n_s
+        FROM ({MATCHED_PICKS.format(picks="picks")})
+        WHERE weight > 0 AND site >= 0 GROUP BY ALL
+    ), coverage AS (
+        SELECT event_id, sum(picked.n_picks) AS n_picks, sum(n_p) AS n_p, sum(n_s) AS n_s,
+            min(great_circle_km(event.latitude, event.longitude, sites.latitude, sites.longitude))
+                AS nearest_km,
+            list_sort(list(
+                azimuth_deg(event.latitude, event.longitude, sites.latitude, sites.longitude)
+            )) AS azimuths
+        FROM picked JOIN candidates AS event USING (event_id) JOIN sites USING (site)
+        GROUP BY event_id
+    )
+    SELECT candidates.* EXCLUDE (gap_deg, n_picks), nearest_km,
+        CASE WHEN latitude IS NOT NULL THEN coalesce(list_max(list_transform(
+            azimuths, lambda azimuth, i: coalesce(azimuths[i + 1], azimuths[1] + 360) - azimuth
+        )), 360) END AS gap_deg,
+        coalesce(coverage.n_picks, 0)::BIGINT AS n_picks,
+        coalesce(n_p, 0)::BIGINT AS n_p, coalesce(n_s, 0)::BIGINT AS n_s
+    FROM candidates LEFT JOIN coverage USING (event_id)
+    ORDER BY event_time, event_id
+"""
+
+
+@dataclass(frozen=True)
+class Selected:
+    """Events in order of time, with their starting origins.
+
+    Where `has_origin` is false the place is NaN, and `time` (microseconds since 1970) is that of
+    the first pick, or 0. `depth_km` alone is NaN for an origin with no depth.
+    """
+
+    event_id: Ids
+    source_id: Labels
+    event_type: Labels
+    has_origin: Flags
+    time: Ids
+    latitude: Floats
+    longitude: Floats
+    depth_km: Floats
+    start_run_id: Labels
+    inputs: dict[str, list[str]]
+
+    def __len__(self) -> int:
+        return len(self.event_id)
+
+
+def select(catalog: Catalog, options: Selection) -> Run:
+    """Store the events that pass the filters, with their gaps and counts of picks."""
+    events, inputs, removed = _filtered_events(catalog, options, None, with_coverage=True)
+    subset = events.select(TABLES["subset_events"].names)
+    summary = {
+        "events": subset.num_rows,
+        "usable picks": int(to_numpy(subset["n_picks"]).sum()),
+        **{f"removed by {label}": count for label, count in removed.items()},
+    }
+    return catalog.commit(
+        "select", options.name, options, inputs, {"subset_events": subset}, summary
+    )
+
+
+def select_events(
+    catalog: Catalog, options: Selection, origins_run: str | Run | None = None
+) -> Selected:
+    """Apply --subset and the filters.
+
+    Origins come from --origins, else `origins_run`, else the run that the subset was selected
+    with, else the imports. Without a subset, the events are those of the origins' run.
+    """
+    events, inputs, _ = _filtered_events(catalog, options, origins_run, needs_picks(options))
+    columns = to_columns(events)
+    times = columns["event_time"]
+    copied = ("event_id", "source_id", "event_type", "latitude", "longitude", "depth_km")
+    return Selected(
+        **{key: columns[key] for key in (*copied, "start_run_id")},
+        has_origin=~np.isnan(columns["latitude"]),
+        time=np.where(np.isnat(times), 0, times.view(np.int64)),
+        inputs=inputs,
+    )
+
+
+def _filtered_events(
+    catalog: Catalog, options: Selection, origins_run: str | Run | None, with_coverage: bool
+) -> tuple[pa.Table, dict[str, list[str]], dict[str, int]]:
+    filters = dict(conditions(options))
+    subset = None if options.subset is None else catalog.run(options.subset)
+    inherited = (
+        subset.inputs.get("origins", [None])[0] if subset and subset.kind == "select" else None
+    )
+    reference = options.origins or origins_run or inherited
+    origins = None if reference is None else catalog.run(reference, "origins")
+    events = _candidates(catalog, subset, origins)
+    total = events.num_rows
+    if with_coverage:
+        sites = match_sites(catalog)
+        places = {**sites.rows, "site": np.arange(len(sites.rows["station"]))}
+        events = catalog.arrow(_WITH_COVERAGE, candidates=events, spans=sites.spans, sites=places)
+    removed = {}
+    for label, condition in filters.items():
+        kept = _passing(catalog, events, condition)
+        removed[label], events = events.num_rows - kept.num_rows, kept
+    _report(total, removed, subset, origins)
+    data = [
+        run.id
+        for run in catalog.runs()
+        if run.kind == IMPORT and run.tables.keys() & {"stations", "events", "origins", "picks"}
+    ]
+    named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
+    return events, {"data": data, **named}, removed
+
+
+def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None) -> pa.Table:
+    if not catalog.runs("events"):
+        raise SeisdbError("The catalog has no events. Add some with `seisdb import FILE...`.")
+    membership = "true"
+    if members := subset or origins:
+        table = next((name for name in ("origins", "events") if name in members.tables), None)
+        if subset is not None and (table is None or "subset_events" in subset.tables):
+            table = "subset_events"
+        rows = catalog.written(catalog.run(members, table), str(table))
+        membership = f"event_id IN (SELECT event_id FROM {rows})"
+    imported = (
+        f"""(FROM origins WHERE run_id IN (SELECT run_id FROM runs WHERE kind = '{IMPORT}'))"""
+    )
+    source = imported if origins is None else catalog.written(origins, "origins")
+    return catalog.arrow(_CANDIDATES.format(origins=source, membership=membership))
+
+
+def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:
+    # The line ends keep a comment in the user's condition from reaching the closing bracket.
+    matching = f"SELECT event_id FROM candidates WHERE (\n{condition}\n)"
+    catalog.check_read_only(matching)
+    kept = catalog.arrow(matching, candidates=events)
+    return catalog.arrow(
+        "FROM candidates SEMI JOIN kept USING (event_id) ORDER BY event_time, event_id",
+        candidates=events,
+        kept=kept,
+    )
+
+
+def _report(total: int, removed: dict[str, int], subset: Run | None, origins: Run | None) -> None:
+    left = total - sum(removed.values())
+    scope = f" in {subset.id}" if subset else ""
+    source = f"origins from {origins.id}" if origins else "imported origins"
+    causes = ", ".join(f"{label} removed {count:,}" for label, count in removed.items())
+    message = f"{left:,} of {counted(total, 'event')}{scope} selected"
+    if left == 0:
+        raise SeisdbError(f"{message}: {causes}." if causes else f"{message}.")
+    log.info("%s (%s)%s.", message, source, causes and f": {causes}")

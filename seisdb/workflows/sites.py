@@ -1,0 +1,103 @@
+"""Match picks to the place where their station stood at the time."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisdb.columns import Columns
+from seisdb.store.catalog import Catalog
+
+NO_STATION, AMBIGUOUS_STATION = -1, -2
+SITE_STATUS = {NO_STATION: "no_station", AMBIGUOUS_STATION: "ambiguous_station"}
+_ALWAYS = (-(2**63) + 1, 2**63 - 1)
+# Files round coordinates differently: rows within about 100 m are one site.
+_SAME_SITE_DEG = 0.001
+
+# Every pick falls in exactly one span. `pair` numbers its network and station.
+MATCHED_PICKS = """
+    SELECT pick.*, spans.site, spans.pair FROM {picks} AS pick JOIN spans
+    ON pick.network = spans.network AND pick.station = spans.station
+    AND epoch_us(pick.time) >= spans.start_us AND epoch_us(pick.time) < spans.end_us
+"""
+
+
+class Sites(NamedTuple):
+    """Station rows, and the spans of time in which each picked (network, station) is at each."""
+
+    rows: Columns
+    spans: Columns
+    pairs: Columns
+
+
+class _Epoch(NamedTuple):
+    site: int
+    network: str
+    start: int
+    end: int
+    latitude: float
+    longitude: float
+
+
+def match_sites(
+    catalog: Catalog, picks: str = "picks", stations: str = "stations", **temporary: Any
+) -> Sites:
+    """Split all time into spans for each picked station, each with a site or a negative code."""
+    rows = catalog.query(
+        f"""SELECT network, station, latitude, longitude, elevation_m,
+            coalesce(epoch_us(start_time), {_ALWAYS[0]}) AS start_us,
+            coalesce(epoch_us(end_time), {_ALWAYS[1]}) AS end_us
+        FROM {stations} ORDER BY station, network, start_us""",
+        **temporary,
+    )
+    pairs = catalog.query(
+        f"SELECT DISTINCT network, station FROM {picks} ORDER BY station, network", **temporary
+    )
+    epochs = defaultdict(list)
+    fields = [
+        rows[key].tolist() for key in ("network", "start_us", "end_us", "latitude", "longitude")
+    ]
+    for site, (station, *values) in enumerate(zip(rows["station"], *fields, strict=True)):
+        epochs[station].append(_Epoch(site, *values))
+    found = [
+        (pair, *span)
+        for pair, network in enumerate(pairs["network"])
+        for span in _spans(network, epochs[pairs["station"][pair]])
+    ]
+    pair, start, end, sites = np.array(found, np.int64).reshape(-1, 4).T
+    spans = {key: values[pair] for key, values in pairs.items()}
+    spans |= {"pair": pair, "start_us": start, "end_us": end, "site": sites}
+    del rows["start_us"], rows["end_us"]
+    return Sites(rows, spans, pairs)
+
+
+def _spans(network: str, epochs: list[_Epoch]) -> list[tuple[int, int, int]]:
+    epochs = [one for one in epochs if one.network == network or "" in (one.network, network)]
+    edges = sorted({*_ALWAYS, *(time for one in epochs for time in (one.start, one.end))})
+    return [
+        (start, end, _site(network, [one for one in epochs if one.start <= start < one.end]))
+        for start, end in pairwise(edges)
+    ]
+
+
+def _site(network: str, open_epochs: list[_Epoch]) -> int:
+    """Choose among the epochs that cover a time.
+
+    The pick's own network wins. Within a network the latest start wins, since a station that
+    moved is often listed with no end. Different networks must agree on the place.
+    """
+    latest = {one.network: one for one in sorted(open_epochs, key=lambda one: one.start)}
+    if network in latest:
+        return latest[network].site
+    if not latest:
+        return NO_STATION
+    first, *others = latest.values()
+    apart = (
+        max(
+            abs(one.latitude - first.latitude),
+            abs((one.longitude - first.longitude + 180) % 360 - 180),
+        )
+        for one in others
+    )
+    return first.site if all(offset <= _SAME_SITE_DEG for offset in apart) else AMBIGUOUS_STATION
