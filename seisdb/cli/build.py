@@ -78,7 +78,7 @@ def build_group(group: Group, name: str = "seisdb") -> Any:
         no_args_is_help=True,
         context_settings=_CONTEXT,
     )(options)
-    built: Any = typer.main.get_command(app)
+    built = _without_conversion(app)
     built.entries = group.commands
     return built
 
@@ -118,7 +118,24 @@ def _build(name: str, command: Command) -> Any:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     description = f"{command.summary}\n\n{command.details}"
     app.command(name, help=description, epilog=_example(command.example))(call)
-    return typer.main.get_command(app)
+    return _without_conversion(app)
+
+
+def _without_conversion(app: typer.Typer) -> Any:
+    """Build an app's command so that it hands over its values as they were typed.
+
+    The options classes convert them. Typer's own conversion would import pydantic, which adds a
+    third to the time of a small query.
+    """
+    built: Any = typer.main.get_command(app)
+    for parameter in built.params:
+        if parameter.callback is None:
+            parameter.process_value = _as_typed
+    return built
+
+
+def _as_typed(_: Any, value: Any) -> Any:
+    return value if isinstance(value, str | bool | list | tuple) else None
 
 
 def _parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:

@@ -26,10 +26,10 @@ _ORIGIN = "depth_km gap_deg n_picks rms_s error_h_km error_z_km"
 _LAYER = "vs_km_s vp_vs damping_p damping_s"
 # The first layout whose required columns are all present is the file's.
 _LAYOUTS = (
+    _Layout("picks", "event_id station phase time", "network uncertainty_s weight"),
     _Layout("differential_times", "event_a event_b station phase dt_s", "network weight kind"),
     _Layout("delays", "event_id station delay_s", "network phase uncertainty_s"),
     _Layout("tstar", "event_id station tstar_s", "network phase uncertainty_s"),
-    _Layout("picks", "event_id station phase time", "network uncertainty_s weight"),
     _Layout("station_terms", "station phase term_s", "network"),
     _Layout("dispersion", "station_a station_b period_s velocity_km_s", "wave kind status"),
     _Layout(
@@ -61,8 +61,11 @@ _SOURCE_NAMES = {"event_id": "source_id", "event_a": "source_a", "event_b": "sou
 def _header(source: Source) -> Line | None:
     """Find the header, which may lie under a title."""
     known = [len(_KNOWN.intersection(split_header(line)[1])) for line in source.head]
-    best = source.head[known.index(max(known))]
-    return best if max(known) and len(split_header(best)[1]) > 1 else None
+    header, *rows = source.head[known.index(max(known)) :]
+    delimiter = split_header(header)[0]
+    # One known word may be chance: a VELEST model's title often ends in "vdamp,phase".
+    aligned = all(row.text.count(delimiter) == header.text.count(delimiter) > 0 for row in rows)
+    return header if max(known) > 1 or (max(known) == 1 and aligned) else None
 
 
 def _sniff(source: Source) -> bool:
@@ -105,7 +108,7 @@ def _choose_layout(header: Line) -> _Layout:
             return layout
     nearest = max(
         candidates,
-        key=lambda one: (len(names & set(one.names)), -len(set(one.required.split()) - names)),
+        key=lambda one: len(names & set(one.names)),
     )
     missing = [name for name in nearest.required.split() if name not in names]
     raise header.error(

@@ -22,6 +22,7 @@ from seisdb.errors import FileError
 from seisdb.formats.source import Line, Source, is_number
 
 _DELIMITERS = ",;\t|"
+_EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a"}
 _TIME = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d*)?))? ?(Z|UTC|GMT)?",
@@ -116,9 +117,8 @@ class Sheet:
     def _read_quickly(self) -> pa.Table | None:
         """Read a regular file with Arrow; return None if it needs a closer look."""
         data, start = self._source.data, self._body().tell()
-        blank_row = f"\n{self._delimiter * (len(self.names) - 1)}".encode()
-        if data.count(b'"', start) % 2 or any(
-            data.find(mark, start - 1) >= 0 for mark in (b"\n#", blank_row, b' "')
+        if _EMPTY_ROW_OR_COMMENT.search(data, start - 1) or (
+            b'"' in data and (data.count(b'"', start) % 2 or data.find(b' "', start) >= 0)
         ):
             return None
         names = [str(index) for index in range(len(self.names))]
@@ -126,7 +126,9 @@ class Sheet:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(data).slice(start)),
                 pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
-                pyarrow.csv.ParseOptions(self._delimiter, newlines_in_values=b'"' in data),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._delimiter, newlines_in_values=b'"' in data
+                ),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()),
                     null_values=[""],

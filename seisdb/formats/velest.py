@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from seisdb.arrays import Floats
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
 from seisdb.formats.source import Line, Source, is_number
 
@@ -18,6 +20,7 @@ _ORIGIN = re.compile(
 _CNV_PICKS = {
     width + 8: re.compile(rf"(.{{{width}}})([A-Za-z-])([\d ])(.{{6}})") for width in range(4, 9)
 }
+_SHORTEST_ORIGIN = 28
 _FIRST_UNUSED_CLASS = 4
 
 
@@ -91,7 +94,7 @@ def _read_phases(source: Source) -> Contents:
     previous = 0
     for line in source.lines():
         follows_blank, previous = line.position > previous + 1, line.position
-        if origin := _ORIGIN.match(line.text):
+        if len(line.text) > _SHORTEST_ORIGIN and (origin := _ORIGIN.match(line.text)):
             bulletin.add_event(**_read_origin(line, origin))
         elif line.text.strip() != "9999":  # VELEST's end mark
             for station, phase, quality, seconds in _split_picks(line, follows_blank):
@@ -141,14 +144,14 @@ def _split_picks(line: Line, follows_blank: bool) -> list[Any]:
 
 
 def _is_layer_count(fields: list[str]) -> bool:
-    return fields[0].isdecimal() and not any(map(is_number, fields[1:2]))
+    return bool(re.fullmatch(r"0*[1-9][0-9]*", fields[0])) and not any(map(is_number, fields[1:2]))
 
 
 def _sniff_model(source: Source) -> bool:
     head = source.head_fields
     return any(
         _is_layer_count(count) and len(layer) > 2 and "." in layer[0] and is_number(layer[0])
-        for count, layer in zip(head[:2], head[1:], strict=False)
+        for count, layer in pairwise(head[:3])
     )
 
 
@@ -157,7 +160,7 @@ def _read_model(source: Source) -> Contents:
     lines = source.lines()
     if len(head) > 1 and (_is_layer_count(head[1]) or not _is_layer_count(head[0])):
         next(lines)  # the title
-    blocks = []
+    blocks: list[Floats] = []
     for count in lines:
         if len(blocks) == 2 or not _is_layer_count(count.text.split()):
             raise count.error("expected a count of layers or the file's end; check the last count.")
@@ -170,7 +173,7 @@ def _read_model(source: Source) -> Contents:
     return layered_model(layers, "constant")
 
 
-def _read_layers(count: Line, lines: Iterator[Line]) -> Any:
+def _read_layers(count: Line, lines: Iterator[Line]) -> Floats:
     """Read one wave's layers as rows of velocity, top and damping."""
     promised = count.integer(count.text.split()[0], "count of layers")
     layers: list[tuple[float, float, float]] = []

@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from functools import cache
 from pathlib import PurePath
 from types import NoneType, UnionType
 from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
@@ -124,7 +123,6 @@ def _convert(value: Any, kind: type) -> Any:
     return number
 
 
-@cache
 def declarations(options: type) -> tuple[Declaration, ...]:
     """List a class's options: its own first, then those that it inherits."""
     hints = get_type_hints(options)

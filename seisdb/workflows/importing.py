@@ -2,11 +2,9 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
-from seisdb.columns import encode, to_numpy
 from seisdb.errors import FileError, SeisdbError
 from seisdb.formats.contents import Contents
 from seisdb.formats.registry import read_file
@@ -17,8 +15,8 @@ from seisdb.store.runs import IMPORT, Run
 from seisdb.workflows.event_ids import EventIndex
 from seisdb.workflows.import_changes import Changes, find_changes
 from seisdb.workflows.import_rows import catalog_rows
+from seisdb.workflows.import_unmatched import unmatched
 from seisdb.workflows.linked import LINKS
-from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
 
 
 def import_files(catalog: Catalog, options: Import) -> Run:
@@ -32,7 +30,7 @@ def import_files(catalog: Catalog, options: Import) -> Run:
         for name, change in changes.items()
         if name != "models"
     }
-    summary |= _unmatched(catalog, tables)
+    summary |= unmatched(catalog, tables)
     notes = {
         "files": [{"path": str(Path(path).absolute()), "format": form} for path, form, _ in files],
         "replaces": [name for name, change in changes.items() if change.changed],
@@ -99,56 +97,3 @@ def _describe(change: Changes) -> int | str:
         "already in the catalog": change.read - change.rows.num_rows,
     }
     return ", ".join(f"{count:,} {label}" for label, count in counts.items() if count)
-
-
-def _unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
-    """Say what will not find its station or event, once these rows join the catalog."""
-    found: dict[str, Any] = {}
-    temporary = {f"new_{name}": rows for name, rows in tables.items()}
-    if tables.keys() & {"picks", "stations"}:
-        stations = "(FROM stations)"
-        if "stations" in tables:
-            stations = """(FROM new_stations UNION ALL BY NAME FROM stations AS old WHERE NOT EXISTS (
-                FROM new_stations AS new WHERE new.network = old.network
-                AND new.station = old.station AND new.start_time IS NOT DISTINCT FROM old.start_time
-            ))"""
-        picks = "new_picks" if "picks" in tables else "picks"
-        found |= _unmatched_picks(catalog, picks, stations, temporary)
-    for name in sorted(tables.keys() & LINKS.keys()):
-        lost, sources = False, set()
-        for event, source in LINKS[name].items():
-            unknown = to_numpy(tables[name][event]) < 0
-            sources |= set(encode(tables[name][source])[unknown].decode())
-            lost = lost | unknown
-        if sources:
-            found[f"{name.replace('_', ' ')} with no event"] = (
-                f"{sum(lost):,} (no event, or several, with id {listed(sorted(sources), 4)})"
-            )
-    if "events" in tables:
-        located = "UNION SELECT event_id FROM new_origins" if "origins" in tables else ""
-        ((count,),) = catalog.rows(
-            f"""SELECT count(*) FROM new_events
-            ANTI JOIN (SELECT event_id FROM origins {located}) USING (event_id)""",
-            **temporary,
-        )
-        if count:
-            found["events with no origin"] = count
-    return found
-
-
-def _unmatched_picks(
-    catalog: Catalog, picks: str, stations: str, temporary: dict[str, Any]
-) -> dict[str, str]:
-    sites = match_sites(catalog, picks, stations, **temporary)
-    lost = catalog.rows(
-        f"""SELECT site, station, count(*) FROM ({MATCHED_PICKS.format(picks=picks)})
-        WHERE site < 0 GROUP BY ALL ORDER BY 3 DESC, 2""",
-        spans=sites.spans,
-        **temporary,
-    )
-    found = {}
-    for code, label in ((NO_STATION, "no station"), (AMBIGUOUS_STATION, "an ambiguous station")):
-        if rows := [row for row in lost if row[0] == code]:
-            total = sum(count for _, _, count in rows)
-            found[f"picks with {label}"] = f"{total:,} ({listed([row[1] for row in rows], 6)})"
-    return found

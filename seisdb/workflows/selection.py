@@ -149,16 +149,21 @@ def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None) -> pa
         raise SeisdbError("The catalog has no events. Add some with `seisdb import FILE...`.")
     membership = "true"
     if members := subset or origins:
-        table = next((name for name in ("origins", "events") if name in members.tables), None)
-        if subset is not None and (table is None or "subset_events" in subset.tables):
-            table = "subset_events"
-        rows = catalog.written(catalog.run(members, table), str(table))
+        rows = catalog.written(members, _member_table(members))
         membership = f"event_id IN (SELECT event_id FROM {rows})"
     imported = (
         f"""(FROM origins WHERE run_id IN (SELECT run_id FROM runs WHERE kind = '{IMPORT}'))"""
     )
     source = imported if origins is None else catalog.written(origins, "origins")
     return catalog.arrow(_CANDIDATES.format(origins=source, membership=membership))
+
+
+def _member_table(run: Run) -> str:
+    """Name the table that lists a run's events."""
+    for table in ("subset_events", "origins", "events", "picks"):
+        if table in run.tables:
+            return table
+    raise SeisdbError(f"Run {run.id} has no events. Give --subset a run of `seisdb select`.")
 
 
 def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:

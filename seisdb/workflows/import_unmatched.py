@@ -1,0 +1,72 @@
+"""Say which rows of an import will find no station or event once they join the catalog."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from seisdb.columns import encode, to_numpy
+from seisdb.progress import listed
+from seisdb.store.catalog import Catalog
+from seisdb.workflows.linked import LINKS
+from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
+
+_STATIONS_AFTER = """(
+    FROM new_stations UNION ALL BY NAME
+    FROM stations AS old ANTI JOIN new_stations AS new ON new.network = old.network
+        AND new.station = old.station AND new.start_time IS NOT DISTINCT FROM old.start_time
+)"""
+
+
+def unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
+    """Return lines for the import's summary; none if everything matches."""
+    found: dict[str, Any] = {}
+    if "picks" in tables or ("stations" in tables and catalog.runs("picks")):
+        found |= _picks_without_site(catalog, tables)
+    for name in sorted(tables.keys() & LINKS.keys()):
+        found |= _data_without_event(name, tables[name])
+    if "events" in tables:
+        found |= _events_without_origin(catalog, tables)
+    return found
+
+
+def _picks_without_site(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, str]:
+    new = {f"new_{name}": tables[name] for name in ("picks", "stations") if name in tables}
+    picks = "new_picks" if "picks" in tables else "picks"
+    sites = match_sites(
+        catalog, picks, _STATIONS_AFTER if "stations" in tables else "stations", **new
+    )
+    lost = catalog.rows(
+        f"""SELECT site, station, count(*) FROM ({MATCHED_PICKS.format(picks=picks)})
+        WHERE site < 0 GROUP BY ALL ORDER BY 3 DESC, 2""",
+        spans=sites.spans,
+        **new,
+    )
+    found = {}
+    for code, label in ((NO_STATION, "no station"), (AMBIGUOUS_STATION, "an ambiguous station")):
+        if rows := [row for row in lost if row[0] == code]:
+            total = sum(count for _, _, count in rows)
+            found[f"picks with {label}"] = f"{total:,} ({listed([row[1] for row in rows], 6)})"
+    return found
+
+
+def _data_without_event(name: str, rows: pa.Table) -> dict[str, str]:
+    lost = np.zeros(rows.num_rows, bool)
+    sources: set[str] = set()
+    for event, source in LINKS[name].items():
+        unknown = to_numpy(rows[event]) < 0
+        sources.update(encode(rows[source])[unknown].decode())
+        lost |= unknown
+    if not sources:
+        return {}
+    cause = f"no event, or several, with id {listed(sorted(sources), 4)}"
+    return {f"{name.replace('_', ' ')} with no event": f"{lost.sum():,} ({cause})"}
+
+
+def _events_without_origin(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, int]:
+    ids = to_numpy(tables["events"]["event_id"])
+    if "origins" in tables:
+        ids = ids[~np.isin(ids, to_numpy(tables["origins"]["event_id"]))]
+    if len(ids):
+        ids = ids[~np.isin(ids, catalog.query("SELECT DISTINCT event_id FROM origins")["event_id"])]
+    return {"events with no origin": len(ids)} if len(ids) else {}
