@@ -1,0 +1,215 @@
+"""Move each event to the nearest minimum of its robust misfit, in any medium."""
+
+from libc.math cimport INFINITY, M_PI, fabs, isnan, log, remainder, sqrt
+
+from solvers_cython.medium cimport S_MINUS_P, Arrival, Medium, Place, place_at
+
+cdef enum:
+    TIME, EAST, NORTH, DOWN
+
+cdef const double DEEPEST_KM = 800
+cdef const int MOST_STEPS = 60
+
+
+cdef struct Trial:  # a hypocentre with its cost and normal equations
+    double hypocentre[4]
+    double east_radius
+    double north_radius
+    double highest  # the least depth allowed here
+    double cost
+    double downhill[4]
+    double curvature[4][4]  # the lower triangle
+
+
+cdef double solve_step(
+    const Trial* trial, double damping, double up, double down, double* step
+) noexcept nogil:
+    """A damped Gauss-Newton step whose depth lies in [up, down]; returns the expected gain.
+
+    Depth is the last unknown, so back substitution finds it first. Clipping it there leaves the
+    other three at their best values for that depth.
+    """
+    cdef double lower[4][4]
+    cdef double across = (trial.curvature[EAST][EAST] + trial.curvature[NORTH][NORTH]) / 2
+    cdef double value, gain = 0
+    cdef int i, j, k
+    for i in range(4):
+        for j in range(i + 1):
+            value = trial.curvature[i][j]
+            if i == j:
+                value += 1e-9 + 1e-12 * value + (damping * across if i == EAST or i == NORTH else 0)
+            for k in range(j):
+                value -= lower[i][k] * lower[j][k]
+            lower[i][j] = sqrt(max(value, 1e-12)) if i == j else value / lower[j][j]
+        value = trial.downhill[i]
+        for k in range(i):
+            value -= lower[i][k] * step[k]
+        step[i] = value / lower[i][i]
+    for i in range(3, -1, -1):
+        for k in range(i + 1, 4):
+            step[i] -= lower[k][i] * step[k]
+        step[i] /= lower[i][i]
+        if i == DOWN:
+            step[i] = min(max(step[i], up), down)
+    for i in range(4):
+        gain += step[i] * (trial.downhill[i] - trial.curvature[i][i] * step[i] / 2)
+        for j in range(i):
+            gain -= trial.curvature[i][j] * step[i] * step[j]
+    return gain
+
+
+cdef class Locator:
+    """The data of many events, sorted by event, with what is known of them beforehand.
+
+    `offsets` bounds each event's data. `observed` is the arrival time less the station term and
+    `precision` its inverse variance. The loss is quadratic up to `knee` deviations, linear up to
+    `tail`, and logarithmic beyond. `stiffness` is the inverse prior variance of each unknown
+    about `anchor`; infinity fixes it. A `ceiling` of NaN means the ground.
+    """
+
+    cdef Medium medium
+    cdef const long long[::1] offsets
+    cdef const int[::1] site
+    cdef const signed char[::1] phase
+    cdef const double[::1] observed, precision
+    cdef const double[:, ::1] anchor, stiffness
+    cdef double knee, tail, ceiling
+
+    def __init__(
+        self, medium, offsets, site, phase, observed, precision, anchor, stiffness, knee, tail,
+        ceiling,
+    ):
+        self.medium, self.offsets, self.site, self.phase = medium, offsets, site, phase
+        self.observed, self.precision = observed, precision
+        self.anchor, self.stiffness = anchor, stiffness
+        self.knee, self.tail, self.ceiling = knee, tail, ceiling
+
+    def refine(
+        self,
+        const long long[::1] events,
+        double[:, ::1] hypocentres,
+        double[::1] costs,
+        double tolerance,
+    ):
+        """Improve these events' rows in place, until a step would gain less than `tolerance`."""
+        cdef Py_ssize_t index, event
+        with nogil:
+            for index in range(events.shape[0]):
+                event = events[index]
+                costs[event] = self.descend(event, &hypocentres[event, 0], tolerance)
+
+    cdef double descend(
+        self, Py_ssize_t event, double* hypocentre, double tolerance
+    ) noexcept nogil:
+        cdef Trial best, trial
+        cdef double step[4]
+        cdef double damping = 0, reach = INFINITY, depth, gain
+        cdef int axis, _attempt, failures = 0
+        for axis in range(4):
+            best.hypocentre[axis] = hypocentre[axis]
+        self.evaluate(event, &best)
+        for _attempt in range(MOST_STEPS):
+            depth = best.hypocentre[DOWN]
+            gain = solve_step(
+                &best, damping, max(-reach, best.highest - depth), min(reach, DEEPEST_KM - depth),
+                step,
+            )
+            if not gain > tolerance:
+                break
+            self.move(&best, step, &trial)
+            self.evaluate(event, &trial)
+            if trial.cost < best.cost:
+                best, damping, failures = trial, damping / 10, 0
+                reach *= 1.5
+            else:
+                # Depth is the usual culprit: the misfit has a kink at every layer top. Rein it
+                # in first, so that the epicentre and time still converge on such a kink.
+                reach = fabs(step[DOWN]) / 4
+                if failures or reach < 1e-4:
+                    damping = max(10 * damping, 1e-2)
+                failures += 1
+        for axis in range(4):
+            hypocentre[axis] = best.hypocentre[axis]
+        return best.cost
+
+    cdef void move(self, const Trial* start, const double* step, Trial* trial) noexcept nogil:
+        cdef double latitude = start.hypocentre[2] + step[NORTH] / start.north_radius * 180 / M_PI
+        cdef double longitude = start.hypocentre[1] + step[EAST] / start.east_radius * 180 / M_PI
+        latitude = remainder(latitude, 360)
+        if fabs(latitude) > 90:  # over the pole
+            latitude, longitude = remainder(180 - latitude, 360), longitude + 180
+        trial.hypocentre[0] = start.hypocentre[0] + step[TIME]
+        trial.hypocentre[1] = remainder(longitude, 360)
+        trial.hypocentre[2] = latitude
+        trial.hypocentre[3] = start.hypocentre[3] + step[DOWN]
+
+    cdef void evaluate(self, Py_ssize_t event, Trial* trial) noexcept nogil:
+        """Keep the trial within its bounds, then fill in its cost and normal equations."""
+        cdef int i, j
+        for i in range(4):
+            if self.stiffness[event, i] == INFINITY:
+                trial.hypocentre[i] = self.anchor[event, i]
+            trial.downhill[i] = 0
+            for j in range(4):
+                trial.curvature[i][j] = 0
+        cdef Place place = place_at(trial.hypocentre[1], trial.hypocentre[2], trial.hypocentre[3])
+        trial.east_radius, trial.north_radius = place.east_radius, place.north_radius
+        if self.stiffness[event, DOWN] == INFINITY:
+            trial.highest = place.depth
+        elif not isnan(self.ceiling):
+            trial.highest = self.ceiling
+        else:
+            trial.highest = self.medium.ground(&place)
+        trial.hypocentre[3] = place.depth = max(place.depth, trial.highest)
+        trial.cost = 0
+        self.add_data(event, &place, trial)
+        self.add_prior(event, trial)
+
+    cdef void add_data(self, Py_ssize_t event, const Place* place, Trial* trial) noexcept nogil:
+        cdef Arrival found
+        cdef double row[4]
+        cdef double residual, size, weight
+        cdef Py_ssize_t datum
+        cdef int i, j
+        for datum in range(self.offsets[event], self.offsets[event + 1]):
+            weight = self.precision[datum]
+            if weight == 0:
+                continue
+            found = self.medium.datum(place, self.site[datum], self.phase[datum])
+            if isnan(found.time):
+                continue
+            row[TIME] = self.phase[datum] != S_MINUS_P
+            row[EAST], row[NORTH], row[DOWN] = found.east, found.north, found.down
+            residual = self.observed[datum] - found.time - row[TIME] * trial.hypocentre[0]
+            size = fabs(residual) * sqrt(weight)
+            if size <= self.knee:
+                trial.cost += size * size / 2
+            elif size <= self.tail:
+                trial.cost += self.knee * (size - self.knee / 2)
+                weight *= self.knee / size
+            else:
+                trial.cost += self.knee * (self.tail * (1 + log(size / self.tail)) - self.knee / 2)
+                weight *= self.knee * self.tail / (size * size)
+            for i in range(4):
+                trial.downhill[i] += weight * row[i] * residual
+                for j in range(i + 1):
+                    trial.curvature[i][j] += weight * row[i] * row[j]
+
+    cdef void add_prior(self, Py_ssize_t event, Trial* trial) noexcept nogil:
+        cdef double stiffness, away
+        cdef int i, j
+        for i in range(4):
+            stiffness = self.stiffness[event, i]
+            if stiffness == INFINITY:
+                for j in range(4):
+                    trial.curvature[i][j] = trial.curvature[j][i] = 0
+                trial.curvature[i][i], trial.downhill[i] = 1, 0
+            elif stiffness > 0:
+                away = trial.hypocentre[i] - self.anchor[event, i]
+                if i == EAST:
+                    away = remainder(away, 360) * M_PI / 180 * trial.east_radius
+                elif i == NORTH:
+                    away *= M_PI / 180 * trial.north_radius
+                trial.cost += stiffness * away * away / 2
+                trial.downhill[i] -= stiffness * away
+                trial.curvature[i][i] += stiffness

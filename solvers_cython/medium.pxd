@@ -1,0 +1,33 @@
+cdef struct Place:
+    double depth
+    double surface[3]  # the epicentre, in Earth-centred km
+    double east[3]
+    double north[3]
+    double east_radius  # km per radian of longitude
+    double north_radius  # km per radian of latitude
+
+
+cdef struct Arrival:
+    double time
+    double east  # derivatives with respect to the source's position, s/km
+    double north
+    double down
+
+
+cdef enum:
+    P_WAVE = 0
+    S_WAVE = 1
+    S_MINUS_P = 2
+
+
+cdef Place place_at(double longitude, double latitude, double depth) noexcept nogil
+cdef double distance_to(const Place* place, const double* point, double* toward) noexcept nogil
+
+
+cdef class Medium:
+    cdef const double[:, ::1] site_surface
+    cdef const double[::1] site_depth
+
+    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil
+    cdef Arrival datum(self, const Place* source, int site, int phase) noexcept nogil
+    cdef double ground(self, const Place* place) noexcept nogil

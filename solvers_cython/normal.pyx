@@ -1,0 +1,174 @@
+"""The normal equations of an inversion, with each event's own unknowns eliminated.
+
+Rows come in groups, which `offsets` bounds. With G the derivatives by the shared unknowns and W
+the weights, the normal matrix is
+
+    N = Gᵀ √W (I - B Bᵀ) √W G,
+
+where a group's rows of the basis B span what its own unknowns can explain.
+"""
+
+from libc.math cimport sqrt
+
+import numpy as np
+
+cdef enum:
+    WIDTH = 8
+    MOST_LOCAL = 4
+
+LANES = WIDTH
+
+cdef extern from *:
+    """
+    /* Written in C for `restrict`, without which compilers keep the lanes out of registers. */
+    static inline void gather(float *__restrict total, const float *__restrict vectors,
+                              const int *columns, const float *values, Py_ssize_t count) {
+        float even[8] = {0}, odd[8] = {0};
+        Py_ssize_t entry = 0;
+        for (; entry + 1 < count; entry += 2) {
+            const float *first = vectors + 8 * (Py_ssize_t)columns[entry];
+            const float *second = vectors + 8 * (Py_ssize_t)columns[entry + 1];
+            for (int lane = 0; lane < 8; lane++) even[lane] += values[entry] * first[lane];
+            for (int lane = 0; lane < 8; lane++) odd[lane] += values[entry + 1] * second[lane];
+        }
+        for (; entry < count; entry++)
+            for (int lane = 0; lane < 8; lane++)
+                even[lane] += values[entry] * vectors[8 * (Py_ssize_t)columns[entry] + lane];
+        for (int lane = 0; lane < 8; lane++) total[lane] = even[lane] + odd[lane];
+    }
+    static inline void scatter(float *__restrict out, const float *__restrict amount,
+                               const int *columns, const float *__restrict values,
+                               Py_ssize_t count) {
+        for (Py_ssize_t entry = 0; entry < count; entry++) {
+            float *target = out + 8 * (Py_ssize_t)columns[entry];
+            for (int lane = 0; lane < 8; lane++) target[lane] += values[entry] * amount[lane];
+        }
+    }
+    """
+    void gather(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
+    void scatter(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
+
+
+def eliminate(
+    const long long[::1] offsets,
+    const double[:, ::1] jacobian,
+    const double[::1] weight,
+    const double[:, ::1] stiffness,
+):
+    """Factor each group's Hᵀ W H + stiffness = L Lᵀ; return L⁻¹ by group and H L⁻ᵀ by row."""
+    cdef int unknowns = jacobian.shape[1], i, j, k
+    if unknowns > MOST_LOCAL:
+        raise ValueError(f"a group has at most {MOST_LOCAL} unknowns")
+    cdef double[:, :, ::1] inverse = np.zeros((stiffness.shape[0], unknowns, unknowns))
+    cdef double[:, ::1] lever = np.zeros_like(jacobian)
+    cdef double lower[MOST_LOCAL][MOST_LOCAL]
+    cdef double value
+    cdef Py_ssize_t group, row
+    with nogil:
+        for group in range(offsets.shape[0] - 1):
+            for i in range(unknowns):
+                for j in range(i + 1):
+                    value = 0
+                    for row in range(offsets[group], offsets[group + 1]):
+                        value += weight[row] * jacobian[row, i] * jacobian[row, j]
+                    if i == j:  # a trace more than it is, so that rounding can't make it negative
+                        value = value * (1 + 1e-12) + stiffness[group, i]
+                    for k in range(j):
+                        value -= lower[i][k] * lower[j][k]
+                    lower[i][j] = sqrt(value) if i == j else value / lower[j][j]
+                for j in range(i + 1):
+                    value = i == j
+                    for k in range(j, i):
+                        value -= lower[i][k] * inverse[group, k, j]
+                    inverse[group, i, j] = value / lower[i][i]
+            for row in range(offsets[group], offsets[group + 1]):
+                for i in range(unknowns):
+                    for j in range(i + 1):
+                        lever[row, i] += inverse[group, i, j] * jacobian[row, j]
+    return np.asarray(inverse), np.asarray(lever)
+
+
+def normal_matrix(
+    const long long[::1] indptr,
+    const int[::1] indices,
+    const double[::1] data,
+    const double[::1] root_weight,
+    const long long[::1] offsets,
+    const double[:, ::1] basis,
+    Py_ssize_t columns,
+):
+    """Gᵀ W G, and Bᵀ √W G with a row for each unknown of each group. N = first - secondᵀ second."""
+    cdef Py_ssize_t groups = offsets.shape[0] - 1, unknowns = basis.shape[1]
+    cdef double[:, ::1] half = np.zeros((columns, columns))
+    cdef double[:, ::1] explained = np.zeros((groups * unknowns, columns))
+    cdef double* target
+    cdef double value
+    cdef Py_ssize_t group, row, entry, other, unknown
+    with nogil:
+        for group in range(groups):
+            for row in range(offsets[group], offsets[group + 1]):
+                for entry in range(indptr[row], indptr[row + 1] if root_weight[row] else 0):
+                    value = root_weight[row] * data[entry]
+                    for unknown in range(unknowns):
+                        explained[group * unknowns + unknown, indices[entry]] += (
+                            basis[row, unknown] * value
+                        )
+                    value *= root_weight[row]
+                    target = &half[indices[entry], 0]
+                    target[indices[entry]] += value * data[entry] / 2
+                    for other in range(indptr[row], entry):
+                        target[indices[other]] += value * data[other]
+    return np.add(half, half.T), np.asarray(explained)
+
+
+def normal_product(
+    const long long[::1] indptr,
+    const int[::1] indices,
+    const float[::1] data,
+    const float[::1] root_weight,
+    const long long[::1] offsets,
+    const float[:, ::1] basis,
+    const float[:, ::1] vectors,
+):
+    """N V for 8 vectors, without forming N.
+
+    Reading the sparse matrix is the cost, so 8 vectors take little longer than one. They carry
+    the candidates of a cross-validation, or the probes of a resolution estimate.
+    """
+    if vectors.shape[1] != WIDTH or basis.shape[1] > MOST_LOCAL:
+        raise ValueError(f"expected {WIDTH} vectors and at most {MOST_LOCAL} unknowns a group")
+    cdef float[:, ::1] out = np.zeros_like(vectors)
+    cdef float[:, ::1] change = np.empty((np.diff(offsets).max(initial=1), WIDTH), np.float32)
+    cdef float explained[MOST_LOCAL][WIDTH]
+    cdef float* lanes
+    cdef Py_ssize_t group, row, first, start, count
+    cdef int lane, unknown, unknowns = basis.shape[1]
+    with nogil:
+        for group in range(offsets.shape[0] - 1):
+            first = offsets[group]
+            for unknown in range(unknowns):
+                for lane in range(WIDTH):
+                    explained[unknown][lane] = 0
+            for row in range(first, offsets[group + 1]):
+                start, count = indptr[row], indptr[row + 1] - indptr[row]
+                lanes = &change[row - first, 0]
+                if root_weight[row] == 0 or count == 0:
+                    count = start = 0
+                gather(lanes, &vectors[0, 0], &indices[start], &data[start], count)
+                for lane in range(WIDTH):
+                    lanes[lane] *= root_weight[row]
+                for unknown in range(unknowns):
+                    for lane in range(WIDTH):
+                        explained[unknown][lane] += basis[row, unknown] * lanes[lane]
+            for row in range(first, offsets[group + 1]):
+                start, count = indptr[row], indptr[row + 1] - indptr[row]
+                if root_weight[row] == 0 or count == 0:
+                    continue
+                lanes = &change[row - first, 0]
+                for unknown in range(unknowns):
+                    for lane in range(WIDTH):
+                        lanes[lane] -= basis[row, unknown] * explained[unknown][lane]
+                for lane in range(WIDTH):
+                    lanes[lane] *= root_weight[row]
+                scatter(&out[0, 0], lanes, &indices[start], &data[start], count)
+    return np.asarray(out)
