@@ -1,10 +1,11 @@
 """CSV files whose header has a table's column names."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisdb.columns import Coded
+from seisdb.columns import Coded, encode
 from seisdb.formats.contents import Contents, Format, layered_model
 from seisdb.formats.sheet import Sheet, split_header
 from seisdb.formats.source import LIMITS, Line, Source
@@ -121,6 +122,10 @@ def _read_column(sheet: Sheet, name: str, required: bool) -> Any:
     if name in _TEXTS:
         values = sheet.text(name)
         missing = values.codes < 0
+        if name in _SOURCE_NAMES:
+            # Spreadsheets and data frames often write the id 7 as 7.0.
+            ids = encode([re.sub(r"^(\d+)\.0$", r"\1", label) for label in values.labels])
+            values = Coded(np.append(ids.codes, -1)[values.codes], ids.labels)
     else:
         values = sheet.times(name) if name in _TIMES else sheet.numbers(name)
         missing = np.isnan(values)

@@ -47,6 +47,7 @@ class Sheet:
         for name in self.names:
             if name and self.names.count(name) > 1:
                 raise header.error(f'the header has "{name}" twice.')
+        self._has_decimal_commas = False
         self._table = self._read_quickly() or self._read_by_row()
 
     def __len__(self) -> int:
@@ -64,6 +65,10 @@ class Sheet:
         except pa.ArrowInvalid:
             values = self._convert(name, self._number, "a number", np.float64(np.nan))
         self.refuse(np.isinf(values), name, "is not a finite number")
+        if self._has_decimal_commas:
+            text = self.text(name)
+            points = np.array([*("." in label for label in text.labels), False])[text.codes]
+            self.refuse(points, name, "has a point, but other numbers have decimal commas")
         return values
 
     def times(self, name: str) -> Any:
@@ -103,7 +108,9 @@ class Sheet:
 
     def _number(self, text: str) -> float:
         # Between commas, "1,234" might be a thousand; between semicolons it is a decimal comma.
-        text = text if self._delimiter == "," else text.replace(",", ".")
+        if self._delimiter != "," and "," in text:
+            self._has_decimal_commas = True
+            text = text.replace(",", ".")
         if not is_number(text):
             raise ValueError(text)
         return float(text)

@@ -33,6 +33,16 @@ def test_picks_after_midnight_find_their_event(seisdb, write):
     assert seisdb.rows("SELECT magnitude FROM events") == [(2.5,)]
 
 
+def test_an_id_that_a_spreadsheet_wrote_as_a_decimal_is_the_same_id(seisdb, write):
+    seisdb("import", write("events", EVENTS.replace("\n1,", "\n1.0,")), write("picks", PICKS))
+    assert seisdb.rows("SELECT source_id FROM events") == [("1",)]
+
+
+def test_a_point_among_decimal_commas_is_not_guessed_at(seisdb, write):
+    stations = write("stations", "station;latitude;longitude;elevation_m\nA;1,5;2,5;2.106\n")
+    assert 'line 2: elevation_m "2.106" has a point' in seisdb.error("import", stations)
+
+
 def test_two_sets_that_both_number_from_one_stay_apart(seisdb, write):
     for hour in ("T10", "T15"):
         seisdb("import", write("events", EVENTS.replace("T10", hour)))

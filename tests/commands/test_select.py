@@ -131,7 +131,8 @@ def test_tehri_gaps_agree_with_the_published_ones(seisdb, write, shared_data):
         "import", events, stations, write("p", "\n".join(["event_id,station,phase,time", *picks]))
     )
     seisdb("select")
-    agreeing = seisdb.value("""SELECT count(*) FROM subset_events AS mine JOIN origins USING (event_id)
+    agreeing = seisdb.value("""
+        SELECT count(*) FROM subset_events AS mine JOIN origins USING (event_id)
         WHERE abs(mine.gap_deg - origins.gap_deg) <= 2""")
     # The other 35 are printed larger, as when a station missed the event.
     assert agreeing == pytest.approx(109, abs=2)
