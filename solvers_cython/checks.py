@@ -144,6 +144,8 @@ def solid_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (1,) * (3 - len(shape)) + shape
 
 
-def solid_spacing(spacing: NDArray[np.float64]) -> list[float]:
-    steps: list[float] = spacing.tolist()
-    return [min(steps)] * (3 - len(steps)) + steps
+def solid_spacing(spacing: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[float, ...]:
+    """Three spacings for a solid shape. An axis of one node takes the least of the others."""
+    steps = list(zip([0.0] * (3 - len(spacing)) + spacing.tolist(), shape, strict=True))
+    least = min((step for step, count in steps if count > 1), default=1.0)
+    return tuple(step if count > 1 else least for step, count in steps)

@@ -7,12 +7,12 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers_cython import checks
+from solvers_cython import checks, stencils
 from solvers_cython.marching import March, usable_lanes
 
-METHODS = ("fmm",)
+METHODS = ("fmm", "msfm", "mpfmm")
 LANES = usable_lanes()[0]
-WORK_BYTES_PER_NODE = 10
+WORK_BYTES_PER_NODE = 12
 
 
 def travel_times(
@@ -99,16 +99,30 @@ def travel_times(
     times = np.empty((count, *shape), dtype)
 
     def march(field: int) -> None:
+        solver = _solver(shape, steps, extremes, method, order, factored and given is None)
         point = None if sources is None else sources[field]
-        March(
-            shape, checks.solid_spacing(steps), extremes, order, factored and given is None, LANES
-        ).solve(grid.reshape(shape), point, given, wanted, times[field])
+        solver.solve(grid.reshape(shape), point, given, wanted, times[field])
 
     _run_all(march, count, workers)
     if given is not None:
         np.copyto(times[0], given, where=np.isfinite(given), casting="same_kind")
     many = source is not None and np.ndim(source) == 2
     return times.reshape((count, *grid.shape) if many else grid.shape)
+
+
+def _solver(
+    shape: tuple[int, ...],
+    spacing: NDArray[np.float64],
+    slowness_range: tuple[float, float],
+    method: str,
+    order: int,
+    factored: bool,
+) -> March:
+    steps = checks.solid_spacing(spacing, shape)
+    solver = March(shape, steps, slowness_range, order, factored, LANES)
+    if method != "fmm":
+        solver.add_stencils(*stencils.geometry(method, steps, tuple(n > 1 for n in shape)))
+    return solver
 
 
 def _check_options(method: str, order: int, threads: int | None) -> None:

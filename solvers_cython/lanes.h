@@ -27,11 +27,11 @@
 #define Real Real16
 #define Index Index16
 #define Mask __mmask16
-#define SPLAT(x) _mm512_set1_ps(x)
+#define SPLAT(x) ((Real)_mm512_set1_ps(x))
 #define LESS(a, b) _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ)
 #define PICK(mask, a, b) _mm512_mask_blend_ps(mask, b, a)
-#define MIN(a, b) _mm512_min_ps(a, b)
-#define MAX(a, b) _mm512_max_ps(a, b)
+#define MIN(a, b) ((Real)_mm512_min_ps(a, b))
+#define MAX(a, b) ((Real)_mm512_max_ps(a, b))
 #define SQRT(a) _mm512_sqrt_ps(a)
 #define GATHER(values, at) _mm512_i32gather_ps((__m512i)(at), values, 4)
 #define KNOWN(a) ((Real)_mm512_min_epu32((__m512i)(a), (__m512i)SPLAT(INFINITY)))
@@ -41,11 +41,11 @@
 #define Real Real8
 #define Index Index8
 #define Mask Index8
-#define SPLAT(x) _mm256_set1_ps(x)
+#define SPLAT(x) ((Real)_mm256_set1_ps(x))
 #define LESS(a, b) ((Mask)_mm256_cmp_ps(a, b, _CMP_LT_OQ))
 #define PICK(mask, a, b) _mm256_blendv_ps(b, a, (Real)(mask))
-#define MIN(a, b) _mm256_min_ps(a, b)
-#define MAX(a, b) _mm256_max_ps(a, b)
+#define MIN(a, b) ((Real)_mm256_min_ps(a, b))
+#define MAX(a, b) ((Real)_mm256_max_ps(a, b))
 #define SQRT(a) _mm256_sqrt_ps(a)
 #define GATHER(values, at) _mm256_i32gather_ps(values, (__m256i)(at), 4)
 #define KNOWN(a) ((Real)_mm256_min_epu32((__m256i)(a), (__m256i)SPLAT(INFINITY)))

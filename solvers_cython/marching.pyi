@@ -3,6 +3,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers_cython.stencils import Struct
+
 def usable_lanes() -> list[int]: ...
 
 class March:
@@ -14,6 +16,9 @@ class March:
         order: int,
         factored: bool,
         lanes: int,
+    ) -> None: ...
+    def add_stencils(
+        self, lines: list[Struct], pairs: list[Struct], stencils: list[Struct]
     ) -> None: ...
     def solve(
         self,

@@ -4,6 +4,7 @@
 described in updates.h.
 """
 
+cimport cython
 from cython cimport floating
 from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, round, sqrt, sqrtf
 from libc.stdint cimport int32_t, uint32_t
@@ -11,19 +12,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from .buckets cimport Band, Entry, advance, close_band, open_band, pop_chunk, push
-
-
-cdef extern from "updates.h" nogil:
-    enum: MOST_LANES
-    ctypedef struct Grid:
-        float* cells
-        int32_t[3] stride
-        int32_t plane, row
-        float[3] spacing, source_node, source_rest
-        float least_step
-        int factored, order
-    ctypedef void (*Update)(const Grid*, const int32_t*, int, float*, float*) noexcept nogil
-    Update axis_update(int lanes)
+from .updates cimport MOST_LANES, Grid, Solvers, Stencils, solvers_for
 
 cdef enum:
     BATCH = 128  # accepted nodes whose neighbours are updated together
@@ -32,13 +21,14 @@ cdef enum:
     RAY_SAMPLES = 16
 
 cdef double SEED_CELLS = 1.75
-# A bucket's share of the time to cross the fastest cell.
+# A bucket's share of the time to cross the fastest cell, on a grid of 200,000 nodes or fewer. Nodes
+# in one bucket don't see each other, so it shrinks on finer grids to keep the error second order.
 cdef double BUCKET_SHARE = 0.02
 
 
 def usable_lanes():
     """The vector widths that this build can use on this CPU, widest first."""
-    return [lanes for lanes in (16, 8, 4, 1) if axis_update(lanes) != NULL]
+    return [lanes for lanes in (16, 8, 4, 1) if solvers_for(lanes).update != NULL]
 
 
 cdef inline uint32_t bits(const float* cell) noexcept nogil:
@@ -52,13 +42,23 @@ cdef inline int is_open(const float* cell) noexcept nogil:
     return bits(cell) >> 31
 
 
+cdef void* allocated(size_t size) except NULL:
+    cdef void* memory = malloc(size)
+    if memory == NULL:
+        raise MemoryError("There is not enough memory to march on this grid.")
+    return memory
+
+
+@cython.final
 cdef class March:
     """One field of travel times. `solve` may be called once."""
 
     cdef Grid grid
     cdef Band band
-    cdef Update update
+    cdef Solvers solvers
+    cdef Stencils stencils
     cdef float* memory
+    cdef float* copy
     cdef int32_t* accepted
     cdef Py_ssize_t size
     cdef int[3] shape, border
@@ -67,23 +67,38 @@ cdef class March:
 
     def __cinit__(self, shape, spacing, slowness_range, int order, bint factored, int lanes):
         least, greatest = slowness_range
-        length_unit = min([h for h, count in zip(spacing, shape) if count > 1], default=1.0)
+        length_unit = min(spacing)
         # Centred on 1, the squares of the slowness stay within the range of float32.
         self.slowness_unit = sqrt(least) * sqrt(greatest)
         self.time_unit = self.slowness_unit * length_unit
-        self.update = axis_update(lanes)
+        self.solvers = solvers_for(lanes)
         self.grid.order, self.grid.factored = order, factored
-        # A plane wave takes at least 1/sqrt(3) from the first neighbour; leave room for curvature.
-        self.grid.least_step = 0.25
         for axis in range(3):
             self.shape[axis], self.border[axis] = shape[axis], shape[axis] > 1
-            self.grid.spacing[axis] = spacing[axis] / length_unit if shape[axis] > 1 else 1
-        open_band(&self.band, BUCKET_SHARE * least / self.slowness_unit)
+            self.grid.spacing[axis] = spacing[axis] / length_unit
+        fineness = max(shape[0] * shape[1] * shape[2] / 2e5, 1) ** (1.0 / 3)
+        open_band(&self.band, BUCKET_SHARE / fineness * least / self.slowness_unit)
         self.allocate()
+
+    def add_stencils(self, lines, pairs, stencils):
+        """Also use diagonal stencils, as `stencils.geometry` describes them."""
+        for number, line in enumerate(lines):
+            stride = sum([line["step"][axis] * self.grid.stride[axis] for axis in range(3)])
+            self.stencils.lines[number] = {"stride": stride, **line}
+        for number, pair in enumerate(pairs):
+            self.stencils.pairs[number] = pair
+        for number, stencil in enumerate(stencils):
+            self.stencils.stencils[number] = stencil
+        self.stencils.line_count = len(lines)
+        self.stencils.pair_count = len(pairs)
+        self.stencils.stencil_count = len(stencils)
+        self.copy = <float*>allocated(self.size * sizeof(float))
+        self.grid.opened = self.copy + (self.grid.cells - self.memory)
 
     def __dealloc__(self):
         close_band(&self.band)
         free(self.memory)
+        free(self.copy)
         free(self.accepted)
 
     cdef allocate(self):
@@ -95,11 +110,9 @@ cdef class March:
         self.grid.stride[2] = self.border[2]
         cdef Py_ssize_t margin = 2 * (self.grid.stride[0] + self.grid.stride[1] + 1)
         self.size = <Py_ssize_t>self.grid.plane * self.shape[0] + 2 * margin
-        self.memory = <float*>malloc(self.size * sizeof(float))
+        self.memory = <float*>allocated(self.size * sizeof(float))
         # Any bucket fits, and pages that none reaches are never mapped.
-        self.accepted = <int32_t*>malloc((self.size + MOST_LANES) * sizeof(int32_t))
-        if self.memory == NULL or self.accepted == NULL:
-            raise MemoryError("There is not enough memory to march on this grid.")
+        self.accepted = <int32_t*>allocated((self.size + MOST_LANES) * sizeof(int32_t))
         self.grid.cells = self.memory + margin
 
     cdef inline int32_t node_at(self, int i, int j, int k) noexcept nogil:
@@ -121,6 +134,8 @@ cdef class March:
             wanted = &targets[0, 0]
         with nogil:
             load(self, &slowness[0, 0, 0])
+            if self.copy:
+                memcpy(self.copy, self.memory, self.size * sizeof(float))
             if from_point:
                 self.start_from_point(&source[0])
             else:
@@ -132,9 +147,12 @@ cdef class March:
 
     cdef void run(self, const double* targets, Py_ssize_t target_count) noexcept nogil:
         """March until the targets are surrounded, or to the end if their count is -1."""
-        cdef Py_ssize_t reached = 0
+        cdef Py_ssize_t reached = 0, count
         while reached != target_count and advance(&self.band):
-            self.update_around(self.accept_bucket())
+            count = self.accept_bucket()
+            if self.stencils.stencil_count and count:
+                self.refine(count)
+            self.update_around(count)
             while reached < target_count and self.surrounds(targets + 3 * reached):
                 reached += 1
 
@@ -158,6 +176,21 @@ cdef class March:
             size = pop_chunk(&self.band, &entries)
         return count
 
+    cdef void refine(self, Py_ssize_t accepted_count) noexcept nogil:
+        """Lower the times of the nodes just accepted to what the diagonal stencils give."""
+        cdef float[BATCH_ROOM] taus
+        cdef const int32_t* nodes = self.accepted
+        cdef int i, count
+        for i in range(MOST_LANES):
+            self.accepted[accepted_count + i] = nodes[0]
+        while accepted_count:
+            count = min(accepted_count, 4 * BATCH)
+            self.solvers.refine(&self.grid, &self.stencils, nodes, count, taus)
+            for i in range(count):
+                self.grid.cells[nodes[i]] = taus[i]
+            nodes += count
+            accepted_count -= count
+
     cdef void update_around(self, Py_ssize_t accepted_count) noexcept nogil:
         """Queue a new estimate for each open neighbour of the nodes just accepted."""
         cdef int32_t[BATCH_ROOM] nodes
@@ -180,7 +213,7 @@ cdef class March:
                 node = nodes[0]
                 for lane in range(MOST_LANES):
                     nodes[count + lane] = node
-                self.update(&self.grid, nodes, count, taus, times)
+                self.solvers.update(&self.grid, nodes, count, taus, times)
                 push(&self.band, nodes, taus, times, count)
 
     cdef bint surrounds(self, const double* target) noexcept nogil:

@@ -130,7 +130,7 @@ def _prepare(
     descent = Descent(
         np.ascontiguousarray(field, np.float32).reshape(shape),
         np.ascontiguousarray(medium, np.float32).reshape(shape),
-        checks.solid_spacing(steps),
+        checks.solid_spacing(steps, shape),
         None if origin is None else origin[0],
     )
     status = np.where(inside, RayStatus.TRACED, RayStatus.OUTSIDE_GRID).astype(np.int8)

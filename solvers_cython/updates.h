@@ -14,17 +14,35 @@
  */
 typedef struct {
     float *cells;
+    const float *opened; /* a copy of the cells before the march, for the diagonal stencils */
     int32_t stride[3]; /* 0 along an axis of one node, whose neighbour is then the node itself */
     int32_t plane, row; /* cells in a plane and in a row, border included */
     float spacing[3];
     float source_node[3], source_rest[3]; /* in cells: the nearest node, and the way on from it */
-    float least_step; /* no node is reached sooner after its first neighbour, per unit slowness */
     int factored, order;
 } Grid;
 
-/* Both buffers have room for count rounded up to MOST_LANES, and all those nodes are valid. */
-typedef void (*Update)(const Grid *, const int32_t *nodes, int count, float *tau, float *time);
-#define MOST_LANES 16
+/* The geometry of the diagonal stencils. `from_arms` gives the derivative along some direction from
+ * those along a stencil's three arms. In 2-D, one arm is NO_LINE. */
+enum { NO_LINE = 13 };
+typedef struct { int32_t stride; float length, unit[3]; } Line;
+typedef struct { int line[2]; float cosine, cosecant; } Pair;
+typedef struct { int line; float orientation, weight, from_arms[3]; } Helper;
+typedef struct { float from_arms[3]; int helper_count; Helper helpers[4]; } Direction;
+typedef struct { int line[3], has_helpers; float inverse_gram[3][3]; Direction frame[3]; } Stencil;
+typedef struct {
+    int line_count, pair_count, stencil_count;
+    Line lines[13];
+    Pair pairs[27];
+    Stencil stencils[9];
+} Stencils;
+
+/* Each buffer has room for count rounded up to MOST_LANES, and all those nodes are in the grid. */
+enum { MOST_LANES = 16 };
+typedef struct {
+    void (*update)(const Grid *, const int32_t *nodes, int count, float *taus, float *times);
+    void (*refine)(const Grid *, const Stencils *, const int32_t *nodes, int count, float *taus);
+} Solvers;
 
 #define JOIN_(name, lanes) name##_##lanes
 #define JOIN(name, lanes) JOIN_(name, lanes)
@@ -42,13 +60,17 @@ typedef void (*Update)(const Grid *, const int32_t *nodes, int count, float *tau
 #endif
 
 #define LANES 1
+#include "lanes.h"
 #include "upwind.h"
+#include "stencils.h"
 #undef LANES
 
 #ifdef __GNUC__
 VECTORS(4)
 #define LANES 4
+#include "lanes.h"
 #include "upwind.h"
+#include "stencils.h"
 #undef LANES
 #endif
 
@@ -56,25 +78,30 @@ VECTORS(4)
 #include <immintrin.h>
 VECTORS(8)
 #define LANES 8
+#include "lanes.h"
 #include "upwind.h"
+#include "stencils.h"
 #undef LANES
 VECTORS(16)
 #define LANES 16
+#include "lanes.h"
 #include "upwind.h"
+#include "stencils.h"
 #undef LANES
 #endif
 
-/* The update that works on this many lanes, or NULL if the compiler or the CPU lacks them. */
-static Update axis_update(int lanes) {
+/* The solvers that work on this many lanes; NULL if the compiler or the CPU lacks them. */
+static Solvers solvers_for(int lanes) {
 #if defined(__GNUC__) && defined(__x86_64__)
-    if (lanes == 16 && __builtin_cpu_supports("avx512f")) return update_16;
+    if (lanes == 16 && __builtin_cpu_supports("avx512f")) return (Solvers){update_16, refine_16};
     if (lanes == 8 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return update_8;
+        return (Solvers){update_8, refine_8};
 #endif
 #ifdef __GNUC__
-    if (lanes == 4) return update_4;
+    if (lanes == 4) return (Solvers){update_4, refine_4};
 #endif
-    return lanes == 1 ? update_1 : NULL;
+    if (lanes == 1) return (Solvers){update_1, refine_1};
+    return (Solvers){NULL, NULL};
 }
 
 #endif

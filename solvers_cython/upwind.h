@@ -1,25 +1,29 @@
 /* The upwind solution of |grad T| = s at LANES nodes, from accepted neighbours along the axes.
  *
- * With T = d tau (Fomel, Luo and Zhao 2009; Treister and Haber 2016), the derivative of T along an
- * axis, away from the earlier neighbour, is linear in the unknown tau:
+ * With T = d tau (Fomel, Luo and Zhao 2009; Treister and Haber 2016), the derivative of T along a
+ * line of nodes, away from the earlier neighbour, is linear in the unknown tau:
  *
  *     tau d' + d (tau - tau1) / h                    first order
  *     tau d' + d (3 tau - 4 tau1 + tau2) / (2 h)     second order
  *
- * updates.h includes this file once for each width, so it has no include guard.
+ * The unknown is the change in tau from a guess, since float32 would lose the differences between
+ * large products. updates.h includes this file once for each width, so it has no include guard.
  */
-#include "lanes.h"
+#define Place WIDE(Place)
+#define Slope WIDE(Slope)
 
 /* Where nodes lie from the source. All zero, with d = 1, if the march is not factored. */
 typedef struct {
     Real offset[3], squared, distance, inverse;
-} WIDE(Place);
+} Place;
 
-/* The derivative along one axis is max(gain (tau - root), least). */
+/* The derivative along one line is max(value + gain change, least). */
 typedef struct {
-    Real gain, root, least;
-    Real time_squared; /* of the earlier neighbour */
-} WIDE(Slope);
+    Real value, gain, least;
+    Real first_value, first_gain; /* the same to first order... */
+    Real crossing;                /* ...which replaces it below this change */
+    Real side, tau, time_squared; /* of the earlier neighbour; side is 1 if it is behind the node */
+} Slope;
 
 /* Divide in floats, then mend the quotient: vector units cannot divide integers. */
 INLINE Real WIDE(divide)(Index *number, int32_t divisor) {
@@ -30,8 +34,8 @@ INLINE Real WIDE(divide)(Index *number, int32_t divisor) {
     return quotient;
 }
 
-INLINE WIDE(Place) WIDE(locate)(const Grid *grid, Index node, int factored) {
-    WIDE(Place) place = {{SPLAT(0), SPLAT(0), SPLAT(0)}, SPLAT(1), SPLAT(1), SPLAT(1)};
+INLINE Place WIDE(locate)(const Grid *grid, Index node, int factored) {
+    Place place = {{SPLAT(0), SPLAT(0), SPLAT(0)}, SPLAT(1), SPLAT(1), SPLAT(1)};
     if (!factored) return place;
     Real cell[3];
     cell[0] = WIDE(divide)(&node, grid->plane);
@@ -48,116 +52,157 @@ INLINE WIDE(Place) WIDE(locate)(const Grid *grid, Index node, int factored) {
     return place;
 }
 
-/* A node that is earlier than both its neighbours on an axis may still lie up to half a cell to
- * the side of the source. The straight ray then gives the derivative that no neighbour can. */
-INLINE Real WIDE(least_slope)(const WIDE(Place) *place, Real offset, float h, Real slowness) {
-    Real aside = MAX(offset, -offset);
-    aside = PICK(LESS(aside, SPLAT(h)), MIN(aside, SPLAT(0.5f * h)), SPLAT(0));
-    return slowness * aside * place->inverse;
-}
-
-INLINE WIDE(Slope) WIDE(slope)(const Grid *grid, Index node, const WIDE(Place) *place,
-                               Real slowness, int axis, int factored, int order) {
-    const int32_t stride = grid->stride[axis];
-    const float h = grid->spacing[axis], reach = factored ? h : 0.0f;
-    const Real offset = place->offset[axis];
-    WIDE(Slope) slope;
-
-    Real before = KNOWN(GATHER(grid->cells - stride, node));
-    Real after = KNOWN(GATHER(grid->cells + stride, node));
-    Real mean_squared = place->squared + reach * reach, change = 2.0f * reach * offset;
-    Real time_before = before * before * MAX(mean_squared - change, SPLAT(1e-12f));
-    Real time_after = after * after * MAX(mean_squared + change, SPLAT(1e-12f));
-    Mask forward = LESS(time_before, time_after);
-    Real upwind = PICK(forward, before, after), along = PICK(forward, offset, -offset);
-    Real weight = place->distance * (1.0f / h);
-    slope.time_squared = MIN(time_before, time_after);
-
-    if (order == 2) {
-        /* Node numbers are too large for floats, but twice a stride's sign is not. */
-        Index second = node + TO_INDEX(PICK(forward, SPLAT(-2), SPLAT(2))) * stride;
-        Real cell = GATHER(grid->cells, second), beyond = KNOWN(cell);
-        Mask usable = BOTH(LESS(cell, SPLAT(INFINITY)), LESS(upwind, SPLAT(INFINITY)));
-        if (factored) {
-            /* Where the second neighbour is later than the first, take it as simultaneous. The
-             * usual drop to first order would make times jump as the model changes. */
-            Real nearer = reach * (along - 1.5f * reach) * place->inverse * place->inverse;
-            nearer = MAX(nearer, PICK(LESS(along, SPLAT(0.49f * h)), SPLAT(-0.5f), SPLAT(0)));
-            beyond = MIN(beyond, upwind + upwind * nearer);
-        } else {
-            usable = BOTH(usable, LESS(beyond, upwind));
-        }
-        upwind = PICK(usable, upwind + (upwind - beyond) * (1.0f / 3), upwind);
-        weight = PICK(usable, 1.5f * weight, weight);
-    }
-
+/* The derivative along a line whose nodes are h apart, `offset` along it from the source. Its
+ * value is -infinity or NaN where neither neighbour is accepted. */
+INLINE Slope WIDE(slope)(const float *cells, Index node, int32_t stride, float h, Real offset,
+                         const Place *place, Real guess, int factored, int order) {
+    Slope slope;
+    Real before = KNOWN(GATHER(cells - stride, node)), after = KNOWN(GATHER(cells + stride, node));
+    Real time_before = before * before, time_after = after * after;
     if (factored) {
-        /* The bound keeps the gain positive for a wave that turns back within the source's cell. */
-        Real cosine = MAX(along * place->inverse, -0.5f * weight);
-        slope.gain = weight + cosine;
-        slope.least = WIDE(least_slope)(place, offset, h, slowness);
-        slope.root = upwind * (weight / slope.gain);
-    } else {
-        slope.gain = weight, slope.least = SPLAT(0), slope.root = upwind;
+        time_before *= place->squared + h * (h - 2.0f * offset);
+        time_after *= place->squared + h * (h + 2.0f * offset);
     }
+    Mask behind = LESS(time_before, time_after);
+    slope.side = PICK(behind, SPLAT(1), SPLAT(-1));
+    slope.tau = PICK(behind, before, after);
+    slope.time_squared = MAX(MIN(time_before, time_after), SPLAT(0));
+
+    Real along = slope.side * offset, weight = place->distance * (1.0f / h);
+    /* The bound keeps the gain positive for a wave that turns back within the source's cell. */
+    Real cosine = factored ? MAX(along * place->inverse, -0.5f * weight) : SPLAT(0);
+    slope.value = slope.first_value = cosine * guess + weight * (guess - slope.tau);
+    slope.gain = slope.first_gain = cosine + weight;
+    slope.least = SPLAT(0), slope.crossing = SPLAT(-INFINITY);
+    if (order == 1) return slope;
+
+    Real cell = GATHER(cells, node - TO_INDEX(slope.side) * (2 * stride));
+    Real rise = KNOWN(cell) - slope.tau;
+    Mask usable = BOTH(LESS(cell, SPLAT(INFINITY)), LESS(slope.tau, SPLAT(INFINITY)));
+    if (factored) {
+        /* Where the second neighbour is later than the first, take it as simultaneous, and use
+         * first order only if that is steeper. The usual outright drop to first order makes head
+         * waves jump by a third of a cell's vertical time when the model changes by a hair. */
+        Real nearer = h * (along - 1.5f * h) * place->inverse * place->inverse;
+        Real simultaneous = slope.tau * MAX(nearer, SPLAT(-0.5f));
+        Real crossing = slope.tau - guess - simultaneous;
+        slope.crossing = PICK(LESS(simultaneous, rise), crossing, slope.crossing);
+        rise = MIN(rise, simultaneous);
+    } else {
+        usable = BOTH(usable, LESS(rise, SPLAT(0)));
+    }
+    Real bend = 0.5f * weight * (guess - slope.tau + rise);
+    slope.value = PICK(usable, slope.value + bend, slope.value);
+    slope.gain = PICK(usable, slope.gain + 0.5f * weight, slope.gain);
     return slope;
 }
 
-/* Solve sum(derivative^2) = slowness^2 for tau. NaN if no axis has an upwind neighbour. */
-INLINE Real WIDE(solve)(const WIDE(Slope) slope[3], Real slowness) {
-    Real gain[3], root[3], budget = slowness * slowness, first = SPLAT(INFINITY);
+/* A node that is earlier than both its neighbours on an axis may still lie up to half a cell to
+ * the side of the source. The straight ray then gives the derivative that no neighbour can. */
+INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope slope[3], Real slowness) {
+    Real sine[3], sum = SPLAT(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        /* An axis takes part if the sum is still short when its own derivative starts to grow. */
-        const WIDE(Slope) *own = &slope[axis];
-        Real onset = own->root + own->least / own->gain, sum = own->least * own->least;
-        UNROLLED for (int turn = 1; turn < 3; turn++) {
-            const WIDE(Slope) *other = &slope[(axis + turn) % 3];
-            Real derivative = MAX(other->gain * (onset - other->root), other->least);
-            sum += derivative * derivative;
-        }
-        Mask active = LESS(sum, slowness * slowness);
-        gain[axis] = PICK(active, own->gain, SPLAT(0));
-        root[axis] = PICK(active, own->root, SPLAT(0));
-        budget -= PICK(active, SPLAT(0), own->least * own->least);
-        first = MIN(first, own->root);
+        Real aside = MAX(place->offset[axis], -place->offset[axis]), h = SPLAT(grid->spacing[axis]);
+        sine[axis] = PICK(LESS(aside, h), MIN(aside, 0.5f * h) * place->inverse, SPLAT(0));
+        sum += sine[axis] * sine[axis];
     }
-    /* Only differences of roots are squared: float32 would lose them between two large squares. */
-    Real total = SPLAT(0), mean = SPLAT(0), spread = SPLAT(0);
+    /* Below slowness / sqrt(sum), so that these bounds alone never fill the equation. */
+    Real tau = slowness * (1.5f - 0.5f * sum);
+    tau = MIN(MIN(slope[0].tau, slope[1].tau), MIN(slope[2].tau, tau));
+    UNROLLED for (int axis = 0; axis < 3; axis++) slope[axis].least = tau * sine[axis];
+}
+
+INLINE Real WIDE(squared_at)(const Slope *slope, Real change) {
+    Real derivative = MAX(slope->value + slope->gain * change, slope->least);
+    return derivative * derivative;
+}
+
+INLINE Real WIDE(others_squared_at)(const Slope slope[3], int axis, Real change) {
+    return WIDE(squared_at)(&slope[(axis + 1) % 3], change) +
+           WIDE(squared_at)(&slope[(axis + 2) % 3], change);
+}
+
+/* Take the first order on each axis where the solution lies below the crossing. */
+INLINE void WIDE(choose_orders)(Slope slope[3], Real slowness) {
+    Mask below[3];
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        Real change = slope[axis].crossing, own = WIDE(squared_at)(&slope[axis], change);
+        below[axis] = LESS(slowness * slowness, own + WIDE(others_squared_at)(slope, axis, change));
+    }
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        slope[axis].value = PICK(below[axis], slope[axis].first_value, slope[axis].value);
+        slope[axis].gain = PICK(below[axis], slope[axis].first_gain, slope[axis].gain);
+    }
+}
+
+/* The greater root of |value + gain change|^2 = budget, or NaN. By Lagrange's identity, the
+ * discriminant needs no difference of large squares. */
+INLINE Real WIDE(greater_root)(const Real value[3], const Real gain[3], Real budget) {
+    Real gain_squared = SPLAT(0), dot = SPLAT(0), cross_squared = SPLAT(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         int next = (axis + 1) % 3;
-        Real gap = gain[axis] * gain[next] * (root[axis] - root[next]);
-        total += gain[axis] * gain[axis];
-        mean += gain[axis] * gain[axis] * (root[axis] - first);
-        spread += gap * gap;
+        Real cross = value[axis] * gain[next] - value[next] * gain[axis];
+        gain_squared += gain[axis] * gain[axis];
+        dot += gain[axis] * value[axis];
+        cross_squared += cross * cross;
     }
-    return first + (mean + SQRT(MAX(total * budget - spread, SPLAT(0)))) / total;
+    return (SQRT(gain_squared * budget - cross_squared) - dot) / gain_squared;
+}
+
+/* Solve sum(derivative^2) = slowness^2 for the change in tau. */
+INLINE Real WIDE(solve)(const Slope slope[3], Real slowness) {
+    Real value[3], gain[3], budget = slowness * slowness, onset[3], first = SPLAT(INFINITY);
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        onset[axis] = (slope[axis].least - slope[axis].value) / slope[axis].gain;
+        first = MIN(onset[axis], first);
+    }
+    UNROLLED for (int axis = 0; axis < 3; axis++) {
+        /* An axis takes part if the sum is still short when its own derivative starts to grow. */
+        const Slope *own = &slope[axis];
+        Real sum = own->least * own->least + WIDE(others_squared_at)(slope, axis, onset[axis]);
+        Mask active = BOTH(LESS(sum, slowness * slowness), LESS(own->tau, SPLAT(INFINITY)));
+        value[axis] = PICK(active, own->least + own->gain * (first - onset[axis]), SPLAT(0));
+        gain[axis] = PICK(active, own->gain, SPLAT(0));
+        budget -= PICK(active, SPLAT(0), own->least * own->least);
+    }
+    return MAX(first + WIDE(greater_root)(value, gain, budget), first);
+}
+
+/* Past a strong contrast, factoring could put a node before all its neighbours. A plane wave takes
+ * at least 1/sqrt(3) of the least spacing's time from the first; this leaves room for curvature. */
+INLINE Real WIDE(soonest_tau)(const Place *place, Real earliest_squared, Real slowness) {
+    return (SQRT(earliest_squared) + 0.25f * slowness) * place->inverse;
 }
 
 INLINE void WIDE(update_as)(const Grid *shared, const int32_t *nodes, int count, float *taus,
                             float *times, int factored, int order) {
-    const Grid own = *shared, *grid = &own; /* a copy, which no store below can alias */
+    const Grid grid = *shared; /* a copy, which no store below can alias */
     for (int start = 0; start < count; start += LANES) {
         Index node;
         memcpy(&node, nodes + start, sizeof node);
-        WIDE(Place) place = WIDE(locate)(grid, node, factored);
-        Real slowness = -GATHER(grid->cells, node), earliest = SPLAT(INFINITY);
-        WIDE(Slope) slope[3];
+        Place place = WIDE(locate)(&grid, node, factored);
+        Real slowness = -GATHER(grid.cells, node), earliest = SPLAT(INFINITY);
+        Real guess = factored ? slowness : SPLAT(0);
+        Slope slope[3];
         UNROLLED for (int axis = 0; axis < 3; axis++) {
-            slope[axis] = WIDE(slope)(grid, node, &place, slowness, axis, factored, order);
-            earliest = MIN(earliest, slope[axis].time_squared);
+            slope[axis] = WIDE(slope)(grid.cells, node, grid.stride[axis], grid.spacing[axis],
+                                      place.offset[axis], &place, guess, factored, order);
+            earliest = MIN(slope[axis].time_squared, earliest);
         }
-        /* Past a strong contrast, factoring could put a node before all its neighbours. */
-        Real soonest = (SQRT(earliest) + grid->least_step * slowness) * place.inverse;
-        Real tau = MAX(soonest, WIDE(solve)(slope, slowness)), time = tau * place.distance;
+        if (factored) WIDE(bound_slopes)(&grid, &place, slope, slowness);
+        if (factored && order == 2) WIDE(choose_orders)(slope, slowness);
+        Real tau = guess + WIDE(solve)(slope, slowness);
+        tau = MAX(tau, WIDE(soonest_tau)(&place, earliest, slowness));
+        Real time = tau * place.distance;
         memcpy(taus + start, &tau, sizeof tau);
         memcpy(times + start, &time, sizeof time);
     }
 }
 
-static TARGET void WIDE(update)(const Grid *grid, const int32_t *nodes, int count, float *tau,
-                                float *time) {
-    if (grid->factored && grid->order == 2) WIDE(update_as)(grid, nodes, count, tau, time, 1, 2);
-    else if (grid->factored) WIDE(update_as)(grid, nodes, count, tau, time, 1, 1);
-    else if (grid->order == 2) WIDE(update_as)(grid, nodes, count, tau, time, 0, 2);
-    else WIDE(update_as)(grid, nodes, count, tau, time, 0, 1);
+static TARGET void WIDE(update)(const Grid *grid, const int32_t *nodes, int count, float *taus,
+                                float *times) {
+    if (grid->factored && grid->order == 2) WIDE(update_as)(grid, nodes, count, taus, times, 1, 2);
+    else if (grid->factored) WIDE(update_as)(grid, nodes, count, taus, times, 1, 1);
+    else if (grid->order == 2) WIDE(update_as)(grid, nodes, count, taus, times, 0, 2);
+    else WIDE(update_as)(grid, nodes, count, taus, times, 0, 1);
 }
