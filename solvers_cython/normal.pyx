@@ -18,33 +18,7 @@ cdef enum:
 
 LANES = WIDTH
 
-cdef extern from *:
-    """
-    /* Written in C for `restrict`, without which compilers keep the lanes out of registers. */
-    static inline void gather(float *__restrict total, const float *__restrict vectors,
-                              const int *columns, const float *values, Py_ssize_t count) {
-        float even[8] = {0}, odd[8] = {0};
-        Py_ssize_t entry = 0;
-        for (; entry + 1 < count; entry += 2) {
-            const float *first = vectors + 8 * (Py_ssize_t)columns[entry];
-            const float *second = vectors + 8 * (Py_ssize_t)columns[entry + 1];
-            for (int lane = 0; lane < 8; lane++) even[lane] += values[entry] * first[lane];
-            for (int lane = 0; lane < 8; lane++) odd[lane] += values[entry + 1] * second[lane];
-        }
-        for (; entry < count; entry++)
-            for (int lane = 0; lane < 8; lane++)
-                even[lane] += values[entry] * vectors[8 * (Py_ssize_t)columns[entry] + lane];
-        for (int lane = 0; lane < 8; lane++) total[lane] = even[lane] + odd[lane];
-    }
-    static inline void scatter(float *__restrict out, const float *__restrict amount,
-                               const int *columns, const float *__restrict values,
-                               Py_ssize_t count) {
-        for (Py_ssize_t entry = 0; entry < count; entry++) {
-            float *target = out + 8 * (Py_ssize_t)columns[entry];
-            for (int lane = 0; lane < 8; lane++) target[lane] += values[entry] * amount[lane];
-        }
-    }
-    """
+cdef extern from "sparse_row.h":
     void gather(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
     void scatter(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
 
@@ -121,6 +95,13 @@ def normal_matrix(
     return np.add(half, half.T), np.asarray(explained)
 
 
+cdef aligned(Py_ssize_t rows):
+    """Zeros whose rows do not straddle cache lines."""
+    spare = np.zeros((rows + 1) * WIDTH, np.float32)
+    start = -spare.ctypes.data % (4 * WIDTH) // 4
+    return spare[start:start + rows * WIDTH].reshape(rows, WIDTH)
+
+
 def normal_product(
     const long long[::1] indptr,
     const int[::1] indices,
@@ -128,16 +109,17 @@ def normal_product(
     const float[::1] root_weight,
     const long long[::1] offsets,
     const float[:, ::1] basis,
-    const float[:, ::1] vectors,
+    const float[:, ::1] given,
 ):
     """N V for 8 vectors, without forming N.
 
     Reading the sparse matrix is the cost, so 8 vectors take little longer than one. They carry
     the candidates of a cross-validation, or the probes of a resolution estimate.
     """
-    if vectors.shape[1] != WIDTH or basis.shape[1] > MOST_LOCAL:
+    if given.shape[1] != WIDTH or basis.shape[1] > MOST_LOCAL:
         raise ValueError(f"expected {WIDTH} vectors and at most {MOST_LOCAL} unknowns a group")
-    cdef float[:, ::1] out = np.zeros_like(vectors)
+    cdef float[:, ::1] vectors = aligned(given.shape[0]), out = aligned(given.shape[0])
+    vectors[:] = given
     cdef float[:, ::1] change = np.empty((np.diff(offsets).max(initial=1), WIDTH), np.float32)
     cdef float explained[MOST_LOCAL][WIDTH]
     cdef float* lanes
