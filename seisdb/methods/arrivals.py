@@ -1,0 +1,148 @@
+"""Arrival times as arrays, sorted by event."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seisdb.arrays import Flags, Floats, Integers
+from seisdb.geometry import east_north_km
+from seisdb.methods.engine.weights import LOSSES, Data, Weights
+
+P, S, S_MINUS_P = range(3)
+PHASES = ("P", "S", "S-P")
+TIME, LONGITUDE, LATITUDE, DEPTH = range(4)  # the columns of an array of hypocentres
+# An error in the model delays S by Vp/Vs times as much as P. Only stated uncertainties, or the
+# user, can make the typical S pick count for less than this ratio of deviations allows.
+_WIDEST_S_TO_P = 2.0
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where the stations stood. A station that moved has several sites, which share its terms."""
+
+    longitude: Floats
+    latitude: Floats
+    depth_km: Floats
+    station: Integers
+
+    def __len__(self) -> int:
+        return self.station.size
+
+    @property
+    def n_stations(self) -> int:
+        return int(self.station.max(initial=-1)) + 1
+
+
+class Rays(NamedTuple):
+    """Source and receiver pairs, each for a P or an S wave."""
+
+    event: NDArray[np.int32]
+    site: NDArray[np.int32]
+    wave: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The data that can be predicted. An event may have none."""
+
+    sites: Sites
+    n_events: int
+    ids: Integers
+    event: NDArray[np.int32]
+    site: NDArray[np.int32]
+    phase: NDArray[np.int8]
+    time_s: Floats  # after the event's reference time; for S-P, the difference
+    variance: Floats  # relative, from the weight and uncertainty stated with each pick
+    held_out: Flags
+    scale_s: float | None = None  # the typical stated uncertainty, if the picks have any
+
+    def __len__(self) -> int:
+        return self.event.size
+
+    def take(self, chosen: Flags) -> "Arrivals":
+        columns = "ids", "event", "site", "phase", "time_s", "variance", "held_out"
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
+
+    @cached_property
+    def offsets(self) -> NDArray[np.int64]:
+        """Event e owns the rows offsets[e]:offsets[e + 1]."""
+        return np.searchsorted(self.event, np.arange(self.n_events + 1)).astype(np.int64)
+
+    @cached_property
+    def has_data(self) -> Flags:
+        return np.diff(self.offsets) > 0
+
+    @cached_property
+    def timed(self) -> Flags:
+        """Whether a datum depends on the origin time."""
+        return self.phase != S_MINUS_P
+
+    @cached_property
+    def time_scale_s(self) -> float:
+        """How long a typical event's waves take to cross its stations. It sets default scales."""
+        first = np.full(self.n_events, np.inf)
+        np.minimum.at(first, self.event[self.timed], self.time_s[self.timed])
+        delay = np.where(self.timed, self.time_s - first[self.event], self.time_s)
+        return float(np.median(delay[delay > 0])) if np.any(delay > 0) else 1.0
+
+    def to_stations_km(self, hypocentres: Floats) -> tuple[Floats, Floats]:
+        """East and north from each datum's epicentre to its station."""
+        return east_north_km(
+            hypocentres[self.event, LONGITUDE],
+            hypocentres[self.event, LATITUDE],
+            self.sites.longitude[self.site],
+            self.sites.latitude[self.site],
+        )
+
+    def partners(self) -> Integers:
+        """For each S arrival, the P arrival of its event and site; -1 for all other rows."""
+        pair = self.event.astype(np.int64) * len(self.sites) + self.site
+        p_rows = np.flatnonzero(self.phase == P)
+        if not p_rows.size:
+            return np.full(len(self), -1)
+        p_rows = p_rows[np.argsort(pair[p_rows], kind="stable")]
+        found = p_rows[np.minimum(np.searchsorted(pair[p_rows], pair), p_rows.size - 1)]
+        return np.where((self.phase == S) & (pair[found] == pair), found, -1)
+
+    def differenced(self, partner: Integers) -> "Arrivals":
+        """Turn each S arrival that has a partner into an S-P time."""
+        paired = partner >= 0
+        return replace(
+            self,
+            phase=np.where(paired, S_MINUS_P, self.phase).astype(np.int8),
+            time_s=self.time_s - paired * self.time_s[partner],
+            variance=np.where(paired, (self.variance + self.variance[partner]) / 2, self.variance),
+            held_out=self.held_out | (paired & self.held_out[partner]),
+        )
+
+    def rows(self, of_rays: Callable[[Rays], sparse.csr_array]) -> sparse.csr_array:
+        """One row per datum from one row per ray: an S-P datum is its S ray less its P ray."""
+        rows = of_rays(Rays(self.event, self.site, np.minimum(self.phase, S)))
+        paired = np.flatnonzero(~self.timed)
+        if not paired.size:
+            return rows
+        earlier = of_rays(Rays(self.event[paired], self.site[paired], np.zeros(paired.size, "i1")))
+        place = np.ones(paired.size, rows.dtype), (paired, np.arange(paired.size))
+        return sparse.csr_array(rows - sparse.csr_array(place, (len(self), paired.size)) @ earlier)
+
+    def weights(
+        self, loss: str, s_weight: float | None = None, pick_error_s: float | None = None
+    ) -> Weights:
+        """First weights. P and S get their own noise levels unless `s_weight` ties them."""
+        guess = pick_error_s or self.scale_s or 0.01 * self.time_scale_s
+        if s_weight is None and pick_error_s is None:
+            weight, kind = 1 / self.variance, self.phase
+            sigma = guess * (np.ones(3) if self.scale_s else np.sqrt([1, 2, 3]))
+        else:
+            s_variance = 1 / (s_weight or 1)
+            by_phase = np.array([1, s_variance, 1 + s_variance])
+            weight, kind = 1 / (self.variance * by_phase[self.phase]), np.zeros_like(self.phase)
+            sigma = np.array([guess])
+        data = Data(self.ids, weight, kind, self.held_out)
+        widest = np.inf if self.scale_s else _WIDEST_S_TO_P
+        return Weights(data, LOSSES[loss], sigma, sigma, pick_error_s is not None, widest)

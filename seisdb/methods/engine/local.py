@@ -1,0 +1,92 @@
+"""Unknowns that belong to one group of data, such as an event's hypocentre.
+
+Each group's few unknowns are eliminated on their own (a Schur complement), so the cost of an
+inversion grows linearly with the number of groups.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats, Integers
+from solvers_cython.normal import eliminate
+
+# Keeps an unknown that no datum sees from making the algebra singular: a prior of 1,000 km or s.
+_LEAST_STIFFNESS = 1e-6
+
+
+@dataclass(frozen=True)
+class Local:
+    """The linearised local unknowns of data that are sorted by group."""
+
+    offsets: Integers  # group g owns the rows offsets[g]:offsets[g + 1]
+    jacobian: Floats  # (data, unknowns)
+    stiffness: Floats  # (groups, unknowns): inverse prior variance; infinite where fixed
+    departure: Floats  # (groups, unknowns): the distance from the prior's centre
+
+    @classmethod
+    def none(cls, data: int) -> "Local":
+        """For a problem without local unknowns."""
+        offsets = np.append(np.arange(0, data, 256), data)
+        empty = np.empty((offsets.size - 1, 0))
+        return cls(offsets, np.empty((data, 0)), empty, empty)
+
+    @cached_property
+    def group(self) -> Integers:
+        return np.repeat(np.arange(self.offsets.size - 1), np.diff(self.offsets))
+
+    @property
+    def pull(self) -> Floats:
+        """The gradient of the prior's cost."""
+        return np.where(np.isfinite(self.stiffness), self.stiffness, 0) * self.departure
+
+    @property
+    def cost(self) -> float:
+        return float(np.sum(self.pull * self.departure) / 2)
+
+    def total(self, values: Floats | Flags) -> Floats:
+        """Sum one value per datum over each group."""
+        sums = np.bincount(self.group, values, self.offsets.size - 1)
+        return sums.astype(float, copy=False)
+
+
+class Elimination:
+    """The least-squares fit of every group's unknowns, for given data weights.
+
+    With H a group's derivatives, W its weights and Λ its stiffness, Hᵀ W H + Λ = L Lᵀ.
+    """
+
+    def __init__(self, local: Local, weight: Floats) -> None:
+        self.local, self.weight = local, weight
+        # L⁻¹, and H L⁻ᵀ: how each datum answers to its group's whitened unknowns.
+        self.whitener, self.lever = eliminate(
+            local.offsets.astype(np.int64, copy=False),
+            np.ascontiguousarray(local.jacobian),
+            weight,
+            local.stiffness + _LEAST_STIFFNESS,
+        )
+
+    @property
+    def leverage(self) -> Floats:
+        """The share of each datum that its own group's unknowns absorb."""
+        return self.weight * np.einsum("ij,ij->i", self.lever, self.lever)
+
+    @property
+    def covariance(self) -> Floats:
+        return np.swapaxes(self.whitener, 1, 2) @ self.whitener
+
+    @property
+    def resolution(self) -> Floats:
+        """The share of each unknown that the data decide, rather than the prior."""
+        variance = np.einsum("gii->gi", self.covariance)
+        stiffness = np.minimum(self.local.stiffness, 1e300) + _LEAST_STIFFNESS
+        return np.where(variance > 0, np.clip(1 - variance * stiffness, 0, 1), 0)
+
+    def remainder(self, residual: Floats) -> Floats:
+        """What is left of the residuals once each group has been fitted to them."""
+        pull = np.einsum("gij,gj->gi", self.whitener, self.local.pull)
+        left, weighted = residual.copy(), self.weight * residual
+        for lever, pulled in zip(self.lever.T, pull.T, strict=True):
+            left -= lever * (self.local.total(lever * weighted) - pulled)[self.local.group]
+        return left

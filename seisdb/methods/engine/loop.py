@@ -1,0 +1,230 @@
+"""The loop of every inversion: weight, linearise, regularise, solve, step back if need be."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from seisdb.arrays import Flags, Floats, Integers
+from seisdb.methods.engine import tuning
+from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
+from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
+from seisdb.methods.engine.local import Local
+from seisdb.methods.engine.prior import Limits, Prior, Strength
+from seisdb.methods.engine.weights import Weights
+
+log = logging.getLogger("seisdb")
+
+_MOST_DIRECT_UNKNOWNS = 600
+_STEP_LENGTHS = (1.0, 0.4, 0.1)
+_STEP_TOLERANCE = 5e-3
+
+
+class State(Protocol):
+    """A model, and how well it fits once each event has been fitted in it."""
+
+    @property
+    def model(self) -> Floats: ...
+    @property
+    def residual(self) -> Floats: ...  # NaN where there is no prediction
+    @property
+    def local(self) -> Local: ...
+
+
+S = TypeVar("S", bound=State)
+
+
+class Problem(Protocol[S]):
+    """What a method supplies."""
+
+    @property
+    def prior(self) -> Prior: ...
+
+    def predict(self, model: Floats, previous: S, weights: Weights) -> S:
+        """Predict the data in `model`, refitting the local unknowns from where they were."""
+
+    def derivatives(self, state: S) -> sparse.csr_array:
+        """Derivatives of the predictions by the model vector."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    iterations: int
+    tolerance: float  # stop when a step lowers the cost by less than this share
+    damping: float | None = None  # None: by cross-validation
+    smoothing: float | None = None
+    direct: bool = False  # factor the normal matrix whatever its size
+    seed: int = 0
+    quiet: bool = False
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """Unweighted misfits, outliers included. The first record is the start."""
+
+    rms: float
+    mean_absolute: float
+    held_out_rms: float
+    held_out_mean_absolute: float
+    n_used: int
+    step_length: float
+
+    @classmethod
+    def of(cls, residual: Floats, weights: Weights, step_length: float) -> "Iteration":
+        predicted, held_out = ~np.isnan(residual), weights.data.held_out
+        fitted, held = residual[predicted & ~held_out], residual[predicted & held_out]
+        return cls(*misfits(fitted), *misfits(held), fitted.size, step_length)
+
+
+def misfits(residual: Floats) -> tuple[float, float]:
+    """RMS and mean absolute value; NaN for no data."""
+    if not residual.size:
+        return np.nan, np.nan
+    return float(np.sqrt(np.mean(residual**2))), float(np.mean(np.abs(residual)))
+
+
+@dataclass
+class Inversion(Generic[S]):
+    """An inversion in progress. Call `run`, then read `state`, `history` and `appraise`."""
+
+    problem: Problem[S]
+    state: S
+    weights: Weights
+    settings: Settings
+    strength: Strength = field(init=False)
+    history: list[Iteration] = field(default_factory=list)
+    trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
+    _caution: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
+
+    def run(self, escape: Callable[[S, Weights], S] | None = None) -> "Inversion[S]":
+        """Iterate until the cost stops falling.
+
+        `escape` may offer a better state than small steps can reach. It is asked once, when they
+        stall or before the last iteration.
+        """
+        self._record(np.nan)
+        for _ in range(2):  # the noise level and the events settle together
+            self._reweight()
+            self.state = self.problem.predict(self.state.model, self.state, self.weights)
+        for left in reversed(range(self.settings.iterations)):
+            self._reweight()
+            gain, length = self._step()
+            if escape and (gain < self.settings.tolerance or left <= 1):
+                before = self._cost(self.state)
+                self.state, escape = escape(self.state, self.weights), None
+                gain = 1 - self._cost(self.state) / max(before, 1e-300)
+            self._record(length)
+            if gain < self.settings.tolerance and len(self.trade_off) != 1:
+                break
+        self._reweight()
+        return self
+
+    def appraise(self, matrix: sparse.csr_array, colour: Integers | None = None) -> Appraisal:
+        """Resolution and errors, given the final derivatives. Unsampled unknowns get 0 and NaN.
+
+        Unknowns of one `colour`, from 0 to `PROBES` - 1, should lie far apart.
+        """
+        system, active = self._linearise(matrix)
+        colour = np.arange(active.size) % PROBES if colour is None else colour
+        resolution, error = np.zeros(active.size), np.full(active.size, np.nan)
+        if not active.any():
+            return Appraisal(resolution, error)
+        penalty = self.problem.prior.penalty.among(active)
+        found = appraise(system, penalty, self.strength, colour[active], self.settings.seed)
+        resolution[active], error[active] = found.resolution, found.standard_error
+        return Appraisal(resolution, error)
+
+    def _reweight(self) -> None:
+        self.weights = self.weights.refit(self.state.residual, self.state.local)
+
+    def _cost(self, state: S) -> float:
+        penalty = state.model @ (self.problem.prior.penalty.at(self.strength) @ state.model) / 2
+        return self.weights.cost(state.residual) + state.local.cost + float(penalty)
+
+    def _step(self) -> tuple[float, float]:
+        """Take one Gauss-Newton step. Return the share of the cost saved, and the length."""
+        change = self._direction()
+        before = self._cost(self.state)
+        for length in _STEP_LENGTHS:
+            model = self.state.model + length * change if change.any() else self.state.model
+            trial = self.problem.predict(model, self.state, self.weights)
+            if self._cost(trial) <= before:
+                self.state = trial
+                self._caution *= 0.2 if length == 1 else 5
+                return 1 - self._cost(trial) / max(before, 1e-300), length
+        self._caution *= 25
+        return 0.0, 0.0
+
+    def _linearise(self, matrix: sparse.csr_array) -> tuple[System, Flags]:
+        """The system in the active unknowns: those that data touch, or that have moved."""
+        prior = self.problem.prior
+        active = np.full(prior.count, prior.limits is not None) | (self.state.model != 0)
+        active[matrix.indices] = True
+        direct = self.settings.direct or prior.limits or active.sum() <= _MOST_DIRECT_UNKNOWNS
+        kind = DirectSystem if direct else IterativeSystem
+        weight = self.weights.robust(self.state.residual)
+        return kind(keep_columns(matrix, active), weight, self.state.local), active
+
+    def _direction(self) -> Floats:
+        prior, change = self.problem.prior, np.zeros(self.problem.prior.count)
+        if not prior.count:
+            return change
+        system, active = self._linearise(self.problem.derivatives(self.state))
+        if not active.any():
+            return change
+        model, residual = self.state.model[active], np.nan_to_num(self.state.residual)
+        penalty = prior.penalty.among(active)
+        self._tune(system, active, residual)
+        side = system.downhill(residual) - penalty.at(self.strength) @ model
+
+        curvature = np.zeros(prior.count)
+        curvature[active] = system.curvature
+        brake = sparse.diags_array(self._caution * prior.step_damping(curvature)[active])
+        penalty = replace(penalty, known=sparse.csr_array(penalty.known + brake))
+        if prior.limits and isinstance(system, DirectSystem):
+            room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
+            return system.solve_within(penalty.at(self.strength), side, room)
+        change[active] = system.solve(penalty, [self.strength], side[:, None], _STEP_TOLERANCE)[
+            :, 0
+        ]
+        return change
+
+    def _tune(self, system: System, active: Flags, residual: Floats) -> None:
+        """Search widely before the first step, and closely before the second."""
+        given = {
+            name: value
+            for name in Strength._fields
+            if (value := getattr(self.settings, name)) is not None
+        }
+        if not self.problem.prior.tunable or len(given) == 2 or len(self.trade_off) == 2:
+            return
+        penalty = self.problem.prior.penalty.among(active)
+        if self.trade_off:
+            strengths = tuning.near_choice(self.strength, given)
+        else:
+            strengths = tuning.wide_choice(system, penalty, given)
+        anomaly = residual + system.predict(self.state.model[active])
+        candidates = tuning.cross_validate(
+            system, penalty, self.weights, anomaly, strengths, self.settings.seed
+        )
+        self.trade_off.append(candidates)
+        self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
+        self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)
+
+    def _record(self, step_length: float) -> None:
+        now = Iteration.of(self.state.residual, self.weights, step_length)
+        held_out = "" if np.isnan(now.held_out_rms) else f", held out {now.held_out_rms:.4g}"
+        self._say(
+            "iteration %d: RMS %.4g%s, mean absolute residual %.4g, %d data",
+            *(len(self.history), now.rms, held_out, now.mean_absolute, now.n_used),
+        )
+        self.history.append(now)
+
+    def _say(self, message: str, *values: object) -> None:
+        log.log(logging.DEBUG if self.settings.quiet else logging.INFO, message, *values)

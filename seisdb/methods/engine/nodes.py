@@ -1,0 +1,115 @@
+"""A grid of nodes on which an anomaly is solved for, and the smoothness that ties them."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from seisdb.arrays import Floats, Integers
+from seisdb.geometry import Frame, flatten_depth
+from seisdb.methods.engine.prior import Block
+from solvers_cython.rays import axis_weights
+
+
+@dataclass(frozen=True)
+class NodeGrid:
+    """Nodes at every combination of three axes. Beyond the grid, the edge's value holds.
+
+    An axis with one node makes the anomaly constant in that direction: a section or a map.
+    """
+
+    frame: Frame
+    across_km: Floats
+    along_km: Floats
+    depths_km: Floats
+    cubic: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.across_km.size, self.along_km.size, self.depths_km.size
+
+    @property
+    def count(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def spacing_km(self) -> float:
+        """The horizontal distance between nodes."""
+        return float(np.concatenate([np.diff(self.across_km), np.diff(self.along_km)]).min())
+
+    @property
+    def axes(self) -> tuple[Floats, Floats, Floats]:
+        """The axes along which values are interpolated: depth is flattened, as for marching."""
+        return self.across_km, self.along_km, flatten_depth(self.depths_km)
+
+    @cached_property
+    def places(self) -> tuple[Floats, Floats, Floats]:
+        """Longitude, latitude and depth of every node, with depth varying fastest."""
+        across, along, depth = np.meshgrid(
+            self.across_km, self.along_km, self.depths_km, indexing="ij"
+        )
+        position = np.column_stack([across.ravel(), along.ravel()])
+        return *self.frame.unproject(position), depth.ravel()
+
+    def on_axes(self, values: Floats, axes: tuple[Floats, ...]) -> Floats:
+        """Interpolate one value per node onto another grid in the same frame."""
+        field = values.reshape(self.shape)
+        for nodes, positions in zip(self.axes, axes, strict=True):
+            field = np.tensordot(field, axis_weights(nodes, positions, self.cubic), axes=(0, 1))
+        return field
+
+    def at(self, values: Floats, longitude: Floats, latitude: Floats, depth_km: Floats) -> Floats:
+        """Interpolate one value per node at scattered points."""
+        positions = *self.frame.project(longitude, latitude).T, flatten_depth(depth_km)
+        found = np.empty(depth_km.size)
+        for start in range(0, found.size, 4096):
+            part = slice(start, start + 4096)
+            across, along, down = (
+                axis_weights(nodes, position[part], self.cubic)
+                for nodes, position in zip(self.axes, positions, strict=True)
+            )
+            slabs = sparse.csr_array(across) @ values.reshape(self.shape[0], -1)
+            found[part] = np.einsum("pjk,pj,pk->p", slabs.reshape(-1, *self.shape[1:]), along, down)
+        return found
+
+    def block(self, name: str, fields: int = 1) -> Block:
+        """Unknowns for some independent fields, each damped and smoothed.
+
+        Roughness is the sum of squared differences between neighbours, however far apart, so
+        anomalies may be thin where the depth levels are close and must be thick where not.
+        """
+        terms = []
+        for axis, nodes in enumerate(self.shape):
+            step = sparse.eye_array(nodes - 1, nodes, k=1) - sparse.eye_array(nodes - 1, nodes)
+            factors = [sparse.eye_array(count) for count in (fields, *self.shape)]
+            factors[axis + 1] = step.T @ step
+            terms.append(reduce(lambda left, right: sparse.kron(left, right, "csr"), factors))
+        count = fields * self.count
+        return Block(name, count, size=sparse.eye_array(count), roughness=sum(terms[1:], terms[0]))
+
+    def colours(self) -> Integers:
+        """32 colours, such that nodes of one colour lie at least about four apart."""
+        i, j, k = np.indices(self.shape).reshape(3, -1)
+        return (i + 7 * j + 12 * k) % 32 if min(self.shape) > 1 else (i * 5 + j * 7 + k * 12) % 32
+
+    def describe(self) -> dict[str, Any]:
+        """A record from which `from_description` makes the grid again."""
+        return {
+            "longitude": self.frame.longitude,
+            "latitude": self.frame.latitude,
+            "rotation_deg": self.frame.rotation_deg,
+            "across_km": self.across_km.tolist(),
+            "along_km": self.along_km.tolist(),
+            "depths_km": self.depths_km.tolist(),
+            "interpolation": "cubic" if self.cubic else "linear",
+        }
+
+    @classmethod
+    def from_description(cls, record: dict[str, Any]) -> "NodeGrid":
+        frame = Frame(record["longitude"], record["latitude"], record["rotation_deg"])
+        across, along, depths = (
+            np.array(record[name], float) for name in ("across_km", "along_km", "depths_km")
+        )
+        return cls(frame, across, along, depths, record["interpolation"] == "cubic")

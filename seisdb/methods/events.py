@@ -1,0 +1,125 @@
+"""Fit every event in a fixed medium. Locations and all joint inversions rest on this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats
+from seisdb.geometry import east_north_km
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
+from seisdb.methods.engine.local import Local
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.parallel import slices, spread
+from solvers_cython.hypocentres import Locator
+from solvers_cython.medium import Medium
+
+_EVENTS_PER_TASK = 256
+_DATA_PER_TASK = 20_000
+_CONVERGED = 2e-3  # in ½χ²: a step of a sixteenth of the standard error
+
+
+@dataclass(frozen=True)
+class EventPrior:
+    """What is known of the hypocentres beforehand."""
+
+    anchor: Floats  # (events, 4); NaN where nothing is known
+    stiffness: Floats  # inverse variances in s and km; 0 is free and infinity fixed
+    ceiling_km: float = np.nan  # the least depth; NaN for the ground between the stations
+
+    @classmethod
+    def free(cls, anchor: Floats) -> "EventPrior":
+        return cls(anchor, np.zeros_like(anchor))
+
+    @property
+    def movable(self) -> Flags:
+        """Events that have anywhere to go."""
+        return np.isfinite(self.stiffness[:, LONGITUDE:]).sum(axis=1) > 0
+
+    def departure(self, hypocentres: Floats) -> Floats:
+        """Seconds, and km east, north and down, from the anchors that hold."""
+        held = self.stiffness > 0
+        if not held.any():
+            return np.zeros_like(hypocentres)
+        return np.where(held, np.nan_to_num(shifts(self.anchor, hypocentres)), 0)
+
+
+def shifts(start: Floats, end: Floats) -> Floats:
+    """From one set of hypocentres to another: seconds, and km east, north and down."""
+    shift = end - start
+    shift[:, LONGITUDE], shift[:, LATITUDE] = east_north_km(
+        start[:, LONGITUDE], start[:, LATITUDE], end[:, LONGITUDE], end[:, LATITUDE]
+    )
+    return shift
+
+
+def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tuple[Floats, Floats]:
+    """Each datum's travel time, and its derivatives by the source's east, north and depth."""
+    parts = spread(
+        lambda rows: medium.travel_times(
+            hypocentres, arrivals.event[rows], arrivals.site[rows], arrivals.phase[rows]
+        ),
+        slices(len(arrivals), _DATA_PER_TASK),
+    )
+    times, gradients = zip(*parts, strict=True)
+    return np.concatenate(times), np.concatenate(gradients)
+
+
+@dataclass(frozen=True)
+class Events:
+    """The events' data, in one medium and with one set of station terms."""
+
+    arrivals: Arrivals
+    prior: EventPrior
+    medium: Medium
+    terms_s: Floats  # one per datum
+
+    @property
+    def observed_s(self) -> Floats:
+        return self.arrivals.time_s - self.terms_s
+
+    def refine(
+        self, start: Floats, weights: Weights, tolerance: float = _CONVERGED
+    ) -> tuple[Floats, Floats]:
+        """The nearest minimum to each start, and its cost. A start of NaN is left alone."""
+        arrivals, prior = self.arrivals, self.prior
+        locator = Locator(
+            medium=self.medium,
+            offsets=arrivals.offsets,
+            site=arrivals.site,
+            phase=arrivals.phase,
+            observed=self.observed_s,
+            precision=weights.precision,
+            anchor=prior.anchor,
+            stiffness=prior.stiffness,
+            knee=weights.loss.knee,
+            tail=weights.loss.tail,
+            ceiling=prior.ceiling_km,
+        )
+        hypocentres, costs = start.copy(), np.full(len(start), np.inf)
+        chosen = np.flatnonzero(arrivals.has_data & ~np.isnan(start).any(axis=1)).astype(np.int64)
+        spread(
+            lambda run: locator.refine(chosen[run], hypocentres, costs, tolerance),
+            slices(chosen.size, _EVENTS_PER_TASK),
+        )
+        return hypocentres, costs
+
+    def linearise(self, hypocentres: Floats) -> tuple[Floats, Local]:
+        """The residuals, and how they depend on the hypocentres."""
+        arrivals = self.arrivals
+        times, gradients = travel_times(self.medium, arrivals, hypocentres)
+        residual = self.observed_s - times - arrivals.timed * hypocentres[arrivals.event, TIME]
+        jacobian = np.column_stack([arrivals.timed, np.nan_to_num(gradients)])
+        local = Local(
+            arrivals.offsets, jacobian, self.prior.stiffness, self.prior.departure(hypocentres)
+        )
+        return residual, local
+
+    def ceilings(self, hypocentres: Floats) -> Floats:
+        """The least depth that each event may have."""
+        if np.isnan(self.prior.ceiling_km):
+            return self.medium.ground_depths(hypocentres)
+        return np.full(len(hypocentres), self.prior.ceiling_km)
+
+    def at_ceiling(self, hypocentres: Floats) -> Flags:
+        free = np.isfinite(self.prior.stiffness[:, DEPTH])
+        return free & (hypocentres[:, DEPTH] <= self.ceilings(hypocentres) + 1e-3)

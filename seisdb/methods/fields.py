@@ -1,0 +1,178 @@
+"""Travel-time fields of a 3-D model, marched from the stations, and rays back through them."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seisdb.arrays import Floats, Integers, Singles
+from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, P, Rays, S
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.grids import MarchingGrid
+from seisdb.methods.parallel import spread
+from seisdb.models import Layers
+from solvers_cython import travel_times
+from solvers_cython.gridded import GriddedMedium
+from solvers_cython.layered import Stack
+from solvers_cython.rays import frechet_rows
+
+log = logging.getLogger("seisdb")
+
+_ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be relocated
+
+
+class MarchedMedium(GriddedMedium):
+    """A medium that remembers its fields, for tracing rays."""
+
+    slowness: Singles  # (2, *grid)
+    fields: Singles  # of ratios
+
+
+@dataclass(frozen=True)
+class Marcher:
+    """Marches one field for each site and wave that has data; by reciprocity it serves all events.
+
+    See `solvers_cython.gridded` for how the fields become times.
+    """
+
+    grid: MarchingGrid
+    background: Layers
+    arrivals: Arrivals
+    solver: str = "fmm"
+
+    @cached_property
+    def field_of(self) -> NDArray[np.int32]:
+        """The index of each site's P and S fields; -1 where there is none."""
+        arrivals, needed = self.arrivals, np.zeros((len(self.arrivals.sites), 2), bool)
+        needed[arrivals.site[arrivals.phase != S], P] = True
+        needed[arrivals.site[arrivals.phase != P], S] = True
+        needed &= self.grid.holds(arrivals.sites)[:, None]
+        return np.where(needed, np.cumsum(needed).reshape(-1, 2) - 1, -1).astype(np.int32)
+
+    @cached_property
+    def sources(self) -> list[tuple[Floats, int]]:
+        """Each field's position in the grid, and its wave."""
+        sites = self.arrivals.sites
+        positions = self.grid.position(sites.longitude, sites.latitude, sites.depth_km)
+        return [(positions[site], int(wave)) for site, wave in np.argwhere(self.field_of >= 0)]
+
+    @cached_property
+    def background_slowness(self) -> Singles:
+        """The layers, flattened and averaged over each node's cell."""
+        flat, half = self.grid.axes[2], self.grid.spacing_km[2] / 2
+        mean = self.background.mean_slowness(
+            unflatten_depth(flat - half), unflatten_depth(flat + half)
+        )
+        column = mean * (1 - unflatten_depth(flat) / EARTH_RADIUS_KM)
+        return np.ascontiguousarray(
+            np.broadcast_to(column[:, None, None, :], (2, *self.grid.shape)), np.float32
+        )
+
+    @cached_property
+    def background_times(self) -> list[Singles]:
+        slowness = self.background_slowness
+        return spread(lambda source: self._march(slowness, *source), self.sources)
+
+    def medium(self, anomaly: Floats, hypocentres: Floats | None = None) -> MarchedMedium:
+        """The medium whose log slowness exceeds the background's by `anomaly`, (2, *grid).
+
+        Given hypocentres, each field is marched only a little beyond its own events.
+        """
+        change = np.exp(np.clip(anomaly, -3, 3), dtype=np.float32)
+        slowness = self.background_slowness * change
+        ratios = np.ones((len(self.sources), *self.grid.shape), np.float32)
+        if anomaly.any():
+            layered, targets = self.background_times, self._targets(hypocentres)
+
+            def fill(field: int) -> None:
+                source, wave = self.sources[field]
+                times = self._march(slowness, source, wave, targets[field])
+                ratio = ratios[field]
+                ratio[...] = change[wave]  # the limit at the source, where both times are zero
+                np.divide(times, layered[field], out=ratio, where=layered[field] > 1e-9)
+                if (beyond := np.isinf(times)).any():
+                    front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
+                    ratio[beyond] = ratio[front].mean()
+
+            spread(fill, range(len(self.sources)))
+
+        sites, frame = self.arrivals.sites, self.grid.frame
+        p, s = (Stack(self.background.tops_km, speeds) for speeds in self.background.speeds_km_s)
+        medium = MarchedMedium(
+            sites.longitude,
+            sites.latitude,
+            sites.depth_km,
+            p=p,
+            s=s,
+            ratios=ratios,
+            field=self.field_of,
+            axes=frame.axes,
+            corner=self.grid.corner_km + np.append(frame.axes @ frame.origin, 0),
+            spacing=self.grid.spacing_km,
+        )
+        medium.slowness, medium.fields = slowness, ratios
+        return medium
+
+    def rows(
+        self, medium: MarchedMedium, hypocentres: Floats, rays: Rays, nodes: NodeGrid
+    ) -> sparse.csr_array:
+        """Derivatives of the rays' times by the log slowness at the nodes, P nodes then S."""
+        ends, layered = self._positions(hypocentres), self.background_times
+        axes = [axis - start for axis, start in zip(nodes.axes, self.grid.corner_km, strict=True)]
+        members = _members(self.field_of[rays.site, rays.wave], len(self.sources))
+
+        def trace(field: int) -> tuple[sparse.csr_array, int]:
+            source, wave = self.sources[field]
+            times, own = medium.fields[field] * layered[field], ends[rays.event[members[field]]]
+            found = frechet_rows(
+                times, medium.slowness[wave], self.grid.spacing_km, source, own, axes, nodes.cubic
+            )
+            rows = found.data, found.indices + wave * nodes.count, found.indptr.astype(np.int32)
+            shape = found.status.size, 2 * nodes.count
+            return sparse.csr_array(rows, shape), int(np.count_nonzero(found.status))
+
+        parts, failures = zip(*spread(trace, range(len(self.sources))), strict=True)
+        if sum(failures):
+            log.warning("%d rays could not be traced; they do not shape this step", sum(failures))
+        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(members))]
+
+    def _march(
+        self, slowness: Singles, source: Floats, wave: int, targets: Floats | None = None
+    ) -> Singles:
+        times = travel_times(
+            slowness[wave], self.grid.spacing_km, source, self.solver, targets=targets, threads=1
+        )
+        return times.astype(np.float32, copy=False)
+
+    def _positions(self, hypocentres: Floats) -> Floats:
+        """Events outside the grid take the nearest point on its faces."""
+        position = self.grid.position(*hypocentres[:, [LONGITUDE, LATITUDE, DEPTH]].T)
+        return np.clip(position, 0, self.grid.size_km)
+
+    def _targets(self, hypocentres: Floats | None) -> list[Floats | None]:
+        """For each field, points just beyond the events of its site."""
+        if hypocentres is None:
+            return [None] * len(self.sources)
+        ends, room = self._positions(hypocentres), _ROOM_TO_MOVE * self.grid.spacing_km[0]
+        targets: list[Floats | None] = []
+        for (source, _), events in zip(self.sources, self._events_of_fields, strict=True):
+            away = ends[events] - source
+            away *= 1 + room / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9)
+            targets.append(np.clip(np.vstack([source + away, ends[events]]), 0, self.grid.size_km))
+        return targets
+
+    @cached_property
+    def _events_of_fields(self) -> list[Integers]:
+        by_site = _members(self.arrivals.site, len(self.arrivals.sites))
+        sites = np.argwhere(self.field_of >= 0)[:, 0]
+        return [np.unique(self.arrivals.event[by_site[site]]) for site in sites]
+
+
+def _members(group: Integers, groups: int) -> list[Integers]:
+    """The rows of each group."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.searchsorted(group[order], np.arange(1, groups)))

@@ -1,0 +1,104 @@
+"""Locate events in a fixed model, and say how well each is located."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats, Integers
+from seisdb.geometry import largest_gaps
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE
+from seisdb.methods.engine.local import Elimination
+from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.joint import Fit, JointProblem
+
+_ELLIPSOID_95 = 2.7955  # √χ² for three unknowns
+# An event's own residuals are weighed against the catalog's noise level as if that rested on this
+# many data: a badly fitting event gets larger errors, and a lucky one barely smaller ones.
+_CATALOG_FREEDOM = 20
+
+
+def locate(problem: JointProblem, hypocentres: Floats, weights: Weights) -> Inversion[Fit]:
+    """Search globally for each event. A starting hypocentre is only one more place to try."""
+    given = ~np.isnan(hypocentres).any(axis=1, keepdims=True)
+    state = problem.begin(np.nan_to_num(hypocentres))
+    starts = problem.coarse_starts(state)
+    state = Fit.at(state.model, state.events, np.where(given, hypocentres, starts[0]))
+    inversion = Inversion(problem, state, weights, Settings(iterations=0, tolerance=0, quiet=True))
+    inversion.run()  # which finds the noise level, and with it what counts as an outlier
+    state = problem.search(inversion.state, inversion.weights, starts)
+    inversion.state = state
+    inversion.weights = inversion.weights.refit(state.residual, state.local)
+    inversion.history.append(Iteration.of(state.residual, weights, np.nan))
+    return inversion
+
+
+@dataclass(frozen=True)
+class Quality:
+    """One row per event. Errors are those of the pick noise, in a model taken as true."""
+
+    n_picks: Integers
+    rms_s: Floats
+    gap_deg: Floats
+    nearest_km: Floats
+    nearest_site: Integers
+    covariance: Floats  # (events, 4, 4) in s and km: time, east, north, down
+    resolution: Floats  # (events, 4)
+    at_ceiling: Flags
+    unconstrained: Flags  # the epicentre's error exceeds the distance to its farthest station
+
+    @property
+    def error_h_km(self) -> Floats:
+        return horizontal_error(self.covariance)
+
+    def ellipsoids(self) -> tuple[Floats, Floats, Floats]:
+        """The 95% semi-axes in km, their azimuths and their plunges, each longest first."""
+        variances, axes = np.linalg.eigh(np.nan_to_num(self.covariance[:, 1:, 1:]))
+        east, north, down = np.moveaxis(axes * np.where(axes[:, 2:] < 0, -1, 1), 1, 0)[:, :, ::-1]
+        lengths = _ELLIPSOID_95 * np.sqrt(np.maximum(variances[:, ::-1], 0))
+        azimuth = np.degrees(np.arctan2(east, north)) % 360
+        return lengths, azimuth, np.degrees(np.arcsin(np.minimum(down, 1)))
+
+
+def horizontal_error(covariance: Floats) -> Floats:
+    return np.sqrt(covariance[:, LONGITUDE, LONGITUDE] + covariance[:, LATITUDE, LATITUDE])
+
+
+def assess(fit: Fit, weights: Weights, east_km: Floats, north_km: Floats) -> Quality:
+    """Judge each location, given the way from each datum's epicentre to its station."""
+    arrivals, stiffness = fit.events.arrivals, fit.events.prior.stiffness
+    local, robust = replace(fit.local, stiffness=stiffness), weights.robust(fit.residual)
+    used, residual = robust > 0, np.nan_to_num(fit.residual)
+    count = local.total(used)
+
+    elimination = Elimination(local, robust)
+    covariance = elimination.covariance
+    if not weights.fixed:
+        loss = weights.loss
+        squares = np.minimum(weights.size(residual), loss.knee) ** 2 / loss.clipped_variance
+        freedom = np.maximum(count - local.total(elimination.leverage), 0)
+        excess = (_CATALOG_FREEDOM + local.total(squares * used)) / (_CATALOG_FREEDOM + freedom)
+        covariance *= excess[:, None, None]
+
+    distance = np.hypot(east_km, north_km)
+    closest = np.lexsort((np.where(used, distance, np.inf), arrivals.event))
+    closest = closest[np.minimum(arrivals.offsets[:-1], closest.size - 1)]
+    farthest = np.zeros(arrivals.n_events)
+    np.maximum.at(farthest, arrivals.event, distance)
+
+    # Without a prior every resolution would be 1, so measure against a tenth of the study's scale.
+    scale = 0.1 * np.array([arrivals.time_scale_s, *[np.median(distance) + 1e-6] * 3])
+    nominal = replace(local, stiffness=np.where(stiffness > 0, stiffness, scale**-2))
+    azimuth = np.degrees(np.arctan2(east_km, north_km))
+    return Quality(
+        n_picks=count.astype(int),
+        rms_s=np.sqrt(local.total(residual**2 * used) / np.maximum(count, 1)),
+        gap_deg=largest_gaps(azimuth[used], arrivals.event[used], arrivals.n_events),
+        nearest_km=distance[closest],
+        nearest_site=arrivals.site[closest],
+        covariance=covariance,
+        resolution=Elimination(nominal, robust).resolution,
+        at_ceiling=fit.events.at_ceiling(fit.hypocentres),
+        unconstrained=(horizontal_error(covariance) > farthest)
+        | (fit.hypocentres[:, DEPTH] >= 800),
+    )

@@ -1,0 +1,181 @@
+"""The minimum 1-D model: the layers, station terms and hypocentres that together fit best.
+
+The misfit has many shallow minima, because a slower top, earlier origins and shallower events
+nearly cancel. So a sample of the events first scouts for the best valley, and then all of them
+descend it.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from seisdb.arrays import Floats, Integers
+from seisdb.methods.arrivals import DEPTH, Arrivals
+from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.events import EventPrior
+from seisdb.methods.joint import Fit, JointProblem
+from seisdb.methods.layered import LayeredStructure
+from seisdb.methods.station_terms import StationTerms
+from seisdb.models import Layers
+
+log = logging.getLogger("seisdb")
+
+_SCOUT_PICKS = 8000
+_SCOUT_PICKS_PER_STATION = 60
+_ROUGHLY = Settings(iterations=15, tolerance=2e-3, direct=True, quiet=True)
+_TOLERANCE = 3e-4
+_CLEARLY_BETTER = 0.995  # of the cost, to prefer the valley that depends on the starting model
+_CLEAR_LOW_VELOCITY = 0.975  # of the cost; unmodelled 3-D structure alone buys a percent or two
+
+
+@dataclass(frozen=True)
+class Minimum1D:
+    """A problem to solve. `weigh` gives first weights to any part of the arrivals."""
+
+    structure: LayeredStructure
+    terms: StationTerms
+    events: EventPrior
+    weigh: Callable[[Arrivals], Weights]
+    try_low_velocity: bool = False
+
+    def problem(self) -> JointProblem:
+        return JointProblem(self.terms.arrivals, self.structure, self.terms, self.events)
+
+    def solve(self, hypocentres: Floats, iterations: int, quiet: bool = False) -> Inversion[Fit]:
+        problem, weights = self.problem(), self.weigh(self.terms.arrivals)
+        start = problem.begin(hypocentres)
+        history = []
+        if self.structure.waves and iterations >= _ROUGHLY.iterations:
+            history.append(Iteration.of(start.residual, weights, np.nan))
+            scout = self._sample()._scout(start.hypocentres, quiet)
+            problem = replace(self, structure=_structure(scout)).problem()
+            start = _carry_over(scout, problem, start.hypocentres)
+        settings = Settings(iterations, _TOLERANCE, direct=True, quiet=quiet)
+        inversion = Inversion(problem, start, weights, settings, history).run(problem.search)
+        _release_unsampled(inversion)
+        return inversion
+
+    def _sample(self) -> "Minimum1D":
+        arrivals = self.terms.arrivals
+        enough = max(_SCOUT_PICKS, _SCOUT_PICKS_PER_STATION * len(arrivals.sites))
+        every = max(len(arrivals) // enough, 1)
+        rank = np.cumsum(arrivals.has_data) - 1
+        chosen = (rank % every == 0) | ~self.events.movable
+        sample = arrivals.take(chosen[arrivals.event])
+        return replace(self, terms=replace(self.terms, arrivals=sample))
+
+    def _scout(self, hypocentres: Floats, quiet: bool) -> Inversion[Fit]:
+        """Try the plain descent, and one that first fits the layers to the starting depths.
+
+        The second forgets the starting model, so it is kept unless the first is clearly better.
+        """
+        best = self._descend(hypocentres)
+        known = ~np.isnan(self.events.anchor[:, DEPTH]) & self.events.movable
+        if known.any():
+            stiffness = self.events.stiffness.copy()
+            stiffness[known, DEPTH] = np.inf
+            held = replace(self, events=replace(self.events, stiffness=stiffness))
+            anchored = self._descend(hypocentres, held._descend(hypocentres))
+            if not _beats(best, anchored, _CLEARLY_BETTER):
+                best = anchored
+        if self.try_low_velocity and self.structure.limits:
+            freed = replace(self, structure=replace(self.structure, low_velocity="allow"))
+            trial = freed._descend(hypocentres, best)
+            if _beats(trial, best, _CLEAR_LOW_VELOCITY):
+                log.log(
+                    logging.DEBUG if quiet else logging.INFO,
+                    "The picks call for low-velocity layers.",
+                )
+                return trial
+        return best
+
+    def _descend(self, hypocentres: Floats, after: Inversion[Fit] | None = None) -> Inversion[Fit]:
+        problem = self.problem()
+        state = _carry_over(after, problem, hypocentres) if after else problem.begin(hypocentres)
+        return Inversion(problem, state, self.weigh(problem.arrivals), _ROUGHLY).run()
+
+
+def _problem(inversion: Inversion[Fit]) -> JointProblem:
+    assert isinstance(inversion.problem, JointProblem)
+    return inversion.problem
+
+
+def _structure(inversion: Inversion[Fit]) -> LayeredStructure:
+    structure = _problem(inversion).structure
+    assert isinstance(structure, LayeredStructure)
+    return structure
+
+
+def _carry_over(done: Inversion[Fit], problem: JointProblem, hypocentres: Floats) -> Fit:
+    """Continue from an inversion that may have had fewer events, or other constraints."""
+    earlier, state = _problem(done), done.state
+    terms = replace(problem.terms, given_s=earlier.terms_s(state))
+    model = np.concatenate([earlier.split(state.model)[0], terms.start_s[terms.free]])
+    return problem.begin(
+        np.where(earlier.arrivals.has_data[:, None], state.hypocentres, hypocentres), model
+    )
+
+
+def _beats(one: Inversion[Fit], other: Inversion[Fit], ratio: float) -> bool:
+    """Whether `one` fits clearly better, by more than its layers could gain by chance."""
+    ours, theirs = (other.weights.cost(inversion.state.residual) for inversion in (one, other))
+    return ours < min(ratio * theirs, theirs - _structure(one).expand.shape[1])
+
+
+def ray_counts(inversion: Inversion[Fit]) -> Integers:
+    """How many fitted rays enter each layer, (2, layers)."""
+    state, structure = inversion.state, _structure(inversion)
+    fitted = state.events.arrivals.take(~state.events.arrivals.held_out)
+    seconds: sparse.csr_array = fitted.rows(
+        lambda rays: structure.seconds_in_layers(state.events.medium, state.hypocentres, rays)
+    )
+    return np.bincount(seconds.indices, minlength=seconds.shape[1]).reshape(2, -1)
+
+
+def _release_unsampled(inversion: Inversion[Fit]) -> None:
+    """Put layers that no ray enters back at the start, unless that would draw rays into them."""
+    structure, state = _structure(inversion), inversion.state
+    if structure.low_velocity == "forbid" or not structure.waves:
+        return
+    idle = np.flatnonzero(structure.expand.T @ ray_counts(inversion).ravel() == 0)
+    if state.model[idle].any():
+        model = state.model.copy()
+        model[idle] = 0
+        trial = _problem(inversion).begin(state.hypocentres, model)
+        if np.allclose(trial.residual, state.residual, rtol=0, atol=1e-6):
+            inversion.state = trial
+
+
+@dataclass(frozen=True)
+class LayerAppraisal:
+    """Arrays are (2, layers) or (2, stations): P, then S. NaN marks what was not solved for."""
+
+    layers: Layers
+    rays: Integers
+    resolution: Floats
+    error_km_s: Floats
+    term_error_s: Floats
+
+    @classmethod
+    def of(cls, inversion: Inversion[Fit]) -> "LayerAppraisal":
+        problem, structure = _problem(inversion), _structure(inversion)
+        layers, rays = (
+            structure.layers(problem.split(inversion.state.model)[0]),
+            ray_counts(inversion),
+        )
+        found = inversion.appraise(problem.derivatives(inversion.state))
+        error, term_error = problem.split(found.standard_error)
+        solved = structure.by_layer(np.ones(error.size)) > 0
+        sampled = structure.by_layer(structure.expand.T @ rays.ravel()) > 0
+        resolution = structure.by_layer(problem.split(found.resolution)[0])
+        return cls(
+            layers,
+            rays,
+            np.where(solved, resolution * sampled, np.nan),
+            np.where(solved & sampled, structure.by_layer(error) * layers.speeds_km_s, np.nan),
+            problem.terms.spread_out(term_error),
+        )

@@ -1,0 +1,95 @@
+"""Find each event's best minimum, wherever it lies: a coarse search, then descents from it."""
+
+import numpy as np
+
+from seisdb.arrays import Floats, Singles
+from seisdb.geometry import displace, east_north_km
+from seisdb.methods.arrivals import DEPTH, Sites
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.events import Events
+from seisdb.methods.parallel import slices, spread
+from seisdb.models import Layers
+from solvers_cython.layered import Stack
+from solvers_cython.search import search_rings
+
+_LEVELS = np.array([0.03, 0.1, 0.25, 0.6, 1.5])  # trial depths, in units of the station distances
+_DEEPEST_LEVEL_KM = 600.0
+_LEVELS_TRIED = 3
+_HOPS = (0.6, 1.5)  # factors on the depth below the ground, to get across layer tops
+_KNOTS = 2048
+_ROUGHLY = 0.05  # in ½χ²: close enough to tell one minimum from another
+
+
+def coarse_starts(events: Events, layers: Layers) -> Floats:
+    """Starts for each event at several depths, the best fitting first: (starts, events, 4)."""
+    arrivals, sites = events.arrivals, events.arrivals.sites
+    rows = np.flatnonzero(~arrivals.held_out)
+    rows = rows[np.lexsort((arrivals.time_s[rows], ~arrivals.timed[rows], arrivals.event[rows]))]
+    event, site = arrivals.event[rows], arrivals.site[rows]
+    offsets = np.searchsorted(event, np.arange(arrivals.n_events + 1)).astype(np.int64)
+    first = site[np.minimum(offsets[:-1], rows.size - 1)]
+    east, north = (way[first[event], site] for way in _between_sites(sites))
+
+    separation = np.hypot(east, north)
+    typical = np.median(separation[separation > 0]) if separation.any() else 10.0
+    depths = sites.depth_km.min() + _LEVELS * min(typical, _DEEPEST_LEVEL_KM / _LEVELS[-1])
+    knot_km = 7 * max(separation.max(), typical) / _KNOTS
+    table = _time_table(layers, knot_km, depths, float(np.median(sites.depth_km)))
+    data = east, north, arrivals.phase[rows], events.observed_s[rows]
+    found = np.concatenate(
+        spread(
+            lambda run: search_rings(table, knot_km, offsets[run.start : run.stop + 1], *data),
+            slices(arrivals.n_events, 256),
+        )
+    )
+
+    level = np.argsort(found[:, :, 0], axis=1, kind="stable")[:, :_LEVELS_TRIED].T
+    best = found[np.arange(arrivals.n_events), level]
+    _, time, east, north = np.moveaxis(np.where(np.isfinite(best), best, np.nan), -1, 0)
+    longitude, latitude = displace(sites.longitude[first], sites.latitude[first], east, north)
+    return np.stack([time, longitude, latitude, depths[level]], axis=-1)
+
+
+def best_minimum(events: Events, starts: Floats, weights: Weights) -> Floats:
+    """Descend from every start, then from above and below the best, and keep the lowest."""
+    best, least = events.refine(starts[0], weights)
+
+    def try_from(start: Floats) -> None:
+        start = np.where(events.prior.movable[:, None], start, np.nan)
+        found, cost = events.refine(start, weights, _ROUGHLY)
+        better = cost < least
+        best[better], least[better] = found[better], cost[better]
+
+    for start in starts[1:]:
+        try_from(start)
+    ceiling = events.ceilings(best)
+    # An event at the ceiling has no depth to scale: give it a tenth of the others'.
+    below = best[:, DEPTH] - ceiling
+    below = np.maximum(below, 0.1 * np.nanmedian(below))
+    for factor, start in [(factor, best.copy()) for factor in _HOPS]:
+        start[:, DEPTH] = ceiling + factor * below
+        try_from(start)
+    return events.refine(best, weights)[0]
+
+
+def fill_missing(events: Events, layers: Layers, hypocentres: Floats) -> Floats:
+    """Give a coarse start to the events that have none."""
+    missing = np.isnan(hypocentres).any(axis=1) & events.arrivals.has_data
+    if not missing.any():
+        return hypocentres
+    return np.where(missing[:, None], coarse_starts(events, layers)[0], hypocentres)
+
+
+def _between_sites(sites: Sites) -> tuple[Floats, Floats]:
+    longitude, latitude = sites.longitude, sites.latitude
+    return east_north_km(longitude[:, None], latitude[:, None], longitude, latitude)
+
+
+def _time_table(layers: Layers, knot_km: float, depths: Floats, receiver_km: float) -> Singles:
+    """P, S and S-P times by depth and distance."""
+    distance, depth = (grid.ravel() for grid in np.meshgrid(knot_km * np.arange(_KNOTS), depths))
+    p, s = (
+        Stack(layers.tops_km, speeds).trace(distance, depth, receiver_km)[0]
+        for speeds in layers.speeds_km_s
+    )
+    return np.array([p, s, s - p], np.float32).reshape(3, depths.size, _KNOTS)
