@@ -131,6 +131,14 @@ def _without_conversion(app: typer.Typer) -> Any:
     for parameter in built.params:
         if parameter.callback is None:
             parameter.process_value = _as_typed
+    make_help = built.get_help_option
+
+    def help_option(context: Any) -> Any:
+        option = make_help(context)
+        option.default = False  # None would be converted, whereas a plain bool is not
+        return option
+
+    built.get_help_option = help_option
     return built
 
 

@@ -2,6 +2,31 @@
 
 from seisdb.cli.build import Command, Group
 
+INVERT = {
+    "1d": Command(
+        "Find the layers, hypocentres and station terms that fit best.",
+        "options.local:Invert1D",
+        "workflows.invert_1d:invert_1d",
+        "seisdb invert 1d --subset good --model start --name min1d\n"
+        "seisdb invert 1d --split-km 2 --merge-km-s 0.1 --ensemble 20",
+        details="With no model in the catalog, it makes its own start from the picks.",
+    ),
+    "2d": Command(
+        "Image a vertical section along a profile.",
+        "options.local:Invert2D",
+        "workflows.tomography:invert_2d",
+        "seisdb invert 2d --from located --profile -68.5/-26.7/-65.5/-26.7 --swath-km 80",
+        details="Speeds vary along the profile and with depth. Rays keep their true ends.",
+    ),
+    "3d": Command(
+        "Image Vp and Vs in 3-D, with hypocentres and station terms.",
+        "options.local:Invert3D",
+        "workflows.tomography:invert_3d",
+        "seisdb invert 3d --from located --holdout 0.1 --name tomo",
+        details="The grid, damping and smoothing come from the data unless they are given.",
+    ),
+}
+
 COMMANDS: dict[str, Command | Group] = {
     "import": Command(
         "Read stations, events, picks or a model into the catalog.",
@@ -18,6 +43,14 @@ COMMANDS: dict[str, Command | Group] = {
         "workflows.selection:select",
         "seisdb select --name good --max-gap 180 --min-picks 12",
     ),
+    "locate": Command(
+        "Locate each event in a layered or 3-D model.",
+        "options.local:Locate",
+        "workflows.locate:locate",
+        "seisdb locate --from min1d --name located",
+        details="A global search, then a robust descent: no starting location is needed.",
+    ),
+    "invert": Group("Invert for a velocity model.", INVERT, "seisdb invert 1d --model start"),
     "runs": Command(
         "List the runs, oldest first.", "options.catalog:Output", "cli.reading:runs", "seisdb runs"
     ),

@@ -20,7 +20,7 @@ from seisdb.options.base import Options
 from seisdb.options.shared import check_run_name
 from seisdb.progress import listed, log
 from seisdb.store import sql as language
-from seisdb.store.runs import FOLDER_PREFIX, Run
+from seisdb.store.runs import DATA_TABLES, FOLDER_PREFIX, IMPORT, Run
 from seisdb.store.schema import TABLES
 from seisdb.store.views import stored_rows, view_sql
 
@@ -61,6 +61,18 @@ class Catalog:
             others = listed([other.id for other in reversed(self.runs(table))]) or "none"
             raise SeisdbError(f"Run {run.id} has no {table}. Runs that do: {others}.")
         return run
+
+    def before(self, run: Run) -> Catalog:
+        """Return the catalog as `run` saw it, for repeating its work. Commit to this one."""
+        earlier = Catalog(self.folder)
+        data = run.inputs.get("data", [])
+        earlier._runs = [
+            other
+            for other in self._runs
+            if other.created_at < run.created_at
+            and (other.id in data or other.kind != IMPORT or not other.tables.keys() & DATA_TABLES)
+        ]
+        return earlier
 
     def read(self, run: str | Run, table: str) -> Columns:
         """Return the rows that a run wrote to a table, in their order; none if it wrote none."""

@@ -8,6 +8,7 @@ from typing import Any
 FOLDER_PREFIX = "run_id="
 RECORD = "run.json"
 IMPORT = "import"
+DATA_TABLES = {"stations", "events", "origins", "picks"}  # an import of these is a run's "data"
 
 
 @dataclass(frozen=True)

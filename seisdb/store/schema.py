@@ -124,10 +124,31 @@ TABLES: dict[str, Table] = {
         _GAP,
         Column("n_picks", INTEGER, "", "Number of picks used"),
         Column("rms_s", REAL, "s", "RMS residual; unweighted, unless imported"),
-        Column("error_h_km", REAL, "km", "Horizontal standard error"),
+        Column("error_h_km", REAL, "km", "Horizontal standard error: √(cov_ee + cov_nn)"),
         Column("error_z_km", REAL, "km", "Standard error of the depth"),
         Column("status", TEXT, "", "imported, located, or the reason why it was not located"),
         _START_RUN,
+        Column("error_t_s", REAL, "s", "Standard error of the origin time"),
+        Column("nearest_km", REAL, "km", "Epicentral distance of the nearest station used"),
+        Column("nearest_station", TEXT, "", "That station's code"),
+        Column("depth_type", TEXT, "", "free, fixed, or ceiling where the ground stopped it"),
+        *(
+            Column(f"cov_{axes}_km2", REAL, "km²", "Covariance; e is east, n north and z down")
+            for axes in ("ee", "en", "ez", "nn", "nz", "zz")
+        ),
+        *(
+            Column(f"{axis}_axis_km", REAL, "km", "Semi-axis of the 95% confidence ellipsoid")
+            for axis in ("major", "middle", "minor")
+        ),
+        *(
+            Column(f"{axis}_{angle}_deg", REAL, "deg", f"The {angle} of its {axis} axis")
+            for axis in ("major", "minor")
+            for angle in ("azimuth", "plunge")
+        ),
+        *(
+            Column(f"resolution_{name}", REAL, "", "Resolution of that parameter, 0 to 1")
+            for name in ("time", "east", "north", "depth")
+        ),
         key=("event_id",),
     ),
     "relocations": _table(
@@ -163,8 +184,10 @@ TABLES: dict[str, Table] = {
         _PHASE,
         Column("residual", REAL, "", "Observed minus predicted; null with no prediction"),
         Column("unit", TEXT, "", "Unit of the residual"),
-        Column("weight", REAL, "", "The datum's weight in the run"),
+        Column("weight", REAL, "", "Final weight, robustness included; about 1 for the best data"),
         Column("status", TEXT, "", "used, held_out, outlier, or why it had no prediction"),
+        Column("distance_km", REAL, "km", "From the epicentre to the station"),
+        Column("azimuth_deg", REAL, "deg", "From the epicentre to the station"),
     ),
     "models": _table(
         "One row for each run that holds a model.",
@@ -182,6 +205,11 @@ TABLES: dict[str, Table] = {
         Column("resolution_s", REAL, "", "Resolution of Vs, 0 to 1"),
         Column("error_vp_km_s", REAL, "km/s", "Standard error of Vp"),
         Column("error_vs_km_s", REAL, "km/s", "Standard error of Vs"),
+        Column("n_rays_p", INTEGER, "", "Fitted P rays that enter the layer"),
+        Column("n_rays_s", INTEGER, "", "Fitted S rays that enter the layer"),
+        Column("status", TEXT, "", "sampled, or unsampled where no ray enters"),
+        Column("spread_vp_km_s", REAL, "km/s", "Standard deviation of Vp over an ensemble"),
+        Column("spread_vs_km_s", REAL, "km/s", "Standard deviation of Vs over an ensemble"),
     ),
     "model_nodes": _table(
         "Gridded models: one row for each node and quantity.",
@@ -193,9 +221,13 @@ TABLES: dict[str, Table] = {
         _FREQUENCY,
         Column("value", REAL, "", "The quantity; velocities are in km/s"),
         Column("reference", REAL, "", "Its value in the reference model"),
-        Column("coverage", REAL, "", "How densely rays sample the node"),
+        Column("coverage", REAL, "", "Ray length near the node, km, by interpolation weight"),
         Column("resolution", REAL, "", "Diagonal of the resolution matrix"),
         Column("standard_error", REAL, "", "Standard error of the value"),
+        Column("n_rays", INTEGER, "", "Fitted rays that touch the node"),
+        Column("status", TEXT, "", "sampled, or unsampled where no ray touches it"),
+        Column("across_km", REAL, "km", "Position in the grid; east, unless it is rotated"),
+        Column("along_km", REAL, "km", "Position in the grid; north, or along a section"),
     ),
     "model_interfaces": _table(
         "Depths of the interfaces between layers.",
@@ -210,6 +242,8 @@ TABLES: dict[str, Table] = {
         _STATION,
         _PHASE,
         Column("term_s", REAL, "s", "Added to the predicted time"),
+        Column("error_s", REAL, "s", "Standard error, if it was solved for"),
+        Column("n_picks", INTEGER, "", "Number of fitted picks that it applies to"),
     ),
     "iterations": _table(
         "The progress of an inversion.",
@@ -217,6 +251,31 @@ TABLES: dict[str, Table] = {
         Column("rms", REAL, "", "Unweighted RMS residual of the fitted data"),
         Column("held_out_rms", REAL, "", "The same for the held-out data"),
         Column("n_used", INTEGER, "", "Number of data fitted"),
+        Column("mean_absolute", REAL, "", "Unweighted mean absolute residual of the fitted data"),
+        Column("held_out_mean_absolute", REAL, "", "The same for the held-out data"),
+        Column("step_length", REAL, "", "Share of the Gauss-Newton step that was taken"),
+    ),
+    "trade_off": _table(
+        "The dampings and smoothings that cross-validation tried, on the linearised problem.",
+        Column("iteration", INTEGER, "", "The iteration that they were tried for"),
+        Column("damping", REAL, "", "As --damping"),
+        Column("smoothing", REAL, "", "As --smoothing"),
+        Column("rms", REAL, "", "Unweighted RMS residual of the data that were fitted"),
+        Column("validation_rms", REAL, "", "The same for the data that were left out"),
+        Column("validation_loss", REAL, "", "Their mean robust cost, which decides"),
+        Column("model_norm", REAL, "", "Root of the sum of squared anomalies"),
+        Column("model_roughness", REAL, "", "The same for differences between neighbours"),
+        Column("status", TEXT, "", "chosen or tried"),
+    ),
+    "ensemble_members": _table(
+        "The inversions of an ensemble. Each is a run of its own.",
+        Column("member", INTEGER, "", "Its number, from 1"),
+        Column("member_run_id", TEXT, "", "The run that holds its results"),
+        Column("start", TEXT, "", "Where its starting model came from"),
+        Column("rms_s", REAL, "s", "Unweighted RMS residual"),
+        Column("mean_absolute_s", REAL, "s", "Unweighted mean absolute residual"),
+        Column("held_out_mean_absolute_s", REAL, "s", "The same for the held-out picks"),
+        Column("rank", INTEGER, "", "1 for the best"),
     ),
     "differential_times": _table(
         "Differences between two events' travel times to one station.",

@@ -12,7 +12,7 @@ from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids
-from seisdb.store.runs import IMPORT, Run
+from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
 from seisdb.workflows.filters import conditions, needs_picks
 from seisdb.workflows.sites import MATCHED_PICKS, match_sites
@@ -46,7 +46,7 @@ _WITH_COVERAGE = f"""
         FROM picked JOIN candidates AS event USING (event_id) JOIN sites USING (site)
         GROUP BY event_id
     )
-    SELECT candidates.* EXCLUDE (gap_deg, n_picks), nearest_km,
+    SELECT candidates.* EXCLUDE (gap_deg, n_picks, nearest_km), coverage.nearest_km,
         CASE WHEN latitude IS NOT NULL THEN coalesce(list_max(list_transform(
             azimuths, lambda azimuth, i: coalesce(azimuths[i + 1], azimuths[1] + 360) - azimuth
         )), 360) END AS gap_deg,
@@ -136,9 +136,7 @@ def _filtered_events(
         removed[label], events = events.num_rows - kept.num_rows, kept
     _report(total, removed, subset, origins)
     data = [
-        run.id
-        for run in catalog.runs()
-        if run.kind == IMPORT and run.tables.keys() & {"stations", "events", "origins", "picks"}
+        run.id for run in catalog.runs() if run.kind == IMPORT and run.tables.keys() & DATA_TABLES
     ]
     named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
     return events, {"data": data, **named}, removed

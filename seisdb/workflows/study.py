@@ -1,0 +1,151 @@
+"""Everything that a fit of local picks starts from: events, picks, station terms and priors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats, Labels
+from seisdb.errors import SeisdbError
+from seisdb.methods.arrivals import DEPTH, LONGITUDE, TIME, Arrivals
+from seisdb.methods.engine.loop import Inversion
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.events import EventPrior
+from seisdb.methods.joint import Fit, JointProblem, Structure
+from seisdb.methods.location import locate
+from seisdb.methods.station_terms import StationTerms
+from seisdb.options.local import Locate, PickFitting
+from seisdb.progress import log
+from seisdb.store.catalog import Catalog
+from seisdb.workflows.pick_data import CODE, STATUSES, PickData
+from seisdb.workflows.picks import read_picks
+from seisdb.workflows.selection import Selected, select_events
+
+
+@dataclass(frozen=True)
+class Study:
+    """Origin times count from `selected.time`. Every event that has arrivals can be fitted."""
+
+    options: PickFitting
+    selected: Selected
+    data: PickData
+    hypocentres: Floats  # to start from; NaN where there is none
+    prior: EventPrior
+    terms_s: Floats
+    event_status: Labels  # "located", or why the event is left out
+
+    @property
+    def arrivals(self) -> Arrivals:
+        return self.data.arrivals
+
+    @property
+    def inputs(self) -> dict[str, list[str]]:
+        named = {"model": self.options.model, "terms": self.options.terms}
+        return {**self.selected.inputs, **{role: [run] for role, run in named.items() if run}}
+
+    def weigh(self, arrivals: Arrivals) -> Weights:
+        return arrivals.weights(self.options.loss, self.options.s_weight, self.options.pick_error)
+
+    def locate(self, structure: Structure) -> Inversion[Fit]:
+        """Search for every event in a fixed structure, with the given station terms."""
+        terms = StationTerms(self.arrivals, self.terms_s)
+        problem = JointProblem(self.arrivals, structure, terms, self.prior)
+        return locate(problem, self.hypocentres, self.weigh(self.arrivals))
+
+    def without(self, dropped: Flags, reason: str) -> "Study":
+        """Set some arrivals aside, and with them the events that are left with too few."""
+        return replace(self, data=self.data.without(dropped, reason))._locatable()
+
+    def without_events(self, dropped: Flags, reason: str) -> "Study":
+        status = np.where(dropped & (self.event_status == "located"), reason, self.event_status)
+        data = self.data.without(dropped[self.arrivals.event], reason)
+        if not len(data.arrivals):
+            counts = np.bincount(data.status, minlength=len(STATUSES))
+            causes = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n)
+            raise SeisdbError(f"No pick can be used: {causes or 'these events have none'}.")
+        return replace(self, data=data, event_status=status)
+
+    def placed(self, structure: Structure) -> "Study":
+        """With a hypocentre for every event: if any lacks one, all are located."""
+        if not np.isnan(self.hypocentres[self.arrivals.has_data]).any():
+            return self
+        return replace(self, hypocentres=self.locate(structure).state.hypocentres)
+
+    def within_reach(self, structure: Structure) -> "Study":
+        """Apply --max-distance."""
+        if self.options.max_distance is None:
+            return self
+        study = self.placed(structure)
+        distance = np.hypot(*study.arrivals.to_stations_km(study.hypocentres))
+        return study.without(distance > self.options.max_distance, "too_far")
+
+    def report(self) -> "Study":
+        """Say what is used, and what is not."""
+        counts = np.bincount(self.data.status, minlength=len(STATUSES))
+        aside = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n and code)
+        log.info(
+            "Using %s picks of %s events at %d stations%s.",
+            f"{counts[CODE['used']]:,}",
+            f"{self.arrivals.has_data.sum():,}",
+            np.unique(self.arrivals.sites.station[self.arrivals.site]).size,
+            aside and f"; set aside: {aside}",
+        )
+        return self
+
+    def _locatable(self) -> "Study":
+        """An event needs a pick for each free unknown, and three stations for a free epicentre."""
+        arrivals, free = self.arrivals, self.prior.stiffness == 0
+        event, site = arrivals.event[~arrivals.held_out], arrivals.site[~arrivals.held_out]
+        pairs = np.unique(event.astype(np.int64) * len(arrivals.sites) + site)
+        picks = np.bincount(event, minlength=arrivals.n_events)
+        stations = np.bincount(pairs // max(len(arrivals.sites), 1), minlength=arrivals.n_events)
+        study = self.without_events(picks < np.maximum(free.sum(axis=1), 1), "too_few_picks")
+        return study.without_events(free[:, LONGITUDE] & (stations < 3), "too_few_stations")
+
+
+def read_study(catalog: Catalog, options: PickFitting) -> Study:
+    """Read the selected events with their picks. `options` must name its runs by id."""
+    selected = select_events(catalog, options)
+    picks = read_picks(catalog, selected)
+    data = PickData.of(picks, selected.time, options.holdout, options.seed)
+    data = data.as_s_minus_p(options.s_minus_p)
+    time = np.where(selected.has_origin, 0, np.nan)
+    hypocentres = np.column_stack([time, selected.longitude, selected.latitude, selected.depth_km])
+    prior = _event_prior(selected, hypocentres, options)
+    if isinstance(options, Locate) and options.ignore_origins:
+        hypocentres = np.full_like(hypocentres, np.nan)
+    terms = np.zeros((2, data.stations.code.size))
+    if options.terms:
+        terms = data.stations.terms_s(catalog.read(options.terms, "station_terms"))
+
+    # With S-P times alone nothing tells the origin time, so a known one is kept.
+    untimed = np.bincount(data.arrivals.event, data.arrivals.timed, len(selected)) == 0
+    prior.stiffness[untimed & selected.has_origin, TIME] = np.inf
+    status = np.full(len(selected), "located", object)
+    study = Study(options, selected, data, hypocentres, prior, terms, status)
+    unknown = (np.isinf(prior.stiffness) & np.isnan(prior.anchor)).sum(axis=1) > 0
+    return study.without_events(unknown, "no_origin")._locatable()
+
+
+def _event_prior(selected: Selected, hypocentres: Floats, options: PickFitting) -> EventPrior:
+    epicentre = options.prior_epicentre_km
+    deviations = options.prior_time_s, epicentre, epicentre, options.prior_depth_km
+    stiffness = np.where(np.isnan(hypocentres), 0, [d**-2 if d else 0.0 for d in deviations])
+    anchor = hypocentres.copy()
+    if isinstance(options, Locate) and (options.fix_depth is not None or options.keep_depth):
+        stiffness[:, DEPTH] = np.inf
+        if options.fix_depth is not None:
+            anchor[:, DEPTH] = options.fix_depth
+
+    def named(names: tuple[str, ...]) -> Flags:
+        labels = zip(selected.event_type, selected.source_id, strict=True)
+        return np.array([kind in names or source in names for kind, source in labels], bool)
+
+    locked = "hypocentres" not in options.unknowns
+    fixed = (named(options.fix_place) & selected.has_origin) | locked
+    stiffness[fixed, LONGITUDE:] = np.inf
+    anchor[fixed] = hypocentres[fixed]
+    locked &= "origin_times" not in options.unknowns
+    stiffness[(named(options.fix_time) & selected.has_origin) | locked, TIME] = np.inf
+    return EventPrior(
+        anchor, stiffness, np.nan if options.ceiling_km is None else options.ceiling_km
+    )

@@ -1,0 +1,142 @@
+"""Find the model that a command starts from, read it, and write models as tables."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from seisdb.arrays import Floats
+from seisdb.columns import Columns
+from seisdb.errors import SeisdbError
+from seisdb.methods.arrivals import Arrivals
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.fields import Marcher
+from seisdb.methods.gridded import GridModel, GridStructure
+from seisdb.methods.grids import plan_marching
+from seisdb.methods.joint import Structure
+from seisdb.methods.layered import LayeredStructure
+from seisdb.models import Layers
+from seisdb.options.fitting import Marching, Modelled
+from seisdb.progress import listed, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import IMPORT, Run
+from solvers_cython.layered import MAX_LAYERS
+
+POISSON_VP_VS = 3**0.5
+_MODEL_TABLES = ("models", "model_layers", "model_nodes")
+Tables = dict[str, Any]
+Chosen = TypeVar("Chosen", bound=Modelled)
+
+
+def resolve_inputs(catalog: Catalog, options: Chosen, follows: tuple[str, ...] = ()) -> Chosen:
+    """Fill in the model, origins and terms as run ids, from --from or from what is obvious.
+
+    With no model named, that is the newest run of a kind in `follows`, else the only starting
+    model. The model stays None if the catalog has no candidate.
+    """
+    source = None if options.from_ is None else catalog.run(options.from_)
+    if source is None and options.model is None:
+        earlier = [run for run in catalog.runs("models") if run.kind in follows]
+        source = earlier[-1] if earlier else None
+    named = {"model": options.model, "origins": options.origins, "terms": options.terms}
+    tables = {"model": "models", "origins": "origins", "terms": "station_terms"}
+    ids: dict[str, Any] = {}
+    for role, table in tables.items():
+        inherited = source if source and (table in source.tables or role == "model") else None
+        reference = named[role] or inherited
+        ids[role] = None if reference is None else catalog.run(reference, table).id
+    if ids["model"] is None:
+        ids["model"] = _only_starting_model(catalog)
+    if ids["model"]:
+        terms = f"station terms from {ids['terms']}" if ids["terms"] else "no station terms"
+        log.info("Starting from the model in %s, with %s.", ids["model"], terms)
+    subset = None if options.subset is None else catalog.run(options.subset).id
+    return replace(options, from_=source.id if source else None, subset=subset, **ids)
+
+
+def _only_starting_model(catalog: Catalog) -> str | None:
+    runs = [run for run in catalog.runs("models") if run.kind.startswith((IMPORT, "estimate"))]
+    # Imports that were given no name share one, but they are not versions of one model.
+    newest = {run.id if run.name == IMPORT else run.name: run.id for run in runs}
+    if len(newest) > 1:
+        raise SeisdbError(f"Choose a model with --model: {listed(list(newest.values()))}.")
+    return next(iter(newest.values()), None)
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A run's velocity model. A 3-D model's `layers` are its background."""
+
+    run: Run
+    layers: Layers
+    grid: GridModel | None
+    damping: Floats  # (2, layers)
+
+    def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
+        """The model as a structure with no unknowns."""
+        if self.grid is None:
+            return LayeredStructure(self.layers, arrivals.sites)
+        marching = plan_marching(self.grid.nodes, arrivals, options.march_km)
+        return GridStructure(self.grid, Marcher(marching, self.layers, arrivals, options.solver))
+
+    def tables(self, catalog: Catalog) -> Tables:
+        """A copy of its tables, for a run that used it unchanged."""
+        return {
+            table: catalog.arrow(
+                f"SELECT * EXCLUDE (run_id) FROM {catalog.written(self.run, table)}"
+            )
+            for table in _MODEL_TABLES
+            if table in self.run.tables
+        }
+
+
+def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
+    if reference is None:
+        raise SeisdbError(
+            "The catalog has no velocity model. Import one, or make one with `seisdb invert 1d`."
+        )
+    run = catalog.run(reference, "models")
+    model = catalog.read(run, "models")
+    kind, geometry = model["kind"][0], json.loads(model["geometry"][0] or "{}")
+    if kind not in ("layers", "grid") or "model_layers" not in run.tables:
+        raise SeisdbError(f"Run {run.id} holds no layers, nor a grid that seisdb computed.")
+    layers, damping = _read_layers(
+        run,
+        catalog.read(run, "model_layers"),
+        kind == "layers" and geometry.get("interpolation") == "linear",
+    )
+    grid = None
+    if kind == "grid":
+        nodes, rows = NodeGrid.from_description(geometry), catalog.read(run, "model_nodes")
+        anomaly = np.log(rows["reference"] / rows["value"])
+        grid = GridModel(
+            layers, nodes, np.array([anomaly[rows["quantity"] == q] for q in ("vp", "vs")])
+        )
+    return StoredModel(run, layers, grid, damping)
+
+
+def _read_layers(run: Run, rows: Columns, linear: bool) -> tuple[Layers, Floats]:
+    order = np.argsort(rows["depth_top_km"], kind="stable")
+    tops, vp, vs = (rows[key][order] for key in ("depth_top_km", "vp_km_s", "vs_km_s"))
+    if np.isnan(vs).any():
+        log.warning("%s lacks Vs, which is taken as Vp / %.3f.", run.id, POISSON_VP_VS)
+        vs = np.where(np.isnan(vs), vp / POISSON_VP_VS, vs)
+    speeds = np.array([vp, vs])
+    if not np.all(speeds > 0):
+        raise SeisdbError(f"Every layer of {run.id} needs a Vp and a Vs above zero.")
+    layers = Layers.from_nodes(tops, speeds) if linear else Layers(tops, speeds)
+    if len(layers) > MAX_LAYERS:
+        raise SeisdbError(f"{run.id} has {len(layers)} layers; the most is {MAX_LAYERS}.")
+    damping = np.array([rows["damping_p"][order], rows["damping_s"][order]])
+    damping = np.where(damping > 0, damping, 1)[:, Layers(tops, speeds).index_at(layers.tops_km)]
+    return layers, damping
+
+
+def layer_tables(layers: Layers, **columns: Any) -> Tables:
+    """The `models` and `model_layers` tables of a layered model."""
+    vp, vs = layers.speeds_km_s
+    return {
+        "models": {"kind": ["layers"], "geometry": [json.dumps({"interpolation": "constant"})]},
+        "model_layers": {"depth_top_km": layers.tops_km, "vp_km_s": vp, "vs_km_s": vs, **columns},
+    }
