@@ -18,7 +18,7 @@ ROUNDING = 1e-6
 
 def real_array(values: ArrayLike, name: str) -> NDArray:
     """`values` as an array of real numbers, without a copy."""
-    if np.ma.is_masked(values) if hasattr(values, "mask") else False:
+    if hasattr(values, "mask") and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values: fill them first.")
     try:
         array = np.asarray(values)
@@ -112,6 +112,16 @@ def cells_inside(
             f"to {((np.array(shape) - 1) * spacing).tolist()}."
         )
     return cells
+
+
+def checked_start(start: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Times to start from: finite where given, NaN or +inf elsewhere."""
+    given = real_array(start, "start")
+    if given.shape != shape:
+        raise ValueError(f"start must have the shape of slowness, {shape}, not {given.shape}.")
+    if np.isneginf(given).any() or not np.isfinite(given).any():
+        raise ValueError("start must hold at least one finite time, and NaN or +inf elsewhere.")
+    return np.ascontiguousarray(given, np.float64)
 
 
 def slowness_range(slowness: NDArray, sources: NDArray[np.float64] | None) -> tuple[float, float]:

@@ -16,13 +16,16 @@ cdef struct Point:
 @cython.final
 cdef class Descent:
     cdef const float[:, :, ::1] held_times, held_slowness
+    cdef const uint8_t[:, :, ::1] held_given
+    cdef const uint8_t* given
     cdef const float* times
     cdef const float* slowness
     cdef int[3] shape, last_cell
     cdef Py_ssize_t[3] stride
     cdef double[3] spacing, source
     cdef float[3] per_length
-    cdef double least_spacing
+    cdef float[3] reach  # the spacing, or 0 without a source: the distance from it is then 1
+    cdef float length_unit
     cdef bint has_source
     cdef float* flow
     cdef uint8_t* ready

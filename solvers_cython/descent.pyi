@@ -10,6 +10,7 @@ class Descent:
         slowness: NDArray[np.float32],
         spacing: Sequence[float],
         source: NDArray[np.float64] | None,
+        given: NDArray[np.uint8] | None,
     ) -> None: ...
     def paths(
         self, ends: NDArray[np.float64], status: NDArray[np.int8]

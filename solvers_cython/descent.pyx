@@ -1,6 +1,7 @@
 """Rays traced back from their ends, down the gradient of a field of travel times.
 
-`rays` checks every argument; nothing is checked here. Positions are in cells.
+`rays` checks every argument; nothing is checked here. Positions are in cells, and
+lengths in units of the least spacing.
 
 At each node a ray passes, the unit gradient is multiplied by the distance from the source. In a
 uniform medium that vector is linear in position, so trilinear interpolation gives the exact
@@ -24,6 +25,9 @@ cdef enum:
 # A step is halved while the ray would turn by more than about 11 degrees, down to an eighth of a
 # cell. There a turn is a refraction, unless it passes 100 degrees.
 cdef float GENTLE_TURN = 0.98, SHARP_TURN = -0.2, SHORTEST_STEP = 0.125
+cdef float LAST_STEP = 1.25  # in cells: more than any other, so that none overshoots the source
+cdef float ON_SOURCE = 1e-4  # a squared distance below which T / d is mostly rounding
+cdef float VELOCITY_STEP = 0.03  # a change between two steps that one sample a step would blur
 
 
 @cython.final
@@ -31,17 +35,22 @@ cdef class Descent:
     """Traces rays through one field. `trace` leaves each in `path[:length]`, end first."""
 
     def __cinit__(self, const float[:, :, ::1] times, const float[:, :, ::1] slowness,
-                  spacing, source):
+                  spacing, source, const uint8_t[:, :, ::1] given):
         self.held_times, self.held_slowness = times, slowness
         self.times, self.slowness = &times[0, 0, 0], &slowness[0, 0, 0]
         self.has_source = source is not None
-        self.least_spacing = min(spacing)
+        self.held_given = given
+        if given is not None:
+            self.given = &given[0, 0, 0]
+        self.length_unit = min(spacing)
         cdef Py_ssize_t size = 1
         for axis in (2, 1, 0):
             self.shape[axis] = times.shape[axis]
             self.last_cell[axis] = max(self.shape[axis] - 2, 0)
             self.stride[axis] = size if self.shape[axis] > 1 else 0
-            self.spacing[axis], self.per_length[axis] = spacing[axis], 1 / spacing[axis]
+            self.spacing[axis] = spacing[axis] / self.length_unit
+            self.per_length[axis] = 1 / self.spacing[axis]
+            self.reach[axis] = self.spacing[axis] * self.has_source
             self.source[axis] = source[axis] if self.has_source else 0
             size *= self.shape[axis]
         # Room for a ray through every node of a maze. Pages that no ray touches are never mapped.
@@ -77,7 +86,7 @@ cdef class Descent:
                     time[ray] = 0
                     for place in range(self.length - 1, -1, -1):
                         for axis in range(3):
-                            point[used, axis] = self.path[place].at[axis] * self.spacing[axis]
+                            point[used, axis] = self.path[place].at[axis]
                         used += 1
                         if place:
                             time[ray] += self.time_between(
@@ -103,7 +112,7 @@ cdef class Descent:
                 # A hollow in the field: the given times if there is no source.
                 if not self.has_source:
                     return TRACED
-                if cells_from_source(self, self.path[self.length - 1].at) > 2:
+                if not is_near_source(self, self.path[self.length - 1].at):
                     return TRAPPED
                 break
         if self.has_source:
@@ -114,14 +123,12 @@ cdef class Descent:
         """The integral of slowness along a straight piece, by two-point Gauss quadrature."""
         cdef double[3] first, second
         cdef float[4] one, other
-        cdef double length = 0
         for axis in range(3):
             first[axis] = start[axis] + 0.21132486540518713 * (end[axis] - start[axis])
             second[axis] = start[axis] + end[axis] - first[axis]
-            length += ((end[axis] - start[axis]) * self.spacing[axis]) ** 2
         sample(self, first, one)
         sample(self, second, other)
-        return sqrt(length) * (0.5 / one[3] + 0.5 / other[3])
+        return distance_between(self, start, end) * (0.5 / one[3] + 0.5 / other[3])
 
 
 cdef bint follow_gradient(Descent field) noexcept nogil:
@@ -134,11 +141,11 @@ cdef bint follow_gradient(Descent field) noexcept nogil:
     cdef float share = 1, step, turn
     cdef double checked_time = time_at(field, here), time
     cdef int axis, checked_length = field.length
-    cdef bint leaves
+    cdef bint uneven
     if not heading_at(field, here, heading):
-        return field.has_source and cells_from_source(field, here) <= 1
+        return has_arrived(field, here)
     while field.length + 2 < field.room:
-        if field.has_source and cells_from_source(field, here) <= 1:
+        if has_arrived(field, here):
             return True
         step = share / max(
             fabsf(heading[0]) * field.per_length[0],
@@ -158,14 +165,10 @@ cdef bint follow_gradient(Descent field) noexcept nogil:
             continue
         if turn < SHARP_TURN:
             break
+        uneven = fabsf(next_heading[3] - heading[3]) > VELOCITY_STEP * heading[3]
         for axis in range(4):
             heading[axis] = next_heading[axis]
-        leaves = not field.has_source and shorten_to_face(field, here, heading, &step)
-        if move(field, here, heading, step, here) and not leaves:
-            extend_straight(field, here)
-        elif step > 0:
-            extend(field, here, step / heading[3])
-        if leaves:
+        if take_step(field, here, heading, step, uneven):
             return True
         if share < 1 and 1 - turn < 0.25 * (1 - GENTLE_TURN):
             share *= 2
@@ -177,6 +180,36 @@ cdef bint follow_gradient(Descent field) noexcept nogil:
     if not time_at(field, here) < checked_time:
         field.length = checked_length
     return False
+
+
+cdef inline bint take_step(
+    Descent field, double* here, const float* heading, float step, bint uneven
+) noexcept nogil:
+    """Move on and extend the path. True if a ray without a source has left the grid."""
+    cdef bint leaves = not field.has_source and shorten_to_face(field, here, heading, &step)
+    cdef Point* last = field.path + field.length - 1
+    if uneven and field.length > 1:
+        last.time = field.time_between((last - 1).at, last.at)
+    if step > 0:
+        if move(field, here, heading, step, here) or uneven:
+            extend_straight(field, here)
+        else:
+            extend(field, here, step / heading[3])
+    return leaves
+
+
+cdef inline bint has_arrived(Descent field, const double* point) noexcept nogil:
+    """Whether a point is a last step from the source, or nearest to a node of given time."""
+    if field.has_source:
+        return LAST_STEP >= max(
+            fabs(point[0] - field.source[0]),
+            fabs(point[1] - field.source[1]),
+            fabs(point[2] - field.source[2]),
+        )
+    cdef Py_ssize_t node = 0
+    for axis in range(3):
+        node += <int>(point[axis] + 0.5) * field.stride[axis]
+    return field.given != NULL and field.given[node]
 
 
 cdef inline bint move(
@@ -227,7 +260,7 @@ cdef bint step_to_earlier_node(Descent field, double* ceiling) noexcept nogil:
                 earlier = field.times[
                     i * field.stride[0] + j * field.stride[1] + k * field.stride[2]
                 ]
-                distance = 1e-3 * field.least_spacing + distance_between(field, here, node)
+                distance = 1e-3 + distance_between(field, here, node)
                 slope = (time - earlier) / distance
                 if slope > steepest:
                     steepest, ceiling[0] = slope, earlier
@@ -248,12 +281,10 @@ cdef void extend_straight(Descent field, const double* point) noexcept nogil:
     extend(field, point, field.time_between(field.path[field.length - 1].at, point))
 
 
-cdef inline double cells_from_source(Descent field, const double* point) noexcept nogil:
-    return max(
-        fabs(point[0] - field.source[0]),
-        fabs(point[1] - field.source[1]),
-        fabs(point[2] - field.source[2]),
-    )
+cdef inline bint is_near_source(Descent field, const double* point) noexcept nogil:
+    """Whether a point is within two of the longest cells, where marching began with straight rays."""
+    cdef double longest = max(field.spacing[0], field.spacing[1], field.spacing[2])
+    return field.has_source and distance_between(field, point, field.source) <= 2 * longest
 
 
 cdef inline double distance_between(
@@ -278,11 +309,13 @@ cdef inline Py_ssize_t cell_of(
 
 
 cdef double time_at(Descent field, const double* point) noexcept nogil:
-    """Trilinear time. Not finite if a node with any weight was not reached."""
+    """The interpolated time. Not finite if a node with any weight was not reached."""
     cdef int[3] cell
     cdef float[3] within
+    cdef double[3] corner
     cdef Py_ssize_t first = cell_of(field, point, cell, within)
-    cdef double weight, total = 0
+    cdef double weight, time = 0, distance = 0
+    cdef bint near = is_near_source(field, point)
     cdef int i, j, k
     for i in range(2):
         for j in range(2):
@@ -293,10 +326,14 @@ cdef double time_at(Descent field, const double* point) noexcept nogil:
                     * (within[2] if k else 1.0 - within[2])
                 )
                 if weight > 0:
-                    total += weight * field.times[
+                    time += weight * field.times[
                         first + i * field.stride[0] + j * field.stride[1] + k * field.stride[2]
                     ]
-    return total
+                if near:
+                    corner[0], corner[1], corner[2] = cell[0] + i, cell[1] + j, cell[2] + k
+                    distance += weight * distance_between(field, corner, field.source)
+    # Trilinear interpolation blunts the cone of times at the source, as it does that of distances.
+    return time * distance_between(field, point, field.source) / distance if distance else time
 
 
 cdef inline bint heading_at(Descent field, const double* point, float* heading) noexcept nogil:
@@ -356,55 +393,67 @@ cdef void prepare_cell(Descent field, const int* cell, Py_ssize_t first) noexcep
     field.ready[first] |= CELL_READY
 
 
-cdef void prepare_node(Descent field, const int* index, Py_ssize_t node) noexcept nogil:
+cdef inline void prepare_node(Descent field, const int* index, Py_ssize_t node) noexcept nogil:
     """Store the way to earlier times, as long as the distance to the source, and the velocity."""
     cdef float* flow = field.flow + 4 * node
-    cdef double[3] offset, gradient
-    cdef double squared = 0, size = 0, scale
+    cdef float[3] offset, gradient
+    cdef float[8] squared, tau  # before and after the node on each axis, then the node, twice
+    cdef float own = 1 - field.has_source, size = 0, step
+    cdef int axis, place
+    flow[0], flow[1], flow[2] = 0, 0, 0
+    flow[3] = 1 / max(field.slowness[node] * field.length_unit, <float>1e-30)
     for axis in range(3):
-        offset[axis] = (index[axis] - field.source[axis]) * field.spacing[axis] * field.has_source
-        squared += offset[axis] * offset[axis]
-        flow[axis] = 0
-    flow[3] = 1 / max(field.slowness[node], <float>1e-30)
-    if not field.has_source:
-        squared = field.least_spacing * field.least_spacing
-    if not field.times[node] < INFINITY or squared < 1e-8 * field.least_spacing ** 2:
+        offset[axis] = (index[axis] - field.source[axis]) * field.reach[axis]
+        own += offset[axis] * offset[axis]
+    if own < ON_SOURCE or not field.times[node] < INFINITY:
         return
     for axis in range(3):
-        gradient[axis] = derivative(field, node, index[axis], axis, offset[axis], squared)
+        step = field.reach[axis]
+        squared[2 * axis] = own + step * (step - 2 * offset[axis])
+        squared[2 * axis + 1] = own + step * (step + 2 * offset[axis])
+        tau[2 * axis] = time_along(field, index, node, axis, -1)
+        tau[2 * axis + 1] = time_along(field, index, node, axis, 1)
+    squared[6], squared[7], tau[6], tau[7] = own, own, field.times[node], field.times[node]
+    for place in range(8):
+        tau[place] /= sqrtf(squared[place])
+    for axis in range(3):
+        gradient[axis] = <float>0.5 * (tau[2 * axis + 1] - tau[2 * axis])
+        if not fabsf(gradient[axis]) < INFINITY or (
+            min(squared[2 * axis], squared[2 * axis + 1]) < ON_SOURCE * own
+        ):
+            gradient[axis] = one_sided_change(field, index, node, axis, offset[axis], own)
+        # The gradient of T = d tau, times d.
+        gradient[axis] = gradient[axis] * own * field.per_length[axis] + tau[6] * offset[axis]
         size += gradient[axis] * gradient[axis]
-    if size > 0:
-        scale = -sqrt(squared / size) / field.least_spacing
+    if 0 < size < INFINITY:
         for axis in range(3):
-            flow[axis] = scale * gradient[axis]
+            flow[axis] = -sqrtf(own / size) * gradient[axis]
 
 
-cdef inline double derivative(
-    Descent field, Py_ssize_t node, int index, int axis, double offset, double squared
+cdef float one_sided_change(
+    Descent field, const int* index, Py_ssize_t node, int axis, float offset, float own
 ) noexcept nogil:
-    """The derivative of T = d tau along an axis, over d: central in tau, or else one-sided."""
-    cdef double tau = field.times[node] / sqrt(squared), change = 0, near, far
-    cdef double before = tau_along(field, node, index, axis, -1, offset, squared)
-    cdef double after = tau_along(field, node, index, axis, 1, offset, squared)
-    cdef int side = 1 if after < INFINITY else -1
-    if before < INFINITY and after < INFINITY:
-        change = 0.5 * (after - before)
-    elif before < INFINITY or after < INFINITY:
-        near = after if side > 0 else before
-        far = tau_along(field, node, index, axis, 2 * side, offset, squared)
-        change = side * (2 * near - 1.5 * tau - 0.5 * far if far < INFINITY else near - tau)
-    return change * field.per_length[axis] + tau * offset / squared
+    """The change in tau over one cell, beside a face, an unreached node or the source's node."""
+    cdef float[3] tau
+    cdef float shift, squared
+    cdef int side, cells
+    for side in range(-1, 2, 2):
+        for cells in range(3):
+            shift = side * cells * field.reach[axis]
+            squared = own + shift * (2 * offset + shift)
+            tau[cells] = time_along(field, index, node, axis, side * cells) / sqrtf(squared)
+            if squared < ON_SOURCE * own:
+                tau[cells] = INFINITY
+        if tau[1] < INFINITY and tau[2] < INFINITY:
+            return side * (2 * tau[1] - 1.5 * tau[0] - 0.5 * tau[2])
+        if tau[1] < INFINITY:
+            return side * (tau[1] - tau[0])
+    return 0
 
 
-cdef inline double tau_along(
-    Descent field, Py_ssize_t node, int index, int axis, int cells, double offset, double squared
+cdef inline float time_along(
+    Descent field, const int* index, Py_ssize_t node, int axis, int cells
 ) noexcept nogil:
-    """T/d some cells along an axis. Not finite outside the grid or the marched region."""
-    if not 0 <= index + cells < field.shape[axis]:
-        return INFINITY
-    cdef double shift = cells * field.spacing[axis] * field.has_source
-    node += cells * field.stride[axis]
-    squared += shift * (2 * offset + shift)
-    if squared < 1e-8 * field.least_spacing ** 2:
-        return field.slowness[node]  # the limit of T/d at the source
-    return field.times[node] / sqrt(squared)
+    if 0 <= index[axis] + cells < field.shape[axis]:
+        return field.times[node + cells * field.stride[axis]]
+    return INFINITY

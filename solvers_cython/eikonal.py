@@ -95,7 +95,7 @@ def travel_times(
     grid = np.ascontiguousarray(grid, dtype)
     extremes = checks.slowness_range(grid, sources)
     shape = checks.solid_shape(grid.shape)
-    given = None if start is None else _checked_start(start, grid.shape).reshape(shape)
+    given = None if start is None else checks.checked_start(start, grid.shape).reshape(shape)
     times = np.empty((count, *shape), dtype)
 
     def march(field: int) -> None:
@@ -132,15 +132,6 @@ def _check_options(method: str, order: int, threads: int | None) -> None:
         raise ValueError(f"order must be 1 or 2, not {order!r}.")
     if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
         raise ValueError(f"threads must be a whole number, 1 or more, not {threads!r}.")
-
-
-def _checked_start(start: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    given = checks.real_array(start, "start")
-    if given.shape != shape:
-        raise ValueError(f"start must have the shape of slowness, {shape}, not {given.shape}.")
-    if np.isneginf(given).any() or not np.isfinite(given).any():
-        raise ValueError("start must hold at least one finite time, and NaN or +inf elsewhere.")
-    return np.ascontiguousarray(given, np.float64)
 
 
 def _cpu_count() -> int:

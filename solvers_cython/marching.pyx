@@ -21,9 +21,18 @@ cdef enum:
     RAY_SAMPLES = 16
 
 cdef double SEED_CELLS = 1.75
-# A bucket's share of the time to cross the fastest cell, on a grid of 200,000 nodes or fewer. Nodes
-# in one bucket don't see each other, so it shrinks on finer grids to keep the error second order.
-cdef double BUCKET_SHARE = 0.02
+
+
+cdef double bucket_share(shape, spacing):
+    """A bucket's share of the time to cross the fastest cell along its shortest side.
+
+    Nodes in one bucket don't see each other, so it narrows on finer grids to keep that error second
+    order. Elongated cells put fewer nodes in a bucket, so theirs stay wider to fill the lanes.
+    """
+    fineness = 1.0
+    for count, step in zip(shape, spacing):
+        fineness *= count * min(spacing) / step
+    return 0.02 / max(fineness / 3e4, 1) ** (1.0 / 3)
 
 
 def usable_lanes():
@@ -76,8 +85,7 @@ cdef class March:
         for axis in range(3):
             self.shape[axis], self.border[axis] = shape[axis], shape[axis] > 1
             self.grid.spacing[axis] = spacing[axis] / length_unit
-        fineness = max(shape[0] * shape[1] * shape[2] / 2e5, 1) ** (1.0 / 3)
-        open_band(&self.band, BUCKET_SHARE / fineness * least / self.slowness_unit)
+        open_band(&self.band, bucket_share(shape, spacing) * least / self.slowness_unit)
         self.allocate()
 
     def add_stencils(self, lines, pairs, stencils):
@@ -263,10 +271,8 @@ cdef class March:
         cdef int[3] low, high
         cdef int axis, i, j, k, count = 0, frozen = 0
         cdef int[MOST_SEEDS] frozen_seeds
+        self.place_source(source)
         for axis in range(3):
-            self.source[axis] = source[axis]
-            self.grid.source_node[axis] = round(source[axis])
-            self.grid.source_rest[axis] = source[axis] - round(source[axis])
             low[axis] = max(<int>ceil(source[axis] - reach), 0)
             high[axis] = min(<int>floor(source[axis] + reach) + 1, self.shape[axis])
         for i in range(low[0], high[0]):
@@ -286,6 +292,22 @@ cdef class March:
             self.accepted[i] = nodes[frozen_seeds[i]]
             self.grid.cells[self.accepted[i]] = taus[frozen_seeds[i]]
         self.update_around(frozen)
+
+    cdef void place_source(self, const double* source) noexcept nogil:
+        cdef double[3] before, after
+        cdef double one, other
+        memcpy(self.source, source, sizeof(before))
+        for axis in range(3):
+            self.grid.source_node[axis] = round(source[axis])
+            self.grid.source_rest[axis] = source[axis] - round(source[axis])
+            if self.shape[axis] > 1:
+                before, after = self.source, self.source
+                before[axis] = max(source[axis] - 0.5, 0)
+                after[axis] = min(source[axis] + 0.5, self.shape[axis] - 1)
+                one, other = self.slowness_at(before), self.slowness_at(after)
+                self.grid.bending[axis] = (other - one) / (
+                    (other + one) * (after[axis] - before[axis]) * self.grid.spacing[axis]
+                )
 
     cdef double distance_to(self, int i, int j, int k) noexcept nogil:
         cdef double x = (i - self.source[0]) * self.grid.spacing[0]

@@ -2,7 +2,8 @@
 
 Positions are measured from the grid's first node, in the unit of `spacing`. Grids are 2-D or 3-D.
 `source` is the field's own, or None if it was started from given times: a ray then begins on the
-face through which the wave came in, or at the given times. The GIL is released while tracing.
+face through which the wave came in. If times were given inside the grid, pass the same `start`, and
+rays begin within a cell of those nodes. The GIL is released while tracing.
 """
 
 import math
@@ -54,11 +55,13 @@ def trace_rays(
     spacing: ArrayLike,
     source: ArrayLike | None,
     ends: ArrayLike,
+    *,
+    start: ArrayLike | None = None,
 ) -> Rays:
     """Trace the first arrival's ray to each of `ends`, and integrate the slowness along it."""
-    field, steps, cells, status = _prepare(times, slowness, spacing, source, ends)
+    field, steps, cells, status = _prepare(times, slowness, spacing, source, ends, start)
     points, offsets, ray_times = field.paths(cells, status)
-    return Rays(points[:, 3 - len(steps) :].copy(), offsets, ray_times, status)
+    return Rays(points[:, 3 - len(steps) :] * steps, offsets, ray_times, status)
 
 
 def frechet_rows(
@@ -69,6 +72,8 @@ def frechet_rows(
     ends: ArrayLike,
     node_axes: Sequence[ArrayLike],
     cubic: bool = False,
+    *,
+    start: ArrayLike | None = None,
 ) -> FrechetRows:
     """Differentiate each ray's time with respect to the log-slowness at a model's nodes.
 
@@ -76,7 +81,7 @@ def frechet_rows(
     unit of time. wₙ is the product of the `axis_weights` on each of `node_axes`, so a row sums to
     its ray's time. Node (i, j, k) has column (i ny + j) nz + k.
     """
-    field, steps, cells, status = _prepare(times, slowness, spacing, source, ends)
+    field, steps, cells, status = _prepare(times, slowness, spacing, source, ends, start)
     if len(node_axes) != len(steps):
         raise ValueError(f"node_axes must hold {len(steps)} arrays, not {len(node_axes)}.")
     axes = [_checked_nodes(nodes) / step for nodes, step in zip(node_axes, steps, strict=True)]
@@ -113,6 +118,7 @@ def _prepare(
     spacing: ArrayLike,
     source: ArrayLike | None,
     ends: ArrayLike,
+    start: ArrayLike | None,
 ) -> tuple[Descent, NDArray[np.float64], NDArray[np.float64], NDArray[np.int8]]:
     """The tracer, the spacing, the ends in cells, and their status so far."""
     field, medium = checks.checked_grid(times, "times"), checks.checked_grid(slowness, "slowness")
@@ -132,6 +138,15 @@ def _prepare(
         np.ascontiguousarray(medium, np.float32).reshape(shape),
         checks.solid_spacing(steps, shape),
         None if origin is None else origin[0],
+        None if start is None else _given_inside(start, field.shape).reshape(shape),
     )
     status = np.where(inside, RayStatus.TRACED, RayStatus.OUTSIDE_GRID).astype(np.int8)
     return descent, steps, cells, status
+
+
+def _given_inside(start: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    """The nodes of given time that are not on a face, where a ray ends exactly without them."""
+    given = np.zeros(shape, np.uint8)
+    inner = tuple(slice(1, -1) if count > 1 else slice(None) for count in shape)
+    given[inner] = np.isfinite(checks.checked_start(start, shape)[inner])
+    return given

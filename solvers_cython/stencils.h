@@ -12,6 +12,7 @@
 /* The derivative of T along a line's own direction is value + gain change. */
 typedef struct {
     Real value, gain, side;
+    Real first_value, first_gain; /* the same to first order */
 } Arm;
 
 INLINE Real WIDE(combine)(const float factor[3], const Real term[3]) {
@@ -28,8 +29,8 @@ INLINE Arm WIDE(cautious_arm)(const Slope *slope) {
     Mask flatter = LESS(slope->value, slope->first_value);
     Real value = PICK(flatter, 2.0f * slope->value - slope->first_value, slope->first_value);
     Real gain = PICK(flatter, 2.0f * slope->gain - slope->first_gain, slope->first_gain);
-    value = PICK(LESS(slope->tau, SPLAT(INFINITY)), value, SPLAT(NAN));
-    return (Arm){slope->side * value, slope->side * gain, slope->side};
+    Real side = PICK(LESS(slope->tau, SPLAT(INFINITY)), slope->side, SPLAT(NAN));
+    return (Arm){side * value, side * gain, side, side * slope->first_value, side * slope->first_gain};
 }
 
 /* With an arm missing, the gradient lies in the plane of the other two (section 4.6). */
@@ -47,7 +48,8 @@ INLINE Real WIDE(solve_pair)(const Pair *pair, const Arm *arms, Real slowness) {
 }
 
 /* Add the pseudo-anisotropic term to the derivative along one direction of the frame: the mean,
- * weighted by inverse angle, of how far the upwind arms around it miss the stencil's gradient. */
+ * weighted by inverse angle, of how far the first differences along the upwind arms around it
+ * miss the gradient of the stencil's own. */
 INLINE void WIDE(add_misfit)(const Direction *direction, const Arm *arms, const Real arm_value[3],
                              const Real arm_gain[3], Real change, Real *value, Real *gain) {
     Real derivative = *value + *gain * change;
@@ -57,8 +59,8 @@ INLINE void WIDE(add_misfit)(const Direction *direction, const Arm *arms, const 
         const Arm *arm = &arms[helper->line];
         Mask usable = BOTH(WIDE(points_from)(arm, helper->orientation * derivative),
                            WIDE(points_from)(arm, arm->value + arm->gain * change));
-        Real value_misfit = arm->value - WIDE(combine)(helper->from_arms, arm_value);
-        Real gain_misfit = arm->gain - WIDE(combine)(helper->from_arms, arm_gain);
+        Real value_misfit = arm->first_value - WIDE(combine)(helper->from_arms, arm_value);
+        Real gain_misfit = arm->first_gain - WIDE(combine)(helper->from_arms, arm_gain);
         const float weight = helper->weight * helper->orientation;
         total += PICK(usable, SPLAT(helper->weight), SPLAT(0));
         value_sum += PICK(usable, weight * value_misfit, SPLAT(0));
@@ -90,6 +92,10 @@ INLINE Real WIDE(solve_stencil)(const Stencil *stencil, const Arm *arms, Real sl
 
     if (stencil->has_helpers) {
         UNROLLED for (int i = 0; i < 3; i++) {
+            const Arm *arm = &arms[stencil->line[i]];
+            arm_value[i] = arm->first_value, arm_gain[i] = arm->first_gain;
+        }
+        UNROLLED for (int i = 0; i < 3; i++) {
             WIDE(add_misfit)(&stencil->frame[i], arms, arm_value, arm_gain, change, value + i, gain + i);
         }
         change = WIDE(greater_root)(value, gain, slowness * slowness);
@@ -106,7 +112,7 @@ static TARGET void WIDE(refine)(const Grid *grid, const Stencils *set, const int
         Real guess = GATHER(grid->cells, node), slowness = -GATHER(grid->opened, node);
         Real change = SPLAT(0), earliest = SPLAT(INFINITY);
         Arm arms[NO_LINE + 1];
-        arms[NO_LINE] = (Arm){SPLAT(0), SPLAT(0), SPLAT(0)};
+        arms[NO_LINE] = (Arm){SPLAT(0), SPLAT(0), SPLAT(0), SPLAT(0), SPLAT(0)};
         for (int i = 0; i < set->line_count; i++) {
             const Line *line = &set->lines[i];
             Real offset = WIDE(combine)(line->unit, place.offset);

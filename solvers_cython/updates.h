@@ -19,6 +19,7 @@ typedef struct {
     int32_t plane, row; /* cells in a plane and in a row, border included */
     float spacing[3];
     float source_node[3], source_rest[3]; /* in cells: the nearest node, and the way on from it */
+    float bending[3]; /* grad s / 2 s at the source */
     int factored, order;
 } Grid;
 

@@ -9,7 +9,7 @@ cdef extern from "updates.h" nogil:
         const float* opened
         int32_t[3] stride
         int32_t plane, row
-        float[3] spacing, source_node, source_rest
+        float[3] spacing, source_node, source_rest, bending
         int factored, order
 
     ctypedef struct Line:

@@ -98,12 +98,16 @@ INLINE Slope WIDE(slope)(const float *cells, Index node, int32_t stride, float h
 }
 
 /* A node that is earlier than both its neighbours on an axis may still lie up to half a cell to
- * the side of the source. The straight ray then gives the derivative that no neighbour can. */
+ * the side of the earliest point. Near the source, where that matters, the ray that bends with the
+ * source's own gradient gives the derivative that no neighbour can. It fades out further aside. */
 INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope slope[3], Real slowness) {
     Real sine[3], sum = SPLAT(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        Real aside = MAX(place->offset[axis], -place->offset[axis]), h = SPLAT(grid->spacing[axis]);
-        sine[axis] = PICK(LESS(aside, h), MIN(aside, 0.5f * h) * place->inverse, SPLAT(0));
+        const float h = grid->spacing[axis];
+        Real aside = place->offset[axis] + grid->bending[axis] * place->squared;
+        aside = MAX(aside, -aside);
+        aside = MIN(MIN(aside, SPLAT(0.5f * h)), MAX(1.5f * h - aside, SPLAT(0)));
+        sine[axis] = aside * place->inverse;
         sum += sine[axis] * sine[axis];
     }
     /* Below slowness / sqrt(sum), so that these bounds alone never fill the equation. */
@@ -112,22 +116,19 @@ INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope slope
     UNROLLED for (int axis = 0; axis < 3; axis++) slope[axis].least = tau * sine[axis];
 }
 
-INLINE Real WIDE(squared_at)(const Slope *slope, Real change) {
-    Real derivative = MAX(slope->value + slope->gain * change, slope->least);
-    return derivative * derivative;
-}
-
-INLINE Real WIDE(others_squared_at)(const Slope slope[3], int axis, Real change) {
-    return WIDE(squared_at)(&slope[(axis + 1) % 3], change) +
-           WIDE(squared_at)(&slope[(axis + 2) % 3], change);
-}
-
 /* Take the first order on each axis where the solution lies below the crossing. */
 INLINE void WIDE(choose_orders)(Slope slope[3], Real slowness) {
     Mask below[3];
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        Real change = slope[axis].crossing, own = WIDE(squared_at)(&slope[axis], change);
-        below[axis] = LESS(slowness * slowness, own + WIDE(others_squared_at)(slope, axis, change));
+        Real change = slope[axis].crossing, sum = SPLAT(0);
+        UNROLLED for (int i = 0; i < 3; i++) {
+            Real first = slope[i].first_value + slope[i].first_gain * change;
+            Real derivative = slope[i].value + slope[i].gain * change;
+            if (i != axis) derivative = PICK(LESS(change, slope[i].crossing), first, derivative);
+            derivative = MAX(derivative, slope[i].least);
+            sum += derivative * derivative;
+        }
+        below[axis] = LESS(slowness * slowness, sum);
     }
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         slope[axis].value = PICK(below[axis], slope[axis].first_value, slope[axis].value);
@@ -149,6 +150,11 @@ INLINE Real WIDE(greater_root)(const Real value[3], const Real gain[3], Real bud
     return (SQRT(gain_squared * budget - cross_squared) - dot) / gain_squared;
 }
 
+INLINE Real WIDE(squared_at)(const Slope *slope, Real change) {
+    Real derivative = MAX(slope->value + slope->gain * change, slope->least);
+    return derivative * derivative;
+}
+
 /* Solve sum(derivative^2) = slowness^2 for the change in tau. */
 INLINE Real WIDE(solve)(const Slope slope[3], Real slowness) {
     Real value[3], gain[3], budget = slowness * slowness, onset[3], first = SPLAT(INFINITY);
@@ -159,7 +165,8 @@ INLINE Real WIDE(solve)(const Slope slope[3], Real slowness) {
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         /* An axis takes part if the sum is still short when its own derivative starts to grow. */
         const Slope *own = &slope[axis];
-        Real sum = own->least * own->least + WIDE(others_squared_at)(slope, axis, onset[axis]);
+        Real sum = own->least * own->least + WIDE(squared_at)(&slope[(axis + 1) % 3], onset[axis]) +
+                   WIDE(squared_at)(&slope[(axis + 2) % 3], onset[axis]);
         Mask active = BOTH(LESS(sum, slowness * slowness), LESS(own->tau, SPLAT(INFINITY)));
         value[axis] = PICK(active, own->least + own->gain * (first - onset[axis]), SPLAT(0));
         gain[axis] = PICK(active, own->gain, SPLAT(0));

@@ -58,7 +58,10 @@ def test_the_ray_of_a_head_wave_runs_along_the_interface(spacing):
     rays = traced(slowness, spacing, (10, 0), [(190, 0)])
     middle = rays.points[np.abs(rays.points[:, 0] - 100) < 50]
     assert middle[:, 1] == pytest.approx(16.5, abs=1)
-    assert rays.times[0] == pytest.approx(180 / 8 + 31 * np.sqrt(1 / 25 - 1 / 64), abs=0.03)
+    # Rays see the step as a ramp of velocity from 15 to 16 km. No path through that is faster.
+    velocity = np.interp(np.arange(0.0005, 16, 0.001), [15, 16], [5, 8])
+    fastest = 180 / 8 + 2 * 16 * np.sqrt(velocity**-2 - 1 / 64).mean()
+    assert 0 <= rays.times[0] - fastest < 0.003 * fastest
 
 
 def test_a_ray_into_a_shadow_zone_bends_round_the_barrier():
@@ -113,7 +116,7 @@ def test_the_ray_of_a_plane_wave_begins_at_the_given_times(start_depth):
     slowness, start = np.full((81, 31), 0.125), np.full((81, 31), np.nan)
     start[:, start_depth] = 0.125 * 0.6 * np.arange(81)
     times = travel_times(slowness, 1.0, None, start=start)
-    rays = trace_rays(times, slowness, 1.0, None, [(70, 0)])
+    rays = trace_rays(times, slowness, 1.0, None, [(70, 0)], start=start)
     # On a face the ray ends exactly; inside the grid, within a cell.
     slack = 0.01 if start_depth == 30 else 1.5
     assert rays.points[0] == pytest.approx((70 - 0.75 * start_depth, start_depth), abs=slack)
