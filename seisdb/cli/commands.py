@@ -27,7 +27,66 @@ INVERT = {
     ),
 }
 
+TEST = {
+    "checkerboard": Command(
+        "Recover simulated boxes of alternating sign.",
+        "options.trials:Checkerboard",
+        "workflows.resolution:test_checkerboard",
+        "seisdb test checkerboard tomo --cell-km 20 --amplitude 0.04 --noise 0.05,0.1",
+    ),
+    "spike": Command(
+        "Recover simulated anomalies of single nodes.",
+        "options.trials:Spike",
+        "workflows.resolution:test_spike",
+        "seisdb test spike tomo --at -67.1,-26.7,8",
+    ),
+    "body": Command(
+        "Recover a simulated sphere, slab or prism.",
+        "options.trials:Body",
+        "workflows.resolution:test_body",
+        "seisdb test body tomo --shape slab --strike 20 --dip 30 --amplitude -0.05",
+    ),
+    "split": Command(
+        "Invert odd and even events, or random subsets, and compare the models.",
+        "options.trials:Split",
+        "workflows.resolution:test_split",
+        "seisdb test split tomo",
+    ),
+    "shift": Command(
+        "Displace the hypocentres, invert again, and see what returns.",
+        "options.trials:Shift",
+        "workflows.shift:test_shift",
+        "seisdb test shift min1d --random-km 6 --systematic-km 0,0,10",
+    ),
+}
+
+ESTIMATE = {
+    "wadati": Command(
+        "Estimate Vp/Vs from the growth of S-P times with P times.",
+        "options.estimates:Wadati",
+        "workflows.estimates:estimate_wadati",
+        "seisdb estimate wadati --min-s 4",
+        details="It needs neither origins nor a model.",
+    ),
+    "curves": Command(
+        "Fit layers to the branches of the travel-time curves.",
+        "options.estimates:Curves",
+        "workflows.estimates:estimate_curves",
+        "seisdb estimate curves --max-depth 10 --name start",
+        details="It finds the number of branches and their crossovers, and allows for each "
+        "source's depth.",
+    ),
+}
+
 COMMANDS: dict[str, Command | Group] = {
+    "demo": Command(
+        "Run a whole study on simulated picks, in a catalog of its own.",
+        "options.catalog:Demo",
+        "workflows.demo:demo",
+        "seisdb demo",
+        details="The stations and hypocentres are those of the Tehri network (Kanaujia 2016).",
+        catalog="create",
+    ),
     "import": Command(
         "Read stations, events, picks or a model into the catalog.",
         "options.catalog:Import",
@@ -50,7 +109,21 @@ COMMANDS: dict[str, Command | Group] = {
         "seisdb locate --from min1d --name located",
         details="A global search, then a robust descent: no starting location is needed.",
     ),
+    "relocate": Command(
+        "Relocate events relative to one another, by double difference.",
+        "options.relocation:Relocate",
+        "workflows.relocate:relocate",
+        "seisdb relocate --from located --name relocated\nseisdb relocate --data correlation",
+        details="Uses imported differential times, and forms pairs from picks. The weights and "
+        "cut-offs come from the residuals unless they are given.",
+    ),
+    "estimate": Group(
+        "Estimate a starting model from the picks.", ESTIMATE, "seisdb estimate curves"
+    ),
     "invert": Group("Invert for a velocity model.", INVERT, "seisdb invert 1d --model start"),
+    "test": Group(
+        "Repeat an inversion to see how far it can be trusted.", TEST, "seisdb test split tomo"
+    ),
     "runs": Command(
         "List the runs, oldest first.", "options.catalog:Output", "cli.reading:runs", "seisdb runs"
     ),

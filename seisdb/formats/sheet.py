@@ -21,6 +21,7 @@ from seisdb.columns import TIME, Coded, encode, to_arrow, to_numpy
 from seisdb.errors import FileError
 from seisdb.formats.source import Line, Source, is_number
 
+_ALIASES = {"top_km": "depth_top_km", "vp": "vp_km_s", "vs": "vs_km_s"}
 _DELIMITERS = ",;\t|"
 _EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a"}
@@ -35,7 +36,11 @@ def split_header(line: Line) -> tuple[str, list[str]]:
     text = line.text.lstrip("#")[:10_000]
     delimiter = max(_DELIMITERS, key=text.count)
     names = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    return delimiter, [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in names]
+    names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in names]
+    # A short name stands for the full one only where the file lacks that.
+    return delimiter, [
+        name if _ALIASES.get(name) in names else _ALIASES.get(name, name) for name in names
+    ]
 
 
 class Sheet:

@@ -54,6 +54,11 @@ _PAIR = (
     Column("station_b", TEXT, "", "Second station"),
 )
 _ORIGIN = (Column("time", TIME, "UTC", "Origin time"), _LATITUDE, _LONGITUDE, _DEPTH)
+_NODE_RAYS = Column("n_rays", INTEGER, "", "Fitted rays that touch the node")
+_GRID_POSITION = (
+    Column("across_km", REAL, "km", "Position in the grid; east, unless it is rotated"),
+    Column("along_km", REAL, "km", "Position in the grid; north, or along a section"),
+)
 _START_RUN = Column("start_run_id", TEXT, "", "The run whose origin this one started from")
 
 TABLES: dict[str, Table] = {
@@ -149,6 +154,9 @@ TABLES: dict[str, Table] = {
             Column(f"resolution_{name}", REAL, "", "Resolution of that parameter, 0 to 1")
             for name in ("time", "east", "north", "depth")
         ),
+        Column("cluster", INTEGER, "", "Its group of linked events in a relocation; 1 is largest"),
+        Column("n_correlation", INTEGER, "", "Correlation times that a relocation used"),
+        Column("n_catalog", INTEGER, "", "Catalog differential times that it used"),
         key=("event_id",),
     ),
     "relocations": _table(
@@ -188,6 +196,9 @@ TABLES: dict[str, Table] = {
         Column("status", TEXT, "", "used, held_out, outlier, or why it had no prediction"),
         Column("distance_km", REAL, "km", "From the epicentre to the station"),
         Column("azimuth_deg", REAL, "deg", "From the epicentre to the station"),
+        Column("kind", TEXT, "", "In a relocation: correlation, catalog or pick"),
+        Column("event_b", INTEGER, "", "The second event of a differential time"),
+        Column("separation_km", REAL, "km", "Distance between its two hypocentres"),
     ),
     "models": _table(
         "One row for each run that holds a model.",
@@ -210,6 +221,8 @@ TABLES: dict[str, Table] = {
         Column("status", TEXT, "", "sampled, or unsampled where no ray enters"),
         Column("spread_vp_km_s", REAL, "km/s", "Standard deviation of Vp over an ensemble"),
         Column("spread_vs_km_s", REAL, "km/s", "Standard deviation of Vs over an ensemble"),
+        Column("error_top_km", REAL, "km", "Standard error of the top, where it was fitted"),
+        Column("crossover_km", REAL, "km", "Where its P branch overtakes, for the median source"),
     ),
     "model_nodes": _table(
         "Gridded models: one row for each node and quantity.",
@@ -224,10 +237,9 @@ TABLES: dict[str, Table] = {
         Column("coverage", REAL, "", "Ray length near the node, km, by interpolation weight"),
         Column("resolution", REAL, "", "Diagonal of the resolution matrix"),
         Column("standard_error", REAL, "", "Standard error of the value"),
-        Column("n_rays", INTEGER, "", "Fitted rays that touch the node"),
+        _NODE_RAYS,
         Column("status", TEXT, "", "sampled, or unsampled where no ray touches it"),
-        Column("across_km", REAL, "km", "Position in the grid; east, unless it is rotated"),
-        Column("along_km", REAL, "km", "Position in the grid; north, or along a section"),
+        *_GRID_POSITION,
     ),
     "model_interfaces": _table(
         "Depths of the interfaces between layers.",
@@ -261,11 +273,38 @@ TABLES: dict[str, Table] = {
         Column("damping", REAL, "", "As --damping"),
         Column("smoothing", REAL, "", "As --smoothing"),
         Column("rms", REAL, "", "Unweighted RMS residual of the data that were fitted"),
-        Column("validation_rms", REAL, "", "The same for the data that were left out"),
-        Column("validation_loss", REAL, "", "Their mean robust cost, which decides"),
+        Column("validation_rms", REAL, "", "The same, predicted by the other half of the events"),
+        Column("validation_loss", REAL, "", "Their mean robust cost"),
+        Column("agreement", REAL, "", "Correlation between the two halves' models"),
         Column("model_norm", REAL, "", "Root of the sum of squared anomalies"),
         Column("model_roughness", REAL, "", "The same for differences between neighbours"),
         Column("status", TEXT, "", "chosen or tried"),
+    ),
+    "recovery": _table(
+        "Resolution tests: the true and the recovered model at each node.",
+        Column("part", TEXT, "", "For a split, the subset of events: odd, even or subset N"),
+        Column("quantity", TEXT, "", "As in model_nodes"),
+        _LATITUDE,
+        _LONGITUDE,
+        _DEPTH,
+        *_GRID_POSITION,
+        Column("true_value", REAL, "", "What was simulated; for a split, the tested run's value"),
+        Column("recovered_value", REAL, "", "What the inversion found"),
+        Column("reference", REAL, "", "What it started from"),
+        _NODE_RAYS,
+        Column("score", REAL, "", "Local likeness: 1 equal, 0.5 unrelated, 0 opposite"),
+        Column(
+            "status", TEXT, "", "trusted, doubtful, unsampled, or untested far from the anomaly"
+        ),
+    ),
+    "shift_returns": _table(
+        "How far a shift test moved each event, and how far from its place it ended.",
+        _EVENT,
+        *(
+            Column(f"{stage}_{axis}_km", REAL, "km", f"From the tested run's hypocentre, {when}")
+            for stage, when in (("displaced", "at the start"), ("remaining", "at the end"))
+            for axis in ("east", "north", "down")
+        ),
     ),
     "ensemble_members": _table(
         "The inversions of an ensemble. Each is a run of its own.",
@@ -291,6 +330,26 @@ TABLES: dict[str, Table] = {
         Column("weight", REAL, "", "Weight, as the file gives it; 0 means do not use"),
         Column("kind", TEXT, "", "correlation or catalog"),
         key=("datum_id",),
+    ),
+    "schedule": _table(
+        "How each stage of a relocation weighted each kind of differential time.",
+        Column("stage", INTEGER, "", "Its number, from 1"),
+        Column("last_iteration", INTEGER, "", "The row of iterations that ends it"),
+        Column("kind", TEXT, "", "correlation or catalog"),
+        Column("weight", REAL, "", "Factor on the inverse variance"),
+        Column("half_weight_km", REAL, "km", "Separation that halves it; null for none"),
+        Column("max_separation_km", REAL, "km", "Pairs farther apart are too_far; null for none"),
+        Column("cutoff_p_s", REAL, "s", "Residual that makes a P time of median weight an outlier"),
+        Column("cutoff_s_s", REAL, "s", "The same for S"),
+        Column("n_used", INTEGER, "", "Data used at the end of the stage"),
+        Column("rms_s", REAL, "s", "Their unweighted RMS residual"),
+    ),
+    "wadati": _table(
+        "The line through a Wadati diagram.",
+        Column("vp_vs", REAL, "", "Vp/Vs"),
+        Column("standard_error", REAL, "", "Its standard error"),
+        Column("n_pairs", INTEGER, "", "Pairs of a P and an S pick that were used"),
+        Column("n_events", INTEGER, "", "Events that they belong to"),
     ),
     "delays": _table(
         "Teleseismic delays.",

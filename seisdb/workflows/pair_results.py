@@ -1,0 +1,217 @@
+"""The tables and summary of a double-difference relocation."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from seisdb.arrays import Floats, Integers
+from seisdb.columns import Coded, encode
+from seisdb.geometry import largest_gaps
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
+from seisdb.methods.engine.loop import misfits
+from seisdb.methods.location import horizontal_error
+from seisdb.methods.pairs import KINDS
+from seisdb.methods.relocation import Relocation
+from seisdb.workflows.pair_data import CODE, STATUSES, Imported, PairRows, joined
+from seisdb.workflows.pair_starts import Starts
+from seisdb.workflows.pick_data import PickData
+from seisdb.workflows.results import Summary, Tables, figures, fit_status
+from seisdb.workflows.selection import Selected
+
+_ROW_KINDS = np.array([*KINDS, "pick"], object)
+
+
+@dataclass(frozen=True)
+class PairStudy:
+    """Everything that a relocation starts from."""
+
+    selected: Selected
+    starts: Starts
+    imported: Imported
+    rows: PairRows  # the imported, then those formed from picks
+    picks: PickData
+    pick_status: Integers | None  # None if the picks were not asked for
+
+
+def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple[Tables, Summary]:
+    """One origin for every selected event, and one residual for every datum of theirs."""
+    east, north = found.problem.data.rays.to_stations_km(found.state.hypocentres)
+    distance, azimuth = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
+    origins = _origins(study, found, distance, azimuth)
+    residuals = _residuals(study, found, fitted, distance, azimuth)
+    summary = _event_summary(origins) | _data_summary(study, residuals)
+    if study.pick_status is not None:
+        residuals = _with_picks(residuals, study, study.pick_status)
+    for key in ("event_id", "event_b"):
+        residuals[key] = np.ma.masked_less(residuals[key], 0)
+    history = [{"iteration": n, **asdict(record)} for n, record in enumerate(found.history)]
+    tables = {
+        "origins": origins,
+        "residuals": {**residuals, "unit": "s"},
+        "iterations": {key: [row[key] for row in history] for key in history[0]},
+        "schedule": _schedule(found),
+    }
+    if len(study.rows) > len(study.imported.rows):
+        tables["differential_times"] = _formed(study, found)
+    return tables, summary
+
+
+def _origins(study: PairStudy, found: Relocation, distance: Floats, azimuth: Floats) -> Tables:
+    data, cluster, used = found.problem.data, found.problem.cluster, found.used
+    rays, hypocentres, covariance = data.rays, found.state.hypocentres, found.covariance()
+
+    def by_event(values: Any) -> Floats:
+        return np.bincount(rays.event, data.by_ray(values), rays.n_events)
+
+    seen, nearest = data.by_ray(used) > 0, np.full(rays.n_events, np.nan)
+    np.fmin.at(nearest, rays.event[seen], distance[seen])
+    counts = {f"n_{name}": by_event(used & (data.kind == n)) for n, name in enumerate(KINDS)}
+    squares = by_event(np.where(used, found.state.residual, 0) ** 2)
+    axes = {"e": LONGITUDE, "n": LATITUDE, "z": DEPTH}
+    columns = {
+        "time": study.selected.time + np.round(hypocentres[:, TIME] * 1e6).astype(np.int64),
+        "latitude": hypocentres[:, LATITUDE],
+        "longitude": hypocentres[:, LONGITUDE],
+        "depth_km": hypocentres[:, DEPTH],
+        "cluster": cluster,
+        "gap_deg": largest_gaps(azimuth[seen], rays.event[seen], rays.n_events),
+        "nearest_km": nearest,
+        "rms_s": np.sqrt(squares / np.where(by_event(used) > 0, by_event(used), np.nan)),
+        "error_h_km": horizontal_error(covariance),
+        "error_z_km": np.sqrt(covariance[:, DEPTH, DEPTH]),
+        "error_t_s": np.sqrt(covariance[:, TIME, TIME]),
+        **{
+            f"cov_{a}{b}_km2": covariance[:, axes[a], axes[b]]
+            for a, b in ("ee", "en", "ez", "nn", "nz", "zz")
+        },
+    }
+    reason = np.where(study.starts.placed, "unlinked", "no_origin")
+    depth_type = np.where(cluster > 0, found.state.at_ceiling, -1)
+    return {
+        "event_id": study.selected.event_id,
+        "start_run_id": study.selected.start_run_id,
+        "status": np.where(cluster > 0, "located", reason),
+        "depth_type": Coded(depth_type, np.array(["free", "ceiling"], object)),
+        "n_picks": np.bincount(rays.event[seen], minlength=rays.n_events),
+        **{name: count.astype(int) for name, count in counts.items()},
+        **{name: np.ma.masked_array(values, cluster == 0) for name, values in columns.items()},
+    }
+
+
+def _residuals(
+    study: PairStudy, found: Relocation, fitted: Integers, distance: Floats, azimuth: Floats
+) -> Tables:
+    rows, data, residual = study.rows, found.problem.data, found.state.residual
+    own_status, weight = fit_status(residual, found.weights)
+    linked = data.by_datum((found.problem.cluster[data.pairs] > 0).all(axis=0))
+    status = rows.status.copy()
+    status[fitted] = np.select(
+        [np.isnan(residual), found.too_far, ~linked],
+        [CODE["no_ray"], CODE["too_far"], CODE["unlinked"]],
+        own_status,
+    )
+
+    def by_row(values: Floats, otherwise: float = np.nan) -> Floats:
+        column = np.full(len(rows), otherwise)
+        column[fitted] = np.where(linked, values, otherwise)
+        return column
+
+    return {
+        "datum_id": rows.ids,
+        "event_id": rows.event_id[0],
+        "event_b": rows.event_id[1],
+        "kind": Coded(rows.kind, _ROW_KINDS),
+        "network": rows.network,
+        "station": rows.station,
+        "phase": rows.phase,
+        "status": Coded(status, STATUSES),
+        "residual": by_row(residual),
+        "weight": by_row(weight / max(weight.max(), 1e-300), 0),
+        "distance_km": by_row(distance[data.ray_a]),
+        "azimuth_deg": by_row(azimuth[data.ray_a]),
+        "separation_km": by_row(data.by_datum(data.separations_km(found.state.hypocentres))),
+    }
+
+
+def _with_picks(residuals: Tables, study: PairStudy, status: Integers) -> Tables:
+    """Add a row for each pick, to say whether it went into a pair. It has no residual."""
+    picks = study.picks.picks
+    rows = {
+        "datum_id": picks.pick_id,
+        "event_id": study.selected.event_id[picks.event],
+        "event_b": np.full(len(picks), -1),
+        "kind": Coded(np.full(len(picks), len(KINDS)), _ROW_KINDS),
+        "network": picks.network,
+        "station": picks.station,
+        "phase": picks.phase,
+        "status": Coded(status, STATUSES),
+    }
+    nothing = np.full(len(picks), np.nan)
+    return {key: joined(values, rows.get(key, nothing)) for key, values in residuals.items()}
+
+
+def _formed(study: PairStudy, found: Relocation) -> Tables:
+    """Like imported ones, they count from the imported origin times; failing those, the new."""
+    rows, own = study.rows, slice(len(study.imported.rows), None)
+    lateness = study.imported.lateness_s
+    lateness = np.where(np.isnan(lateness), -found.state.hypocentres[:, TIME], lateness)
+    first, second = rows.event[:, own]
+    sources = encode(study.selected.source_id)
+    return {
+        "datum_id": rows.ids[own],
+        "event_a": rows.event_id[0, own],
+        "event_b": rows.event_id[1, own],
+        "source_a": sources[first],
+        "source_b": sources[second],
+        "network": rows.network[own],
+        "station": rows.station[own],
+        "phase": rows.phase[own],
+        "dt_s": np.round(rows.dt_s[own] + lateness[first] - lateness[second], 6),
+        "weight": rows.weight[own],
+        "kind": "catalog",
+    }
+
+
+def _schedule(found: Relocation) -> Tables:
+    rows = [
+        {
+            "stage": stage.stage,
+            "last_iteration": stage.last_iteration,
+            **{key: figures(value) for key, value in asdict(stage.weighting).items()},
+            "kind": KINDS[stage.weighting.kind],
+            "cutoff_p_s": stage.cutoff_s[0],
+            "cutoff_s_s": stage.cutoff_s[1],
+            "n_used": stage.n_used,
+            "rms_s": stage.rms_s,
+        }
+        for stage in found.schedule
+    ]
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def _event_summary(origins: Tables) -> Summary:
+    statuses, counts = np.unique(origins["status"], return_counts=True)
+    return {
+        **{f"events {status}": int(n) for status, n in zip(statuses, counts, strict=True)},
+        "clusters": int(origins["cluster"].max()),
+        "median relative horizontal error, km": figures(np.ma.median(origins["error_h_km"]), 2),
+        "median relative depth error, km": figures(np.ma.median(origins["error_z_km"]), 2),
+    }
+
+
+def _data_summary(study: PairStudy, residuals: Tables) -> Summary:
+    summary: Summary = {}
+    for kind in np.flatnonzero(np.bincount(study.rows.kind)):
+        own, name = study.rows.kind == kind, KINDS[kind]
+        status, residual = residuals["status"].codes[own], residuals["residual"][own]
+        counts = np.bincount(status)
+        summary[f"{name} times"] = ", ".join(
+            f"{n:,} {STATUSES[code]} ({n / status.size:.1%})" for code, n in enumerate(counts) if n
+        )
+        summary[f"{name} RMS of those used, s"] = figures(misfits(residual[status == 0])[0])
+        if (held := residual[status == CODE["held_out"]]).size:
+            summary[f"{name} held-out mean absolute residual, s"] = figures(misfits(held)[1])
+    if study.imported.elsewhere:
+        summary["differential times of other events"] = study.imported.elsewhere
+    return summary
