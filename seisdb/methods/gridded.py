@@ -30,6 +30,16 @@ class GridModel:
     def plain(cls, background: Layers, nodes: NodeGrid) -> "GridModel":
         return cls(background, nodes, np.zeros((2, nodes.count)))
 
+    def reference(self, quantity: str) -> Floats:
+        """The background's vp, vs or vp_vs at the nodes."""
+        vp, vs = self.background.at(self.nodes.places[2])
+        return {"vp": vp, "vs": vs, "vp_vs": vp / vs}[quantity]
+
+    def change(self, quantity: str) -> Floats:
+        """The logarithm of that quantity over its reference."""
+        p, s = self.anomaly
+        return {"vp": -p, "vs": -s, "vp_vs": s - p}[quantity]
+
     def on(self, nodes: NodeGrid) -> "GridModel":
         """The same model, sampled at other nodes."""
         if nodes is self.nodes:

@@ -1,6 +1,7 @@
 """Choose the grid of unknowns, and the finer grid for marching, from where the rays go."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from seisdb.arrays import Flags, Floats
 from seisdb.geometry import Frame, flatten_depth
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
 from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.memory import require_memory
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 
@@ -99,18 +101,18 @@ def plan_nodes(
     survey: Survey,
     picks: int,
     spacing_km: float | None = None,
-    depths_km: Floats | None = None,
+    depths_km: Sequence[float] | None = None,
     cubic: bool = False,
-    section: bool = False,
 ) -> NodeGrid:
-    """A grid over all but the remotest events and stations. A section has one node across."""
+    """A grid over all but the remotest events and stations."""
     spacing = spacing_km or default_spacing_km(survey, picks)
-    across, along = (
-        spacing * np.arange(np.floor(low / spacing - 0.5), np.ceil(high / spacing + 0.5) + 1)
-        for low, high in survey.box_km(0.005).T
-    )
-    depths = default_depths_km(survey, spacing) if depths_km is None else depths_km
-    return NodeGrid(survey.frame, np.zeros(1) if section else across, along, depths, cubic)
+    depths = default_depths_km(survey, spacing) if depths_km is None else np.array(depths_km)
+    box = survey.box_km(0.005) / spacing
+    low, high = np.floor(box[0] - 0.5), np.ceil(box[1] + 0.5)
+    # Each node has two unknowns, each with a few dozen numbers in the solver.
+    require_memory(1500 * np.prod(high - low + 1) * depths.size, "Raise --spacing-km.")
+    across, along = (spacing * np.arange(low[axis], high[axis] + 1) for axis in range(2))
+    return NodeGrid(survey.frame, across, along, depths, cubic)
 
 
 @dataclass(frozen=True)
@@ -122,9 +124,13 @@ class MarchingGrid:
     spacing_km: Floats
     shape: tuple[int, ...]
 
-    @property
-    def count(self) -> int:
-        return int(np.prod(self.shape))
+    @classmethod
+    def between(
+        cls, frame: Frame, low_km: Floats, high_km: Floats, spacing_km: Floats
+    ) -> "MarchingGrid":
+        """The grid from one corner to at least the other."""
+        shape = np.ceil((high_km - low_km) / spacing_km).astype(int) + 1
+        return cls(frame, low_km, spacing_km, tuple(map(int, shape)))
 
     @property
     def size_km(self) -> Floats:
@@ -137,6 +143,11 @@ class MarchingGrid:
             for start, step, count in zip(self.corner_km, self.spacing_km, self.shape, strict=True)
         )
 
+    def finer(self, factor: float) -> "MarchingGrid":
+        """The same box, with nodes this much closer."""
+        shape = np.ceil((np.array(self.shape) - 1) * factor).astype(int) + 1
+        return replace(self, spacing_km=self.size_km / (shape - 1), shape=tuple(map(int, shape)))
+
     def position(self, longitude: Floats, latitude: Floats, depth_km: Floats) -> Floats:
         """Kilometres from the first node."""
         flat = np.column_stack([self.frame.project(longitude, latitude), flatten_depth(depth_km)])
@@ -148,32 +159,32 @@ class MarchingGrid:
 
 
 def plan_marching(
-    nodes: NodeGrid, arrivals: Arrivals, spacing_km: float | None = None, refinement: float = 1.0
+    nodes: NodeGrid, arrivals: Arrivals, spacing_km: float | None = None
 ) -> MarchingGrid:
     """A grid over the nodes, and over the stations unless they lie a grid's width outside."""
     sites, used = arrivals.sites, np.unique(arrivals.site)
     positions = nodes.frame.project(sites.longitude[used], sites.latitude[used])
     box = np.array([[axis[0], axis[-1]] for axis in nodes.axes[:2]]).T
     width = np.ptp(box, axis=0).max()
+    if nodes.across_km.size == 1:  # a section's events lie to either side of it
+        box[:, 0] = -width / 6, width / 6
     near = np.all((positions >= box[0] - width) & (positions <= box[1] + width), axis=1)
     points = np.vstack([box, positions[near]])
     depths = np.append(nodes.axes[2], flatten_depth(sites.depth_km[used]))
-    low, high = (
-        np.append(points.min(axis=0), depths.min()),
-        np.append(points.max(axis=0), depths.max()),
-    )
+    low = np.append(points.min(axis=0), depths.min())
+    size = np.append(points.max(axis=0), depths.max()) - low
 
     level = np.diff(nodes.depths_km).min(initial=nodes.spacing_km)
-    spacing = np.array([nodes.spacing_km, nodes.spacing_km, level]) / (_REFINEMENT * refinement)
+    spacing = np.array([nodes.spacing_km, nodes.spacing_km, level]) / _REFINEMENT
     if spacing_km:
-        spacing *= spacing_km / spacing[0]
+        spacing = np.array([spacing_km, spacing_km, spacing[2] * min(spacing_km / spacing[0], 1)])
     else:
         most = min(_MOST_MARCHED_NODES, _MOST_STORED_NODES / (2 * used.size))
-        spacing *= max(np.cbrt(np.prod((high - low) / spacing + 3) / most), 1)
-    # A section's rays leave its plane, so the grid is always a few cells thick.
-    margin = spacing * [1, 1, 0.5]
-    shape = np.ceil((high - low + 2 * margin) / spacing).astype(int) + 1
-    return MarchingGrid(nodes.frame, low - margin, spacing, tuple(map(int, shape)))
+        spacing[:2] *= max(np.sqrt(np.prod(size / spacing + 2) / most), 1)
+    margin = spacing * [0.5, 0.5, 0.25]
+    # A site has two waves, and a wave three fields of float32: layered, current and trial.
+    require_memory(24 * used.size * np.prod(size / spacing + 3), "Raise --march-km.")
+    return MarchingGrid.between(nodes.frame, low - margin, low + size + margin, spacing)
 
 
 def _round(length: float) -> float:

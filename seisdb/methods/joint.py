@@ -1,6 +1,7 @@
 """The coupled problem of structure, station terms and hypocentres, for any kind of structure."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -87,7 +88,7 @@ class JointProblem:
         if model is None:
             model = np.concatenate([self.structure.start, self.terms.start_s[self.terms.free]])
         unknowns = self.split(model)[0]
-        events = self._events(model, self.structure.medium(unknowns, None))
+        events = self.events_in(model, self.structure.medium(unknowns, None))
         hypocentres = search.fill_missing(events, self.structure.layers(unknowns), hypocentres)
         return Fit.at(model, events, hypocentres)
 
@@ -95,7 +96,7 @@ class JointProblem:
         medium, unknowns = previous.events.medium, self.split(model)[0]
         if not np.array_equal(unknowns, self.split(previous.model)[0]):
             medium = self.structure.medium(unknowns, previous.hypocentres)
-        events = self._events(model, medium)
+        events = self.events_in(model, medium)
         return Fit.at(model, events, events.refine(previous.hypocentres, weights)[0])
 
     def derivatives(self, state: Fit) -> sparse.csr_array:
@@ -119,5 +120,27 @@ class JointProblem:
     def terms_s(self, state: Fit) -> Floats:
         return self.terms.terms_s(self.split(state.model)[1])
 
-    def _events(self, model: Floats, medium: Medium) -> Events:
+    def events_in(self, model: Floats, medium: Medium) -> Events:
         return Events(self.arrivals, self.events, medium, self.terms.delays_s(self.split(model)[1]))
+
+
+@dataclass(frozen=True)
+class JointSetup:
+    """All of a joint problem but its structure. `weigh` gives any arrivals their first weights."""
+
+    terms: StationTerms
+    events: EventPrior
+    weigh: Callable[[Arrivals], Weights]
+
+    @property
+    def arrivals(self) -> Arrivals:
+        return self.terms.arrivals
+
+    def on(self, arrivals: Arrivals) -> "JointSetup":
+        return replace(self, terms=replace(self.terms, arrivals=arrivals))
+
+    def problem(self, structure: Structure) -> JointProblem:
+        return JointProblem(self.arrivals, structure, self.terms, self.events)
+
+    def weights(self) -> Weights:
+        return self.weigh(self.arrivals)

@@ -6,20 +6,16 @@ descend it.
 """
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.arrivals import DEPTH, Arrivals
+from seisdb.methods.arrivals import DEPTH
 from seisdb.methods.engine.loop import Inversion, Iteration, Settings
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.events import EventPrior
-from seisdb.methods.joint import Fit, JointProblem
+from seisdb.methods.joint import Fit, JointProblem, JointSetup
 from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.station_terms import StationTerms
 from seisdb.models import Layers
 
 log = logging.getLogger("seisdb")
@@ -34,19 +30,17 @@ _CLEAR_LOW_VELOCITY = 0.975  # of the cost; unmodelled 3-D structure alone buys 
 
 @dataclass(frozen=True)
 class Minimum1D:
-    """A problem to solve. `weigh` gives first weights to any part of the arrivals."""
+    """A problem to solve."""
 
     structure: LayeredStructure
-    terms: StationTerms
-    events: EventPrior
-    weigh: Callable[[Arrivals], Weights]
+    setup: JointSetup
     try_low_velocity: bool = False
 
     def problem(self) -> JointProblem:
-        return JointProblem(self.terms.arrivals, self.structure, self.terms, self.events)
+        return self.setup.problem(self.structure)
 
     def solve(self, hypocentres: Floats, iterations: int, quiet: bool = False) -> Inversion[Fit]:
-        problem, weights = self.problem(), self.weigh(self.terms.arrivals)
+        problem, weights = self.problem(), self.setup.weights()
         start = problem.begin(hypocentres)
         history = []
         if self.structure.waves and iterations >= _ROUGHLY.iterations:
@@ -60,13 +54,13 @@ class Minimum1D:
         return inversion
 
     def _sample(self) -> "Minimum1D":
-        arrivals = self.terms.arrivals
+        arrivals = self.setup.arrivals
         enough = max(_SCOUT_PICKS, _SCOUT_PICKS_PER_STATION * len(arrivals.sites))
         every = max(len(arrivals) // enough, 1)
         rank = np.cumsum(arrivals.has_data) - 1
-        chosen = (rank % every == 0) | ~self.events.movable
+        chosen = (rank % every == 0) | ~self.setup.events.movable
         sample = arrivals.take(chosen[arrivals.event])
-        return replace(self, terms=replace(self.terms, arrivals=sample))
+        return replace(self, setup=self.setup.on(sample))
 
     def _scout(self, hypocentres: Floats, quiet: bool) -> Inversion[Fit]:
         """Try the plain descent, and one that first fits the layers to the starting depths.
@@ -74,11 +68,13 @@ class Minimum1D:
         The second forgets the starting model, so it is kept unless the first is clearly better.
         """
         best = self._descend(hypocentres)
-        known = ~np.isnan(self.events.anchor[:, DEPTH]) & self.events.movable
+        events = self.setup.events
+        known = ~np.isnan(events.anchor[:, DEPTH]) & events.movable
         if known.any():
-            stiffness = self.events.stiffness.copy()
+            stiffness = events.stiffness.copy()
             stiffness[known, DEPTH] = np.inf
-            held = replace(self, events=replace(self.events, stiffness=stiffness))
+            events = replace(events, stiffness=stiffness)
+            held = replace(self, setup=replace(self.setup, events=events))
             anchored = self._descend(hypocentres, held._descend(hypocentres))
             if not _beats(best, anchored, _CLEARLY_BETTER):
                 best = anchored
@@ -96,7 +92,7 @@ class Minimum1D:
     def _descend(self, hypocentres: Floats, after: Inversion[Fit] | None = None) -> Inversion[Fit]:
         problem = self.problem()
         state = _carry_over(after, problem, hypocentres) if after else problem.begin(hypocentres)
-        return Inversion(problem, state, self.weigh(problem.arrivals), _ROUGHLY).run()
+        return Inversion(problem, state, self.setup.weights(), _ROUGHLY).run()
 
 
 def _problem(inversion: Inversion[Fit]) -> JointProblem:

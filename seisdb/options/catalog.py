@@ -62,3 +62,13 @@ class Compare(Report):
 class Schema(Options):
     table: str | None = option(None, "Describe only this table.", positional=True)
     format: Literal["table", "markdown"] = option("table", "Form of the result.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demo(Options):
+    folder: str | None = option(
+        None,
+        "Where to build the catalog; by default ./seisdb-demo.",
+        positional=True,
+        metavar="DIR",
+    )

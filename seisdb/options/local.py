@@ -103,7 +103,7 @@ class Invert1D(JointInversion):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tomography(JointInversion, Regularised, Marching):
+class Imaging(JointInversion, Regularised, Marching):
     UNKNOWNS: ClassVar[tuple[str, ...]] = (*JointInversion.UNKNOWNS, "vp_vs")
 
     solve: tuple[str, ...] = option(
@@ -130,7 +130,7 @@ class Tomography(JointInversion, Regularised, Marching):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Invert3D(Tomography):
+class Invert3D(Imaging):
     rotation: float = option(0.0, "Turn the grid clockwise by this angle, degrees.")
     grids: int = option(
         1,
@@ -141,7 +141,7 @@ class Invert3D(Tomography):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Invert2D(Tomography):
+class Invert2D(Imaging):
     profile: str = option(REQUIRED, "The section's two ends.", metavar="LON/LAT/LON/LAT")
     swath_km: float | None = option(
         None,

@@ -43,8 +43,7 @@ def conditions(options: Selection) -> Iterator[tuple[str, str]]:
             f"AND latitude BETWEEN {literal(south)} AND {literal(north)}",
         )
     if options.polygon is not None:
-        polygons = read_polygons(options.polygon)
-        yield f"--polygon {options.polygon}", " OR ".join(map(_inside, polygons))
+        yield f"--polygon {options.polygon}", in_polygons(options.polygon)
     if options.event_type is not None:
         types = [name.lower() for name in options.event_type]
         yield f"--event-type {','.join(types)}", f"lower(event_type) IN {literal(types)}"
@@ -57,6 +56,11 @@ def conditions(options: Selection) -> Iterator[tuple[str, str]]:
                 yield f"{flag} {value:g}", f"{comparison} {literal(value)}"
     if options.where is not None:
         yield f'--where "{options.where}"', options.where
+
+
+def in_polygons(path: str) -> str:
+    """Return the SQL condition that `longitude` and `latitude` lie in a file's polygons."""
+    return " OR ".join(map(_inside, read_polygons(path)))
 
 
 def _inside(polygon: Polygon) -> str:

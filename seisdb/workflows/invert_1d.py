@@ -10,7 +10,7 @@ from seisdb.methods import layering
 from seisdb.methods.arrivals import TIME, P, S
 from seisdb.methods.engine.loop import Inversion
 from seisdb.methods.grids import Survey
-from seisdb.methods.joint import Fit
+from seisdb.methods.joint import Fit, JointSetup
 from seisdb.methods.layered import DEFAULT_DEVIATION, LayeredStructure
 from seisdb.methods.minimum_1d import LayerAppraisal, Minimum1D
 from seisdb.methods.parallel import threads
@@ -165,4 +165,5 @@ def pose(study: Study, options: Invert1D, start: Start) -> Minimum1D:
     terms = StationTerms(
         study.arrivals, study.terms_s, solving, options.prior_term_s, reference, zero_mean
     )
-    return Minimum1D(structure, terms, study.prior, study.weigh, options.low_velocity == "auto")
+    setup = JointSetup(terms, study.prior, study.weigh)
+    return Minimum1D(structure, setup, options.low_velocity == "auto")

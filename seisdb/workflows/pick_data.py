@@ -22,7 +22,14 @@ STATUSES = np.array(
     [
         *("used", "held_out", "outlier", *SITE_STATUS.values(), "zero_weight", "unknown_phase"),
         *("later_phase", "in_s_minus_p", "no_s_minus_p", "too_far", "outside_grid"),
-        *("outside_swath", "no_origin", "too_few_picks", "too_few_stations", "no_ray"),
+        *(
+            "outside_swath",
+            "no_origin",
+            "too_few_picks",
+            "too_few_stations",
+            "no_ray",
+            "other_subset",
+        ),
     ],
     object,
 )

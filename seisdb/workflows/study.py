@@ -16,6 +16,7 @@ from seisdb.methods.station_terms import StationTerms
 from seisdb.options.local import Locate, PickFitting
 from seisdb.progress import log
 from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
 from seisdb.workflows.pick_data import CODE, STATUSES, PickData
 from seisdb.workflows.picks import read_picks
 from seisdb.workflows.selection import Selected, select_events
@@ -77,6 +78,27 @@ class Study:
         study = self.placed(structure)
         distance = np.hypot(*study.arrivals.to_stations_km(study.hypocentres))
         return study.without(distance > self.options.max_distance, "too_far")
+
+    def hypocentres_in(self, catalog: Catalog, run: Run) -> Floats:
+        """These events' hypocentres in another run; NaN where it has none."""
+        rows = catalog.query(
+            f"""SELECT (epoch_us(time) - reference_us) / 1e6 AS time, longitude, latitude, depth_km
+            FROM chosen LEFT JOIN {catalog.written(run, "origins")} USING (event_id)
+            ORDER BY position""",
+            chosen={
+                "event_id": self.selected.event_id,
+                "reference_us": self.selected.time,
+                "position": np.arange(len(self.selected)),
+            },
+        )
+        return np.column_stack(list(rows.values()))
+
+    def restarted(self, run: Run, hypocentres: Floats) -> "Study":
+        """Start from hypocentres made from those of `run`. Soft priors stay as they are."""
+        soft = np.isfinite(self.prior.stiffness) & (self.prior.stiffness > 0)
+        prior = replace(self.prior, anchor=np.where(soft, self.prior.anchor, hypocentres))
+        selected = replace(self.selected, start_run_id=np.full(len(self.selected), run.id, object))
+        return replace(self, selected=selected, hypocentres=hypocentres, prior=prior)
 
     def report(self) -> "Study":
         """Say what is used, and what is not."""

@@ -72,12 +72,13 @@ class StoredModel:
     layers: Layers
     grid: GridModel | None
     damping: Floats  # (2, layers)
+    march_km: float | None = None  # the spacing that a 3-D model was made with
 
     def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
         """The model as a structure with no unknowns."""
         if self.grid is None:
             return LayeredStructure(self.layers, arrivals.sites)
-        marching = plan_marching(self.grid.nodes, arrivals, options.march_km)
+        marching = plan_marching(self.grid.nodes, arrivals, options.march_km or self.march_km)
         return GridStructure(self.grid, Marcher(marching, self.layers, arrivals, options.solver))
 
     def tables(self, catalog: Catalog) -> Tables:
@@ -113,7 +114,7 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
         grid = GridModel(
             layers, nodes, np.array([anomaly[rows["quantity"] == q] for q in ("vp", "vs")])
         )
-    return StoredModel(run, layers, grid, damping)
+    return StoredModel(run, layers, grid, damping, geometry.get("march_km"))
 
 
 def _read_layers(run: Run, rows: Columns, linear: bool) -> tuple[Layers, Floats]:

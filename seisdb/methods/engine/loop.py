@@ -120,10 +120,15 @@ class Inversion(Generic[S]):
                 self.state, escape = escape(self.state, self.weights), None
                 gain = 1 - self._cost(self.state) / max(before, 1e-300)
             self._record(length)
-            if gain < self.settings.tolerance and len(self.trade_off) != 1:
+            if gain < self.settings.tolerance and not (self._tuning and self.trade_off):
                 break
         self._reweight()
         return self
+
+    def continued(self, problem: Problem[S], state: S, weights: Weights) -> "Inversion[S]":
+        """The same record and regularisation, carried on to another problem."""
+        settings = replace(self.settings, **self.strength._asdict())
+        return Inversion(problem, state, weights, settings, list(self.history), self.trade_off)
 
     def appraise(self, matrix: sparse.csr_array, colour: Integers | None = None) -> Appraisal:
         """Resolution and errors, given the final derivatives. Unsampled unknowns get 0 and NaN.
@@ -180,7 +185,8 @@ class Inversion(Generic[S]):
             return change
         model, residual = self.state.model[active], np.nan_to_num(self.state.residual)
         penalty = prior.penalty.among(active)
-        self._tune(system, active, residual)
+        if self._tuning:
+            self._tune(system, active, residual)
         side = system.downhill(residual) - penalty.at(self.strength) @ model
 
         curvature = np.zeros(prior.count)
@@ -195,20 +201,23 @@ class Inversion(Generic[S]):
         ]
         return change
 
+    @property
+    def _given(self) -> dict[str, float]:
+        values = {name: getattr(self.settings, name) for name in Strength._fields}
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def _tuning(self) -> bool:
+        """Whether cross-validation has yet to settle the regularisation."""
+        return self.problem.prior.tunable and len(self._given) < 2 and len(self.trade_off) < 2
+
     def _tune(self, system: System, active: Flags, residual: Floats) -> None:
         """Search widely before the first step, and closely before the second."""
-        given = {
-            name: value
-            for name in Strength._fields
-            if (value := getattr(self.settings, name)) is not None
-        }
-        if not self.problem.prior.tunable or len(given) == 2 or len(self.trade_off) == 2:
-            return
         penalty = self.problem.prior.penalty.among(active)
         if self.trade_off:
-            strengths = tuning.near_choice(self.strength, given)
+            strengths = tuning.near_choice(self.strength, self._given)
         else:
-            strengths = tuning.wide_choice(system, penalty, given)
+            strengths = tuning.wide_choice(system, penalty, self._given)
         anomaly = residual + system.predict(self.state.model[active])
         candidates = tuning.cross_validate(
             system, penalty, self.weights, anomaly, strengths, self.settings.seed

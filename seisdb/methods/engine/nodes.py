@@ -1,6 +1,6 @@
 """A grid of nodes on which an anomaly is solved for, and the smoothness that ties them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -37,7 +37,8 @@ class NodeGrid:
     @property
     def spacing_km(self) -> float:
         """The horizontal distance between nodes."""
-        return float(np.concatenate([np.diff(self.across_km), np.diff(self.along_km)]).min())
+        steps = np.concatenate([np.diff(self.across_km), np.diff(self.along_km)])
+        return round(float(steps.min()), 9)
 
     @property
     def axes(self) -> tuple[Floats, Floats, Floats]:
@@ -52,6 +53,24 @@ class NodeGrid:
         )
         position = np.column_stack([across.ravel(), along.ravel()])
         return *self.frame.unproject(position), depth.ravel()
+
+    def __str__(self) -> str:
+        across, along, levels = self.shape
+        depths = f"{levels} levels from {self.depths_km[0]:g} to {self.depths_km[-1]:g} km"
+        return f"{across} x {along} nodes {self.spacing_km:.3g} km apart, on {depths}"
+
+    def refined(self, across: int, down: int) -> "NodeGrid":
+        """The grid with each cell cut into this many parts, horizontally and vertically."""
+
+        def cut(axis: Floats, parts: int) -> Floats:
+            return np.interp(np.arange((axis.size - 1) * parts + 1) / parts, range(axis.size), axis)
+
+        return replace(
+            self,
+            across_km=cut(self.across_km, across),
+            along_km=cut(self.along_km, across),
+            depths_km=cut(self.depths_km, down),
+        )
 
     def on_axes(self, values: Floats, axes: tuple[Floats, ...]) -> Floats:
         """Interpolate one value per node onto another grid in the same frame."""
@@ -90,9 +109,9 @@ class NodeGrid:
         return Block(name, count, size=sparse.eye_array(count), roughness=sum(terms[1:], terms[0]))
 
     def colours(self) -> Integers:
-        """32 colours, such that nodes of one colour lie at least about four apart."""
+        """32 colours, such that nodes of one colour lie over 3 apart, or over 5 in a plane."""
         i, j, k = np.indices(self.shape).reshape(3, -1)
-        return (i + 7 * j + 12 * k) % 32 if min(self.shape) > 1 else (i * 5 + j * 7 + k * 12) % 32
+        return (2 * i + 21 * j + 3 * k) % 32
 
     def describe(self) -> dict[str, Any]:
         """A record from which `from_description` makes the grid again."""

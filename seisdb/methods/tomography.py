@@ -1,0 +1,144 @@
+"""Local earthquake tomography: speeds on a grid, with hypocentres and station terms."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdb.arrays import Floats
+from seisdb.methods.engine.appraisal import PROBES
+from seisdb.methods.engine.loop import Inversion, Settings
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.fields import Marcher
+from seisdb.methods.gridded import GridModel, GridStructure
+from seisdb.methods.grids import plan_marching
+from seisdb.methods.joint import Fit, JointProblem, JointSetup
+
+log = logging.getLogger("seisdb")
+
+# Terms are held this close to zero, in units of the time scale, so that they take only what is
+# too local for the grid. Looser ones would swallow the upper crust's anomalies.
+TERM_DEVIATION = 0.004
+
+
+@dataclass(frozen=True)
+class NodeAppraisal:
+    """Arrays are (quantities, nodes)."""
+
+    rays: Floats
+    seconds: Floats  # the rays' time near each node, by interpolation weight
+    resolution: Floats
+    relative_error: Floats
+
+
+@dataclass(frozen=True)
+class Image:
+    model: GridModel
+    inversion: Inversion[Fit]
+    appraisal: NodeAppraisal
+    term_error_s: Floats
+    march_km: float
+
+
+@dataclass(frozen=True)
+class Tomography:
+    """A problem to solve. With several `grids`, it is solved on each and the results averaged."""
+
+    setup: JointSetup
+    start: GridModel
+    grids: list[NodeGrid]
+    quantities: tuple[str, ...]
+    settings: Settings
+    solver: str = "fmm"
+    march_km: float | None = None
+    with_errors: bool = True
+
+    @property
+    def final_nodes(self) -> NodeGrid:
+        """Where the result lives: the one grid, or for a mean of several, one twice as fine."""
+        return self.grids[0] if len(self.grids) == 1 else self.grids[0].refined(2, 1)
+
+    def solve(self, hypocentres: Floats) -> Image:
+        images = [self._on_grid(self.grids[0], hypocentres, self.settings)]
+        settings = replace(self.settings, **images[0].inversion.strength._asdict())
+        for grid in self.grids[1:]:
+            log.info("On the grid turned by %g°:", grid.frame.rotation_deg)
+            images.append(self._on_grid(grid, hypocentres, settings))
+        return images[0] if len(images) == 1 else self._average(images)
+
+    def structure(
+        self, model: GridModel, quantities: tuple[str, ...] = (), march_km: float | None = None
+    ) -> GridStructure:
+        arrivals = self.setup.arrivals
+        grid = plan_marching(model.nodes, arrivals, march_km or self.march_km)
+        return GridStructure(
+            model, Marcher(grid, model.background, arrivals, self.solver), quantities
+        )
+
+    def _on_grid(self, nodes: NodeGrid, hypocentres: Floats, settings: Settings) -> Image:
+        structure = self.structure(self.start.on(nodes), self.quantities)
+        setup = self.setup
+        if "vp_vs" in self.quantities:
+            arrivals = setup.arrivals
+            partner = arrivals.partners()
+            # A difference would carry a held-out pick into the fit.
+            partner[arrivals.held_out | arrivals.held_out[partner]] = -1
+            setup = setup.on(arrivals.differenced(partner))
+        problem = setup.problem(structure)
+        inversion = Inversion(problem, problem.begin(hypocentres), setup.weights(), settings).run()
+        appraisal, term_error = self._appraise(problem, inversion, nodes)
+        model = structure.model(problem.split(inversion.state.model)[0])
+        if setup is not self.setup:
+            inversion = self._on_picks(inversion, structure)
+        return Image(model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0])
+
+    def _on_picks(self, inversion: Inversion[Fit], structure: GridStructure) -> Inversion[Fit]:
+        """The same solution, with a residual for each pick in place of each S-P time."""
+        problem, state = self.setup.problem(structure), inversion.state
+        state = Fit.at(
+            state.model, problem.events_in(state.model, state.events.medium), state.hypocentres
+        )
+        weights = self.setup.weights().refit(state.residual, state.local)
+        return inversion.continued(problem, state, weights)
+
+    def _appraise(
+        self, problem: JointProblem, inversion: Inversion[Fit], nodes: NodeGrid
+    ) -> tuple[NodeAppraisal, Floats]:
+        matrix, fitted = problem.derivatives(inversion.state), ~problem.arrivals.held_out
+        counted = np.repeat(fitted, np.diff(matrix.indptr))
+        rays = np.bincount(matrix.indices[counted], minlength=problem.prior.count).astype(float)
+        seconds = abs(matrix).T @ fitted.astype(matrix.dtype)
+        resolution = error = np.full(problem.prior.count, np.nan)
+        if self.with_errors:
+            terms = np.arange(problem.prior.blocks[1].count)
+            fields = [nodes.colours() + 16 * field for field in range(len(self.quantities))]
+            found = inversion.appraise(matrix, np.concatenate([*fields, terms]) % PROBES)
+            resolution, error = found.resolution, found.standard_error
+        columns = (
+            problem.split(c)[0].reshape(-1, nodes.count) for c in (rays, seconds, resolution, error)
+        )
+        return NodeAppraisal(*columns), problem.terms.spread_out(problem.split(error)[1])
+
+    def _average(self, images: list[Image]) -> Image:
+        """The mean model, with the events and terms fitted to it."""
+        first, nodes = images[0], self.final_nodes
+
+        def mean(fields: list[Floats]) -> Floats:
+            resampled = [
+                [replace(grid, cubic=False).at(row, *nodes.places) for row in rows]
+                for grid, rows in zip(self.grids, fields, strict=True)
+            ]
+            return np.mean(resampled, axis=0)
+
+        anomaly = np.mean([image.model.on(nodes).anomaly for image in images], axis=0)
+        model = GridModel(first.model.background, nodes, anomaly)
+        names = vars(first.appraisal)
+        appraisal = NodeAppraisal(
+            *(mean([vars(i.appraisal)[name] for i in images]) for name in names)
+        )
+        log.info("In the mean of the %d models:", len(images))
+        problem = self.setup.problem(self.structure(model, march_km=first.march_km))
+        done = first.inversion.state
+        state = problem.begin(done.hypocentres, done.model[done.model.size - problem.prior.count :])
+        inversion = first.inversion.continued(problem, state, first.inversion.weights).run()
+        return Image(model, inversion, appraisal, first.term_error_s, first.march_km)

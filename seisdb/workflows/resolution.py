@@ -1,0 +1,237 @@
+"""seisdb test checkerboard, spike, body and split, for any inversion on a grid of nodes."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from seisdb.arrays import Flags, Floats
+from seisdb.columns import to_table
+from seisdb.errors import SeisdbError
+from seisdb.methods.engine import patterns, recovery
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.engine.tuning import correlation
+from seisdb.methods.parallel import threads
+from seisdb.options.trials import Body, Checkerboard, Placed, Spike, Split, Synthetic
+from seisdb.progress import log
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
+from seisdb.workflows.filters import in_polygons
+from seisdb.workflows.grid_tables import node_rows
+from seisdb.workflows.repeating import Repeatable, repeatable
+from seisdb.workflows.results import Summary, figures, recorded
+
+_FINER = 3  # the true model has this many cells to each of the inversion's, each way
+_WINDOW = 3  # nodes over which a score is taken
+_ENOUGH_RAYS = 10  # for a node to count in the overall correlation
+
+# From the inversion's grid and a finer one: the pattern on the finer, and the sizes chosen for it.
+Drawing = Callable[[NodeGrid, NodeGrid], tuple[Floats, dict[str, Any]]]
+
+
+def test_checkerboard(catalog: Catalog, options: Checkerboard) -> Run:
+    """Recover boxes of alternating sign."""
+
+    def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
+        level = float(min(np.diff(nodes.depths_km), default=0))
+        cell = options.cell_km or 4 * nodes.spacing_km
+        height = round(4 * level, 6) if options.cell_depth_km is None else options.cell_depth_km
+        # Start the cells midway between nodes, where the grid can best place an edge.
+        corner = np.array([nodes.across_km[0], nodes.along_km[0], nodes.depths_km[0]])
+        corner -= np.array([nodes.spacing_km, nodes.spacing_km, level]) / 2
+        return patterns.checkerboard(fine, cell, height, corner), {
+            "cell_km": cell,
+            "cell_depth_km": height,
+        }
+
+    return _recover(catalog, options, "test-checkerboard", draw)
+
+
+def test_spike(catalog: Catalog, options: Spike) -> Run:
+    """Recover anomalies of a single node, to see how they smear."""
+
+    def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
+        centre = _centre(catalog, options, nodes)
+        nearest = int(np.linalg.norm(patterns.offsets_km(nodes, centre), axis=1).argmin())
+        every = options.every or (None if options.at else 5)
+        spikes = nodes.on_axes(patterns.spikes(nodes, nearest, every), fine.axes).ravel()
+        return spikes, {"at": centre, "every": every}
+
+    return _recover(catalog, options, "test-spike", draw)
+
+
+def test_body(catalog: Catalog, options: Body) -> Run:
+    """Recover a sphere, a slab or an upright prism."""
+
+    def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
+        longitude, latitude, depth = fine.places
+        chosen: dict[str, Any]
+        if options.polygon:
+            columns = slice(None, None, fine.depths_km.size)
+            places = {"longitude": longitude[columns], "latitude": latitude[columns]}
+            query = f"SELECT ({in_polygons(options.polygon)})::DOUBLE AS inside FROM places"
+            inside = np.repeat(catalog.query(query, places=places)["inside"], fine.depths_km.size)
+            chosen = {"shape": "polygon"}
+        elif options.shape == "slab":
+            centre = _centre(catalog, options, nodes)
+            thickness = options.thickness_km or 3 * nodes.spacing_km
+            inside = patterns.slab(fine, centre, options.strike, options.dip, thickness)
+            chosen = {"at": centre, "thickness_km": thickness}
+        else:
+            centre, radius = (
+                _centre(catalog, options, nodes),
+                options.radius_km or 2.5 * nodes.spacing_km,
+            )
+            inside = patterns.sphere(fine, centre, radius)
+            chosen = {"shape": "sphere", "at": centre, "radius_km": radius}
+        top = -np.inf if options.top_km is None else options.top_km
+        bottom = np.inf if options.bottom_km is None else options.bottom_km
+        return inside * (depth >= top) * (depth <= bottom), chosen
+
+    return _recover(catalog, options, "test-body", draw)
+
+
+def test_split(catalog: Catalog, options: Split) -> Run:
+    """Invert separate subsets of the real data, and see where their models agree."""
+    run = catalog.run(options.run)
+    with threads(options.threads):
+        whole = _with_unknowns(catalog, run)
+        number, names = np.arange(whole.n_sources), ["odd", "even"]
+        if options.subsets:
+            number = np.random.default_rng(options.seed).permutation(number)
+            names = [f"subset {n + 1}" for n in range(options.subsets)]
+        parts = []
+        for index, name in enumerate(names):
+            log.info("Inverting the events of %s:", name if options.subsets else f"{name} number")
+            parts.append(whole.of_sources(number % len(names) == index).recover())
+
+    nodes, quantities, start = whole.nodes, whole.quantities, parts[0].start
+    changes, rays = np.array([p.change for p in parts]), np.min([p.rays for p in parts], axis=0)
+    score = np.array(
+        [recovery.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
+    )
+    status = _status(score, rays, np.ones(nodes.count, bool))
+    stored = catalog.read(run, "model_nodes")
+    full = np.array([stored["value"][stored["quantity"] == name] for name in quantities])
+    rows = [
+        node_rows(
+            nodes,
+            quantities,
+            part=np.full(score.shape, name, object),
+            true_value=full,
+            recovered_value=start * np.exp(part.change),
+            reference=start,
+            n_rays=np.ceil(part.rays).astype(int),
+            score=score,
+            status=status,
+        )
+        for name, part in zip(names, parts, strict=True)
+    ]
+    summary: Summary = {"tested": run.id}
+    for name, part in zip(names, parts, strict=True):
+        summary |= {
+            f"{name}: {key}": value for key, value in part.summary.items() if key.startswith("RMS,")
+        }
+    summary |= _verdict(nodes, quantities, changes, rays, status)
+    table = pa.concat_tables(map(to_table, rows))
+    return catalog.commit(
+        "test-split", options.name, options, {"tested": run.id}, {"recovery": table}, summary
+    )
+
+
+def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> Run:
+    run = catalog.run(options.run)
+    with threads(options.threads):
+        real = _with_unknowns(catalog, run)
+        nodes, quantities, fine = real.nodes, real.quantities, real.nodes.refined(_FINER, _FINER)
+        pattern, chosen = draw(nodes, fine)
+        change = np.log1p(options.amplitude * pattern)
+        truth = fine.on_axes(change, nodes.axes).ravel()
+        if options.amplitude and not truth.any():
+            raise SeisdbError(f"The anomaly misses every node of {run.id}, which has {nodes}.")
+        found = real.simulated(fine, change, options).recover()
+
+    truths = np.broadcast_to(truth, found.change.shape)
+    score = np.array(
+        [recovery.local_score(nodes, np.array([truth, one]), _WINDOW) for one in found.change]
+    )
+    status = _status(score, found.rays, recovery.tested(nodes, truth, _WINDOW))
+    table = node_rows(
+        nodes,
+        quantities,
+        true_value=found.start * np.exp(truths),
+        recovered_value=found.start * np.exp(found.change),
+        reference=found.start,
+        n_rays=np.ceil(found.rays).astype(int),
+        score=np.where(status == "untested", np.nan, score),
+        status=status,
+    )
+    summary = {"tested": f"{run.id}, with simulated data", **found.summary}
+    summary |= _verdict(nodes, quantities, np.array([truths, found.change]), found.rays, status)
+    tables = {**found.tables, "recovery": table}
+    return catalog.commit(
+        kind, options.name, recorded(options, **chosen), {"tested": run.id}, tables, summary
+    )
+
+
+def _with_unknowns(catalog: Catalog, run: Run) -> Repeatable:
+    inversion = repeatable(catalog, run)
+    if not inversion.quantities:
+        raise SeisdbError(f"{run.id} solved for nothing on its grid, so there is nothing to test.")
+    return inversion
+
+
+def _centre(catalog: Catalog, options: Placed, nodes: NodeGrid) -> patterns.Point:
+    """The place asked for, or the sampled nodes' centre, weighted by their resolution."""
+    if options.at:
+        return options.at[0], options.at[1], options.at[2]
+    rows = catalog.read(options.run, "model_nodes")
+    weight = np.nan_to_num(rows["resolution"]).reshape(-1, nodes.count).sum(axis=0) + 1e-12
+    longitude, latitude, depth = nodes.places
+    middle = nodes.frame.unproject(np.average(nodes.frame.project(longitude, latitude), 0, weight))
+    return float(middle[0]), float(middle[1]), float(np.average(depth, weights=weight))
+
+
+def _status(score: Floats, rays: Floats, tested: Flags) -> np.ndarray:
+    choices = ["unsampled", "untested", "trusted"]
+    return np.select([rays == 0, ~tested, score >= recovery.TRUSTED], choices, "doubtful")
+
+
+def _verdict(
+    nodes: NodeGrid, quantities: tuple[str, ...], models: Floats, rays: Floats, status: np.ndarray
+) -> Summary:
+    """For each quantity: how the models correlate, and the area that can be trusted by depth."""
+    summary: Summary = {}
+    section = nodes.across_km.size == 1
+    cell, unit = (nodes.spacing_km, "km of profile") if section else (nodes.spacing_km**2, "km²")
+    for index, name in enumerate(quantities):
+        counted = (rays[index] >= _ENOUGH_RAYS).astype(float)
+        pairs = [correlation(a, b, counted) for a, b in combinations(models[:, index], 2)]
+        summary[f"{name}: correlation at nodes with {_ENOUGH_RAYS} rays"] = figures(
+            float(np.mean(pairs)), 3
+        )
+        trusted = status[index] == "trusted"
+        area = cell * trusted.reshape(-1, nodes.depths_km.size).sum(axis=0)
+        if not area.any():
+            summary[f"{name}: trusted"] = "nowhere"
+            continue
+        levels = nodes.depths_km[area >= area.max() / 4]
+        summary[f"{name}: trusted"] = (
+            f"from {levels[0]:g} to {levels[-1]:g} km deep, over up to {area.max():,.0f} {unit} "
+            f"(at {nodes.depths_km[area.argmax()]:g} km)"
+        )
+        summary[f"{name}: mostly within"] = _region(nodes, trusted)
+    return summary
+
+
+def _region(nodes: NodeGrid, chosen: Flags) -> str:
+    """The box about nine tenths of some nodes, as --region takes it."""
+    longitude, latitude, _ = (values[chosen] for values in nodes.places)
+    east_of_centre = (longitude - nodes.frame.longitude + 180) % 360 - 180
+    ends = (np.percentile(east_of_centre, [2.5, 97.5]) + nodes.frame.longitude + 180) % 360 - 180
+    return (
+        "/".join(f"{edge:.2f}" for edge in (*ends, *np.percentile(latitude, [2.5, 97.5])))
+        + " (W/E/S/N)"
+    )

@@ -1,0 +1,182 @@
+"""seisdb invert 3d and invert 2d"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdb.errors import SeisdbError
+from seisdb.geometry import Frame, east_north_km
+from seisdb.methods.arrivals import LATITUDE, LONGITUDE
+from seisdb.methods.engine.loop import Settings
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.gridded import GridModel
+from seisdb.methods.grids import Survey, plan_marching, plan_nodes
+from seisdb.methods.joint import JointSetup
+from seisdb.methods.layered import LayeredStructure
+from seisdb.methods.parallel import threads
+from seisdb.methods.station_terms import StationTerms
+from seisdb.methods.tomography import TERM_DEVIATION, Image, Tomography
+from seisdb.options.local import Imaging, Invert2D, Invert3D, parse_profile
+from seisdb.progress import log
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
+from seisdb.workflows.grid_tables import image_tables
+from seisdb.workflows.locate import inside_grid
+from seisdb.workflows.pick_results import pick_results
+from seisdb.workflows.results import Summary, Tables, figures, recorded
+from seisdb.workflows.study import Study, read_study
+from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
+
+_TOLERANCE = 0.01
+
+
+def invert_3d(catalog: Catalog, options: Invert3D) -> Run:
+    """Invert arrival times for a 3-D model, hypocentres and station terms."""
+    return _invert(catalog, options, "invert-3d")
+
+
+def invert_2d(catalog: Catalog, options: Invert2D) -> Run:
+    """As `invert_3d`, for speeds that do not change across a profile."""
+    return _invert(catalog, options, "invert-2d")
+
+
+def _invert(catalog: Catalog, options: Imaging, kind: str) -> Run:
+    options = resolve_inputs(catalog, options, follows=("invert-1d", "locate"))
+    with threads(options.threads):
+        plan = Plan.of(catalog, options)
+        image = plan.pose().solve(plan.study.hypocentres)
+        tables, summary = plan.results(image)
+    nodes, strength = plan.grids[0], image.inversion.strength
+    parameters = recorded(
+        options,
+        spacing_km=nodes.spacing_km,
+        depths_km=nodes.depths_km.tolist(),
+        march_km=image.march_km,
+        **strength._asdict(),
+    )
+    return catalog.commit(kind, options.name, parameters, plan.study.inputs, tables, summary)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study with its starting model and grids: all that is settled before inverting."""
+
+    options: Imaging
+    study: Study
+    start: GridModel
+    grids: list[NodeGrid]
+
+    @classmethod
+    def of(cls, catalog: Catalog, options: Imaging) -> "Plan":
+        model, study = read_model(catalog, options.model), read_study(catalog, options)
+        if options.origins is None and "hypocentres" in options.unknowns:
+            log.info("Locating the events in the starting model.")
+            structure = model.structure(study.arrivals, options)
+            study = inside_grid(study, structure)
+            study = replace(study, hypocentres=study.locate(structure).state.hypocentres)
+        layered = LayeredStructure(model.layers, study.arrivals.sites)
+        study = study.placed(layered).within_reach(layered)
+        if isinstance(options, Invert2D):
+            study, grids = _plan_section(study, model, options)
+        else:
+            assert isinstance(options, Invert3D)
+            grids = _plan_volume(study, model, options)
+        for nodes in grids:
+            marching = plan_marching(nodes, study.arrivals, options.march_km)
+            study = study.without(
+                ~marching.holds(study.arrivals.sites)[study.arrivals.site], "outside_grid"
+            )
+        log.info("Grid: %s.", grids[0])
+        return cls(
+            options, study.report(), model.grid or GridModel.plain(model.layers, grids[0]), grids
+        )
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return tuple(name for name in ("vp", "vs", "vp_vs") if name in self.options.unknowns)
+
+    def pose(self) -> Tomography:
+        options, study = self.options, self.study
+        deviation = options.prior_term_s or TERM_DEVIATION * study.arrivals.time_scale_s
+        terms = StationTerms(
+            study.arrivals, study.terms_s, "station_terms" in options.unknowns, deviation
+        )
+        settings = Settings(
+            options.iterations, _TOLERANCE, options.damping, options.smoothing, seed=options.seed
+        )
+        setup = JointSetup(terms, study.prior, study.weigh)
+        return Tomography(
+            setup,
+            self.start,
+            self.grids,
+            self.quantities,
+            settings,
+            options.solver,
+            options.march_km,
+        )
+
+    def results(self, image: Image) -> tuple[Tables, Summary]:
+        tables, summary = pick_results(self.study, image.inversion, image.term_error_s)
+        summary["grid"] = str(image.model.nodes)
+        summary |= {
+            name: figures(value, 3) for name, value in image.inversion.strength._asdict().items()
+        }
+        for quantity, rays in zip(self.quantities, image.appraisal.rays, strict=True):
+            if rays.any():
+                low, high = np.percentile(
+                    100 * np.expm1(image.model.change(quantity)[rays > 0]), [1, 99]
+                )
+                summary[quantity] = (
+                    f"{low:+.1f}% to {high:+.1f}% at 98% of {np.sum(rays > 0):,} sampled nodes"
+                )
+        return tables | image_tables(image, self.quantities), summary
+
+
+def _plan_volume(study: Study, model: StoredModel, options: Invert3D) -> list[NodeGrid]:
+    """The first grid, then the same turned. An earlier 3-D run's grid is kept unless changed."""
+    cubic, depths = options.interpolation == "cubic", options.depths_km or None
+    spacing = options.spacing_km
+    asked = spacing or depths or options.rotation or options.grids > 1
+    if model.grid and model.grid.nodes.across_km.size > 1 and not asked:
+        return [replace(model.grid.nodes, cubic=cubic or model.grid.nodes.cubic)]
+    grids: list[NodeGrid] = []
+    for turn in np.arange(options.grids) * 90 / options.grids:
+        sites = study.arrivals.sites
+        frame = Frame.around(sites.longitude, sites.latitude, options.rotation + float(turn))
+        survey = Survey.of(study.arrivals, study.hypocentres, model.layers, frame)
+        grids.append(plan_nodes(survey, len(study.arrivals), spacing, depths, cubic))
+        spacing, depths = grids[0].spacing_km, tuple(grids[0].depths_km)
+    return grids
+
+
+def _plan_section(
+    study: Study, model: StoredModel, options: Invert2D
+) -> tuple[Study, list[NodeGrid]]:
+    """Keep the events and stations in the swath, and lay nodes from end to end of the profile."""
+    longitude, latitude = np.reshape(parse_profile(options.profile), (2, 2)).T
+    middle = Frame.around(longitude, latitude)
+    east, north = east_north_km(
+        np.array(middle.longitude), np.array(middle.latitude), longitude[1], latitude[1]
+    )
+    frame = replace(middle, rotation_deg=float(np.degrees(np.arctan2(east, north))))
+    length = 2 * float(frame.project(longitude[1], latitude[1])[1])
+    half = np.array([options.swath_km or length / 3, length]) / 2
+    log.info("The swath is %.4g km long and %.4g km wide.", length, 2 * half[0])
+
+    sites, hypocentres = study.arrivals.sites, study.hypocentres
+    events_out = np.any(
+        np.abs(frame.project(hypocentres[:, LONGITUDE], hypocentres[:, LATITUDE])) > half, axis=1
+    )
+    sites_out = np.any(np.abs(frame.project(sites.longitude, sites.latitude)) > half, axis=1)
+    try:
+        study = study.without_events(np.asarray(events_out), "outside_swath")
+        study = study.without(np.asarray(sites_out)[study.arrivals.site], "outside_swath")
+    except SeisdbError as error:
+        raise SeisdbError(f"{error} Check --profile, or widen --swath-km.") from None
+    survey = Survey.of(study.arrivals, hypocentres, model.layers, frame)
+    cubic = options.interpolation == "cubic"
+    nodes = plan_nodes(
+        survey, len(study.arrivals), options.spacing_km, options.depths_km or None, cubic
+    )
+    along = nodes.spacing_km * np.arange(np.ceil(length / nodes.spacing_km - 1e-6) + 1) - length / 2
+    return study, [replace(nodes, across_km=np.zeros(1), along_km=along)]
