@@ -78,7 +78,9 @@ def race(solvers: dict[str, Solver], spacing_km: float, repeats: int) -> dict[st
 
 def speed_targets(label: str, results: dict[str, Result], **least: float) -> list[Target]:
     return [
-        Target(f"{label}: speed over {peer}'s", results[peer].seconds / results["fmm"].seconds, bound)
+        Target(
+            f"{label}: speed over {peer}'s", results[peer].seconds / results["fmm"].seconds, bound
+        )
         for peer, bound in least.items()
         if peer in results
     ]
@@ -129,7 +131,9 @@ def ray_targets() -> list[Target]:
         "trilinear row": partial(frechet_rows, *arguments, nodes),
         "tricubic row": partial(frechet_rows, *arguments, nodes, cubic=True),
     }
-    print(f"\n{len(ends):,} rays of {len(rays.points) / len(ends):.0f} points, model nodes 5 km apart")
+    print(
+        f"\n{len(ends):,} rays of {len(rays.points) / len(ends):.0f} points, model nodes 5 km apart"
+    )
     for name, seconds in best_seconds(jobs, 3).items():
         print(f"{name:16}{1e6 * seconds / len(ends):9.1f} µs a ray")
     error_ms = 1e3 * np.nanmax(np.abs(rays.times - exact_times(ends)))
@@ -168,9 +172,17 @@ def main() -> int:
         Target("1 km: mean error, ms", small["fmm"].mean_error_ms, most=0.5),
         *speed_targets("0.5 km", large, pyekfmm=4, eikonalfm=8),
         *memory_targets(),
-        Target("error at 2 km over 1 km", coarse["fmm"].mean_error_ms / small["fmm"].mean_error_ms, 3),
-        Target("error at 1 km over 0.5 km", small["fmm"].mean_error_ms / large["fmm"].mean_error_ms, 3),
-        Target("1 km: MPFMM's cost over plain FMM's", small["mpfmm"].seconds / small["plain fmm"].seconds, most=10),
+        Target(
+            "error at 2 km over 1 km", coarse["fmm"].mean_error_ms / small["fmm"].mean_error_ms, 3
+        ),
+        Target(
+            "error at 1 km over 0.5 km", small["fmm"].mean_error_ms / large["fmm"].mean_error_ms, 3
+        ),
+        Target(
+            "1 km: MPFMM's cost over plain FMM's",
+            small["mpfmm"].seconds / small["plain fmm"].seconds,
+            most=10,
+        ),
         *thread_targets(),
         *ray_targets(),
     ]

@@ -6,7 +6,7 @@ very slow nodes) wait in a binary heap, so no contrast in slowness makes the rin
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memset
 
@@ -48,24 +48,24 @@ cdef inline void push(
     Band* band, const int32_t* nodes, const float* taus, const float* times, int count
 ) noexcept nogil:
     """Queue nodes at their times. A time that is not finite is no estimate, and is left out."""
-    cdef float now = band.now, rate = 1 / band.width, ahead
-    cdef int i, current = band.current
+    cdef float now = band.now, rate = 1 / band.width
+    cdef uint32_t ahead, current = band.current
+    cdef Py_ssize_t i
     for i in range(count):
-        ahead = (times[i] - now) * rate
-        if ahead < RING - 1:
-            append(band, (current + <int>max(ahead, <float>0)) & (RING - 1), nodes[i], taus[i])
+        if (times[i] - now) * rate < RING - 1:
+            ahead = max(<int64_t>((times[i] - now) * rate), 0)
+            append(band, (current + ahead) & (RING - 1), nodes[i], taus[i])
         elif times[i] < INFINITY:
             postpone(band, Waiting(times[i], Entry(nodes[i], taus[i])))
 
 
-cdef inline void append(Band* band, int bucket, int32_t node, float tau) noexcept nogil:
-    cdef int32_t place = band.top[bucket]
+cdef inline void append(Band* band, size_t bucket, int32_t node, float tau) noexcept nogil:
+    cdef uint32_t place = band.top[bucket]
     if place & (CHUNK - 1) == 0:
         place = link_chunk(band, place)
         if place == 0:
             return
-    band.pool[place].node = node
-    band.pool[place].tau = tau
+    band.pool[place] = Entry(node, tau)
     band.top[bucket] = place + 1
 
 

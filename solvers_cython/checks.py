@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 # Nodes are numbered in 32 bits, border included, and placed along an axis in float32.
 MOST_NODES = 2**31 - 1
 MOST_NODES_PER_AXIS = 2**20
-# Beyond these ratios of greatest to least, the local solver's squares overflow float32.
+# Beyond these ratios of greatest to least, the local solver's squares do not fit float32.
 GREATEST_CONTRAST = 1e16
-GREATEST_ASPECT = 1e4
+GREATEST_ASPECT = 1e3
 # In cells: the rounding of a point that was computed to lie on a face or a node.
 ROUNDING = 1e-6
 
@@ -143,8 +143,8 @@ def slowness_range(slowness: NDArray, sources: NDArray[np.float64] | None) -> tu
             )
     if greatest > GREATEST_CONTRAST * least:
         raise ValueError(
-            f"slowness ranges from {least:g} to {greatest:g}, more than {GREATEST_CONTRAST:g}-fold. "
-            "A millionfold is enough to make a barrier."
+            f"slowness ranges from {least:g} to {greatest:g}, more than "
+            f"{GREATEST_CONTRAST:g}-fold. A millionfold is enough to make a barrier."
         )
     return least, greatest
 

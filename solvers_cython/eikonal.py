@@ -119,7 +119,7 @@ def _solver(
     factored: bool,
 ) -> March:
     steps = checks.solid_spacing(spacing, shape)
-    solver = March(shape, steps, slowness_range, order, factored, LANES)
+    solver = March(shape, steps, slowness_range, int(order), factored, LANES)
     if method != "fmm":
         solver.add_stencils(*stencils.geometry(method, steps, tuple(n > 1 for n in shape)))
     return solver

@@ -137,8 +137,9 @@ cdef class RowBuilder:
                 if status[ray] == TRACED:
                     self.add_path(field.path, field.length)
                     if used + self.length >= room:
-                        # Enough for the rest at the mean length so far, with half as much again.
-                        room = (used + self.length + 16) * min(count // (ray + 1) + 1, 4096) * 3 // 2
+                        # Enough for the rest at the mean length so far, and some to spare.
+                        room = used + self.length + 16
+                        room += room // 4 + min(room * (count - ray) // (ray + 1), 512 * count)
                         with gil:
                             indices, data = grown(indices, used, room), grown(data, used, room)
                             column, entry = indices, data
@@ -169,7 +170,10 @@ cdef class RowBuilder:
         self.leave_cell()
 
     cdef inline void move_to(self, const double* point) noexcept nogil:
-        if seek(self.axes, point[0]) | seek(self.axes + 1, point[1]) | seek(self.axes + 2, point[2]):
+        cdef bint moved = False
+        for axis in range(3):
+            moved |= seek(&self.axes[axis], point[axis])
+        if moved:
             self.leave_cell()
 
     cdef inline void add_piece(self, const double* middle, double time, int width) noexcept nogil:

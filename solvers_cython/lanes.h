@@ -17,7 +17,6 @@
 #undef MIN
 #undef MAX
 #undef SQRT
-#undef GATHER
 #undef KNOWN
 #undef TO_REAL
 #undef TO_INDEX
@@ -33,7 +32,6 @@
 #define MIN(a, b) ((Real)_mm512_min_ps(a, b))
 #define MAX(a, b) ((Real)_mm512_max_ps(a, b))
 #define SQRT(a) _mm512_sqrt_ps(a)
-#define GATHER(values, at) _mm512_i32gather_ps((__m512i)(at), values, 4)
 #define KNOWN(a) ((Real)_mm512_min_epu32((__m512i)(a), (__m512i)SPLAT(INFINITY)))
 
 #elif LANES == 8 /* AVX2 */
@@ -47,7 +45,6 @@
 #define MIN(a, b) ((Real)_mm256_min_ps(a, b))
 #define MAX(a, b) ((Real)_mm256_max_ps(a, b))
 #define SQRT(a) _mm256_sqrt_ps(a)
-#define GATHER(values, at) _mm256_i32gather_ps(values, (__m256i)(at), 4)
 #define KNOWN(a) ((Real)_mm256_min_epu32((__m256i)(a), (__m256i)SPLAT(INFINITY)))
 
 #elif LANES == 4 /* Whatever every CPU of the platform has (SSE2, NEON), through GCC or Clang */
@@ -61,7 +58,6 @@
 #define MIN(a, b) min4(a, b)
 #define MAX(a, b) max4(a, b)
 #define SQRT(a) sqrt4(a)
-#define GATHER(values, at) gather4(values, at)
 #define KNOWN(a) known4(a)
 static inline Real pick4(Mask m, Real a, Real b) { return (Real)((m & (Mask)a) | (~m & (Mask)b)); }
 static inline Real min4(Real a, Real b) { return pick4(a < b, a, b); }
@@ -69,9 +65,6 @@ static inline Real max4(Real a, Real b) { return pick4(a > b, a, b); }
 static inline Real known4(Real a) { return pick4((Index)a >> 31, SPLAT(INFINITY), a); }
 static inline Real sqrt4(Real a) {
     return (Real){sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])};
-}
-static inline Real gather4(const float *values, Index at) {
-    return (Real){values[at[0]], values[at[1]], values[at[2]], values[at[3]]};
 }
 
 #else /* Standard C */
@@ -85,13 +78,13 @@ static inline Real gather4(const float *values, Index at) {
 #define MIN(a, b) min1(a, b)
 #define MAX(a, b) max1(a, b)
 #define SQRT(a) sqrtf(a)
-#define GATHER(values, at) (values)[at]
 #define KNOWN(a) known1(a)
 static inline float min1(float a, float b) { return a < b ? a : b; }
 static inline float max1(float a, float b) { return a > b ? a : b; }
 static inline float known1(float a) { return signbit(a) ? INFINITY : a; }
 #endif
 
+#define LANE(a, lane) ((float *)&(a))[lane]
 #define BOTH(a, b) ((a) & (b))
 #if LANES == 1
 #define TO_REAL(a) ((float)(a))

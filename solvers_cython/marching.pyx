@@ -15,7 +15,7 @@ from .buckets cimport Band, Entry, advance, close_band, open_band, pop_chunk, pu
 from .updates cimport MOST_LANES, Grid, Solvers, Stencils, solvers_for
 
 cdef enum:
-    BATCH = 128  # accepted nodes whose neighbours are updated together
+    BATCH = 64  # accepted nodes whose neighbours are updated together: a sixth of MOST_UPDATES
     BATCH_ROOM = 6 * BATCH + 16
     MOST_SEEDS = 64  # 4 nodes an axis lie within SEED_CELLS of the source
     RAY_SAMPLES = 16
@@ -46,7 +46,7 @@ cdef inline uint32_t bits(const float* cell) noexcept nogil:
     return pattern
 
 
-cdef inline int is_open(const float* cell) noexcept nogil:
+cdef inline size_t is_open(const float* cell) noexcept nogil:
     """1 if the node is not yet accepted: its sign bit, which a slowness of zero has too."""
     return bits(cell) >> 31
 
@@ -170,16 +170,17 @@ cdef class March:
         cdef float* cells = self.grid.cells
         cdef int32_t* accepted = self.accepted
         cdef Py_ssize_t count = 0
-        cdef int i, size = pop_chunk(&self.band, &entries)
+        cdef Py_ssize_t i, node, size = pop_chunk(&self.band, &entries)
         cdef uint32_t old, fresh, new
         while size:
             for i in range(size - 1, -1, -1):
-                # Two entries in three are stale, at random: masks are cheaper than a branch.
-                old = bits(cells + entries[i].node)
+                # Two entries in three are stale, at random: integers choose without a branch.
+                node = entries[i].node
+                old = bits(cells + node)
                 fresh = old >> 31
-                new = (bits(&entries[i].tau) & -fresh) | (old & ~-fresh)
-                accepted[count] = entries[i].node
-                memcpy(cells + entries[i].node, &new, 4)
+                new = min(bits(&entries[i].tau) | (fresh - 1), old)
+                accepted[count] = node
+                memcpy(cells + node, &new, 4)
                 count += fresh
             size = pop_chunk(&self.band, &entries)
         return count
@@ -204,10 +205,11 @@ cdef class March:
         cdef int32_t[BATCH_ROOM] nodes
         cdef float[BATCH_ROOM] taus, times
         cdef const float* cells = self.grid.cells
-        cdef int32_t[3] stride = self.grid.stride
-        cdef int32_t node
-        cdef Py_ssize_t batch, i
-        cdef int axis, count, lane
+        cdef Py_ssize_t[3] stride
+        cdef Py_ssize_t batch, i, node, count
+        cdef int axis, lane
+        for axis in range(3):
+            stride[axis] = self.grid.stride[axis]
         for batch in range((accepted_count + BATCH - 1) // BATCH):
             count = 0
             for i in range(batch * BATCH, min((batch + 1) * BATCH, accepted_count)):

@@ -30,7 +30,8 @@ INLINE Arm WIDE(cautious_arm)(const Slope *slope) {
     Real value = PICK(flatter, 2.0f * slope->value - slope->first_value, slope->first_value);
     Real gain = PICK(flatter, 2.0f * slope->gain - slope->first_gain, slope->first_gain);
     Real side = PICK(LESS(slope->tau, SPLAT(INFINITY)), slope->side, SPLAT(NAN));
-    return (Arm){side * value, side * gain, side, side * slope->first_value, side * slope->first_gain};
+    return (Arm){side * value, side * gain, side,
+                 side * slope->first_value, side * slope->first_gain};
 }
 
 /* With an arm missing, the gradient lies in the plane of the other two (section 4.6). */
@@ -87,7 +88,8 @@ INLINE Real WIDE(solve_stencil)(const Stencil *stencil, const Arm *arms, Real sl
     UNROLLED for (int i = 0; i < 3; i++) {
         const Arm *arm = &arms[stencil->line[i]];
         Real part = WIDE(combine)(stencil->inverse_gram[i], derivative);
-        valid = BOTH(valid, BOTH(WIDE(points_from)(arm, derivative[i]), WIDE(points_from)(arm, part)));
+        valid = BOTH(valid, WIDE(points_from)(arm, derivative[i]));
+        valid = BOTH(valid, WIDE(points_from)(arm, part));
     }
 
     if (stencil->has_helpers) {
@@ -96,7 +98,8 @@ INLINE Real WIDE(solve_stencil)(const Stencil *stencil, const Arm *arms, Real sl
             arm_value[i] = arm->first_value, arm_gain[i] = arm->first_gain;
         }
         UNROLLED for (int i = 0; i < 3; i++) {
-            WIDE(add_misfit)(&stencil->frame[i], arms, arm_value, arm_gain, change, value + i, gain + i);
+            WIDE(add_misfit)(&stencil->frame[i], arms, arm_value, arm_gain, change,
+                             value + i, gain + i);
         }
         change = WIDE(greater_root)(value, gain, slowness * slowness);
     }
@@ -109,17 +112,24 @@ static TARGET void WIDE(refine)(const Grid *grid, const Stencils *set, const int
         Index node;
         memcpy(&node, nodes + start, sizeof node);
         Place place = WIDE(locate)(grid, node, grid->factored);
-        Real guess = GATHER(grid->cells, node), slowness = -GATHER(grid->opened, node);
+        Real guess, slowness, cells[NO_LINE][4];
+        for (int lane = 0; lane < LANES; lane++) {
+            const float *cell = grid->cells + nodes[start + lane];
+            LANE(guess, lane) = *cell, LANE(slowness, lane) = -grid->opened[nodes[start + lane]];
+            for (int i = 0; i < set->line_count; i++)
+                WIDE(read_line)(cell, set->lines[i].stride, grid->order, cells[i], lane);
+        }
         Real change = SPLAT(0), earliest = SPLAT(INFINITY);
         Arm arms[NO_LINE + 1];
         arms[NO_LINE] = (Arm){SPLAT(0), SPLAT(0), SPLAT(0), SPLAT(0), SPLAT(0)};
         for (int i = 0; i < set->line_count; i++) {
             const Line *line = &set->lines[i];
             Real offset = WIDE(combine)(line->unit, place.offset);
-            Slope slope = WIDE(slope)(grid->cells, node, line->stride, line->length, offset, &place,
-                                      guess, grid->factored, grid->order);
+            Slope slope = WIDE(slope)(cells[i], line->length, offset, &place, guess,
+                                      grid->factored, grid->order);
             arms[i] = WIDE(cautious_arm)(&slope);
-            change = MIN((arms[i].side * slowness - arms[i].value) / arms[i].gain, change); /* alone */
+            Real alone = (arms[i].side * slowness - arms[i].value) / arms[i].gain;
+            change = MIN(alone, change);
             earliest = MIN(slope.time_squared, earliest);
         }
         for (int i = 0; i < set->pair_count; i++)

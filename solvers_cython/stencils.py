@@ -12,6 +12,8 @@ and 4.41; equations 4.5 to 4.7 print dot products for the angles).
 Three things differ from the paper. The least solution wins, not a weighted mean, which is far worse
 on uneven spacing. A solution counts only if the ray comes from between its arms. And w is left out
 where an arm is missing: it would then measure the missing part of g, not numerical error.
+The paper's differences are first order and plain; by default they are factored, and second order
+where that gives the later time (see `cautious_arm`).
 """
 
 import itertools
@@ -81,7 +83,7 @@ class _Lattice:
         return _unit(self.spacing * step)
 
     def steps_around(self, direction: NDArray[np.float64]) -> list[Step]:
-        """The corners of the square, on the box of 26 neighbours, that a direction passes through."""
+        """The corners of the square that a direction crosses on the box of 26 neighbours."""
         in_cells = direction / self.spacing
         on_box = np.round(in_cells / np.abs(in_cells).max(), 6)
         return list(itertools.product(*[sorted({math.floor(x), math.ceil(x)}) for x in on_box]))
@@ -113,7 +115,7 @@ def _pair(lattice: _Lattice, one: Step, two: Step) -> Struct:
 def _stencil(
     lattice: _Lattice, arms: list[Step], frame: NDArray[np.float64], with_helpers: bool
 ) -> Struct:
-    to_gradient = np.linalg.inv([lattice.direction(arm) for arm in arms])
+    to_gradient = np.linalg.inv([lattice.direction(arm) for arm in arms]).astype(np.float64)
     unused = {"line": NO_LINE, "orientation": 0, "weight": 0, "from_arms": [0, 0, 0]}
     directions = []
     for direction in frame:
@@ -147,7 +149,7 @@ def _helpers(
         {
             "line": lattice.number(_forward(step)),
             "orientation": 1 if step == _forward(step) else -1,
-            "weight": 1 / max(math.acos(min(lattice.direction(step) @ direction, 1)), 1e-6),
+            "weight": 1 / max(math.acos(min(float(lattice.direction(step) @ direction), 1)), 1e-6),
             "from_arms": lattice.direction(_forward(step)) @ to_gradient,
         }
         for step in around

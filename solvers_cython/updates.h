@@ -3,6 +3,7 @@
 #define SEISDB_UPDATES_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -39,7 +40,7 @@ typedef struct {
 } Stencils;
 
 /* Each buffer has room for count rounded up to MOST_LANES, and all those nodes are in the grid. */
-enum { MOST_LANES = 16 };
+enum { MOST_LANES = 16, MOST_UPDATES = 384 /* in one call of `update` */ };
 typedef struct {
     void (*update)(const Grid *, const int32_t *nodes, int count, float *taus, float *times);
     void (*refine)(const Grid *, const Stencils *, const int32_t *nodes, int count, float *taus);

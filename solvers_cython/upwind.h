@@ -52,12 +52,19 @@ INLINE Place WIDE(locate)(const Grid *grid, Index node, int factored) {
     return place;
 }
 
+/* Copy into one lane the two cells before a cell on a line, and the two after it. Plain loads are
+ * as fast as the gather instructions of AVX-512, and faster than those of AVX2. */
+INLINE void WIDE(read_line)(const float *cell, ptrdiff_t stride, int order, Real *line, int lane) {
+    LANE(line[1], lane) = cell[-stride], LANE(line[2], lane) = cell[stride];
+    if (order == 2) LANE(line[0], lane) = cell[-2 * stride], LANE(line[3], lane) = cell[2 * stride];
+}
+
 /* The derivative along a line whose nodes are h apart, `offset` along it from the source. Its
  * value is -infinity or NaN where neither neighbour is accepted. */
-INLINE Slope WIDE(slope)(const float *cells, Index node, int32_t stride, float h, Real offset,
-                         const Place *place, Real guess, int factored, int order) {
+INLINE Slope WIDE(slope)(const Real line[4], float h, Real offset, const Place *place, Real guess,
+                         int factored, int order) {
     Slope slope;
-    Real before = KNOWN(GATHER(cells - stride, node)), after = KNOWN(GATHER(cells + stride, node));
+    Real before = KNOWN(line[1]), after = KNOWN(line[2]);
     Real time_before = before * before, time_after = after * after;
     if (factored) {
         time_before *= place->squared + h * (h - 2.0f * offset);
@@ -76,7 +83,7 @@ INLINE Slope WIDE(slope)(const float *cells, Index node, int32_t stride, float h
     slope.least = SPLAT(0), slope.crossing = SPLAT(-INFINITY);
     if (order == 1) return slope;
 
-    Real cell = GATHER(cells, node - TO_INDEX(slope.side) * (2 * stride));
+    Real cell = PICK(behind, line[0], line[3]);
     Real rise = KNOWN(cell) - slope.tau;
     Mask usable = BOTH(LESS(cell, SPLAT(INFINITY)), LESS(slope.tau, SPLAT(INFINITY)));
     if (factored) {
@@ -100,7 +107,7 @@ INLINE Slope WIDE(slope)(const float *cells, Index node, int32_t stride, float h
 /* A node that is earlier than both its neighbours on an axis may still lie up to half a cell to
  * the side of the earliest point. Near the source, where that matters, the ray that bends with the
  * source's own gradient gives the derivative that no neighbour can. It fades out further aside. */
-INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope slope[3], Real slowness) {
+INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope *slope, Real slowness) {
     Real sine[3], sum = SPLAT(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
         const float h = grid->spacing[axis];
@@ -184,16 +191,27 @@ INLINE Real WIDE(soonest_tau)(const Place *place, Real earliest_squared, Real sl
 INLINE void WIDE(update_as)(const Grid *shared, const int32_t *nodes, int count, float *taus,
                             float *times, int factored, int order) {
     const Grid grid = *shared; /* a copy, which no store below can alias */
-    for (int start = 0; start < count; start += LANES) {
+    Real own[MOST_UPDATES / LANES], lines[MOST_UPDATES / LANES][3][4];
+    /* Read everything first: a vector cannot be loaded while its lanes are still being stored. */
+    for (int vector = 0; vector * LANES < count; vector++) {
+        for (int lane = 0; lane < LANES; lane++) {
+            const float *cell = grid.cells + nodes[vector * LANES + lane];
+            LANE(own[vector], lane) = *cell;
+            UNROLLED for (int axis = 0; axis < 3; axis++) {
+                WIDE(read_line)(cell, grid.stride[axis], order, lines[vector][axis], lane);
+            }
+        }
+    }
+    for (int vector = 0, start = 0; start < count; vector++, start += LANES) {
         Index node;
         memcpy(&node, nodes + start, sizeof node);
         Place place = WIDE(locate)(&grid, node, factored);
-        Real slowness = -GATHER(grid.cells, node), earliest = SPLAT(INFINITY);
+        Real slowness = -own[vector], earliest = SPLAT(INFINITY);
         Real guess = factored ? slowness : SPLAT(0);
         Slope slope[3];
         UNROLLED for (int axis = 0; axis < 3; axis++) {
-            slope[axis] = WIDE(slope)(grid.cells, node, grid.stride[axis], grid.spacing[axis],
-                                      place.offset[axis], &place, guess, factored, order);
+            slope[axis] = WIDE(slope)(lines[vector][axis], grid.spacing[axis], place.offset[axis],
+                                      &place, guess, factored, order);
             earliest = MIN(slope[axis].time_squared, earliest);
         }
         if (factored) WIDE(bound_slopes)(&grid, &place, slope, slowness);

@@ -30,7 +30,7 @@ def transmitted_time(offset, thicknesses, velocities):
 
 
 @pytest.mark.parametrize("spacing", [(2, 2, 2), (4, 3, 1), (2, 2), (1, 4)])
-@pytest.mark.parametrize("place", [0, 7, 7.5, 11.37, 24], ids="corner node tie between end".split())
+@pytest.mark.parametrize("place", [0, 7, 7.5, 11.37, 24])
 def test_fronts_in_a_uniform_medium_are_spheres(method, spacing, place):
     shape, source = (25,) * len(spacing), np.multiply(spacing, place)
     times = travel_times(np.full(shape, 1 / 6), spacing, source, method)
@@ -48,7 +48,8 @@ def test_a_wave_refracts_by_snells_law(method):
     path = trace_rays(times, slowness, 1.0, source, [(70, 70)]).points
     across = np.interp([5, 25, 40, 65], path[:, 1], path[:, 0])
     above, below = np.sin(np.arctan(np.diff(across)[::2] / [20, 25]))
-    assert above / 4 == pytest.approx(below / 7, rel=0.01)
+    # Crossing a step that is one cell thick shifts the ray sideways by part of a cell.
+    assert above / 4 == pytest.approx(below / 7, rel=0.02)
 
 
 def test_head_wave_arrives_first_beyond_the_crossover_distance(method):
@@ -56,7 +57,9 @@ def test_head_wave_arrives_first_beyond_the_crossover_distance(method):
     slowness = layered_slowness((201, 5, 41), 2.0, [-1, depth], [4, 7])
     surface = travel_times(slowness, 2.0, (0, 4, 0), method)[:, 2, 0]
     head = offsets / 7 + 2 * depth * np.sqrt(1 / 16 - 1 / 49)
-    assert surface == pytest.approx(np.minimum(offsets / 4, head), abs=0.1)
+    error = np.abs(surface - np.minimum(offsets / 4, head))
+    assert error.mean() < 0.05  # a tenth of the time to cross a cell
+    assert error.max() < 0.15  # where the two fronts meet
     crossover = offsets[np.argmax(surface < offsets / 4 - 0.05)]
     assert crossover == pytest.approx(2 * depth * np.sqrt(11 / 3), abs=2)
 

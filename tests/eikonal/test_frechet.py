@@ -36,7 +36,9 @@ def test_rows_predict_the_change_in_marched_times(cubic):
         for axis, step, count in zip(NODE_AXES, SPACING, SHAPE, strict=True)
     ]
     change = 0.01 * np.einsum("ijk,ai,bj,ck->abc", model, *weights, optimize=True)
-    slower, faster = (travel_times(GRADIENT * np.exp(c), SPACING, SOURCE) for c in (change, -change))
+    slower, faster = (
+        travel_times(GRADIENT * np.exp(c), SPACING, SOURCE) for c in (change, -change)
+    )
     expected = (slower - faster)[tuple(nodes.T)] / 0.02
     matrix, _ = derivatives(GRADIENT, NODE_AXES, cubic, nodes * SPACING)
     # The march sees the model's kinks only at its nodes, 2 km apart; the rows see them in place.
