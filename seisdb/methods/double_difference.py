@@ -6,6 +6,10 @@ The residual of a differential time dt between events a and b is
 
 where T is the travel time to the station and τ the change of origin time. The unknowns are each
 event's shift from its start: seconds, and km east, north and down.
+
+A pick marks an onset, but a correlation aligns whole pulses, which lag behind it the more the
+larger the event. So an event with both kinds of data has a fifth unknown: that lag, which is added
+to τ for correlation times only. Without it the two kinds would disagree, and depths would pay.
 """
 
 from collections.abc import Iterable
@@ -24,11 +28,13 @@ from seisdb.methods.engine.loop import Inversion
 from seisdb.methods.engine.prior import Block, Prior
 from seisdb.methods.engine.weights import Weights
 from seisdb.methods.events import travel_times
-from seisdb.methods.pairs import Differences
+from seisdb.methods.pairs import CORRELATION, Differences
 from solvers_cython.medium import Medium
 
+LAG, UNKNOWNS = 4, 5
 _MOST_STEPS = 60  # of conjugate gradients; the next iteration takes up what they leave
-_STEP_TOLERANCE = 1e-2
+_STEP_TOLERANCE = 2e-3
+_OUTER_CURVATURE = 0.4
 _RIGID = 1e6  # times an unknown's own curvature
 
 
@@ -38,8 +44,9 @@ class Placement:
 
     model: Floats
     hypocentres: Floats
+    lag_s: Floats
     at_ceiling: Flags
-    jacobian: Floats  # (rays, 4)
+    jacobian: Floats  # (readings, unknowns)
     residual: Floats
     local: Local
 
@@ -55,29 +62,44 @@ class PairProblem:
     anchors: Flags  # (events, 4): the starts whose mean each cluster keeps
     deviation_km: float  # of the prior on a shift; that on the origin time is as many seconds
     ceiling_km: float = np.nan  # the least depth; NaN for the ground between the stations
+    start_lag_s: Floats | float = 0.0
 
     @cached_property
     def prior(self) -> Prior:
-        known = sparse.eye_array(self.start.size) / self.deviation_km**2
-        return Prior([Block("hypocentres", self.start.size, known=known)])
+        count = UNKNOWNS * len(self.start)
+        known = sparse.eye_array(count) / self.deviation_km**2
+        return Prior([Block("hypocentres", count, known=known)])
 
     def place(self, model: Floats) -> Placement:
-        data, shift = self.data, model.reshape(-1, 4).copy()
-        hypocentres = self.start + shift
+        data, shift = self.data, model.reshape(-1, UNKNOWNS).copy()
+        hypocentres, lag_s = self.start + shift[:, :LAG], self.start_lag_s + shift[:, LAG]
         hypocentres[:, LONGITUDE], hypocentres[:, LATITUDE] = displace(
             self.start[:, LONGITUDE], self.start[:, LATITUDE], *shift[:, [LONGITUDE, LATITUDE]].T
         )
-        ceiling = ceilings(self.medium, hypocentres, self.ceiling_km)
+        ceiling = np.full(len(hypocentres), self.ceiling_km)
+        if np.isnan(self.ceiling_km):
+            ceiling = self.medium.ground_depths(hypocentres)
         hypocentres[:, DEPTH] = np.maximum(hypocentres[:, DEPTH], ceiling)
         shift[:, DEPTH] = hypocentres[:, DEPTH] - self.start[:, DEPTH]
-        times, gradients = travel_times(self.medium, data.rays, hypocentres)
-        times += hypocentres[data.rays.event, TIME]
+
+        event, (times, gradients) = (
+            data.rays.event,
+            travel_times(self.medium, data.rays, hypocentres),
+        )
+        jacobian = np.zeros((event.size, 2, UNKNOWNS))
+        jacobian[..., TIME], jacobian[..., LONGITUDE:LAG] = 1, np.nan_to_num(gradients)[:, None]
+        jacobian[:, CORRELATION, LAG] = data.has_both_kinds[event]
+        times = (times + hypocentres[event, TIME])[:, None] + jacobian[..., LAG] * lag_s[
+            event, None
+        ]
+        first, second = times.ravel()[data.readings]
         return Placement(
             model=shift.ravel(),
             hypocentres=hypocentres,
+            lag_s=lag_s,
             at_ceiling=hypocentres[:, DEPTH] <= ceiling + 1e-4,
-            jacobian=np.column_stack([np.ones(times.size), np.nan_to_num(gradients)]),
-            residual=data.dt_s - times[data.ray_a] + times[data.ray_b],
+            jacobian=jacobian.reshape(-1, UNKNOWNS),
+            residual=data.dt_s - first + second,
             local=Local.none(len(data)),
         )
 
@@ -86,40 +108,37 @@ class PairProblem:
 
     def derivatives(self, state: Placement) -> sparse.csr_array:
         """Derivatives by the shifts. `PairInversion` sums their products without forming them."""
-        rays = self.data.rays
-        rows = state.jacobian[:, None, :], rays.event, np.arange(len(rays) + 1)
-        by_ray = sparse.bsr_array(rows, (len(rays), self.start.size)).tocsr()
-        return by_ray[self.data.ray_a] - by_ray[self.data.ray_b]
+        first, second = self.data.readings
+        by_reading = self.reading_rows(state).tocsr()
+        return by_reading[first] - by_reading[second]
 
-    def event_blocks(self, state: Placement, by_ray: Floats) -> Floats:
-        """(events, 4, 4): Σ value g gᵀ over each event's rays, with g a ray's derivatives."""
-        rays = self.data.rays
-        return _summed_products(
-            by_ray * state.jacobian.T, state, np.arange(len(rays)), rays.offsets
-        )
+    def reading_rows(self, state: Placement) -> sparse.bsr_array:
+        event = np.repeat(self.data.rays.event, 2)
+        rows = state.jacobian[:, None, :], event, np.arange(event.size + 1)
+        return sparse.bsr_array(rows, (event.size, self.prior.count))
+
+    def event_blocks(self, state: Placement, by_reading: Floats) -> Floats:
+        """Σ value g gᵀ over each event's readings, with g their derivatives, plus the prior's."""
+        every, offsets = np.arange(by_reading.size), 2 * self.data.rays.offsets
+        blocks = _summed_products(by_reading * state.jacobian.T, state, every, offsets)
+        return blocks + np.eye(UNKNOWNS) / self.deviation_km**2
 
     def pair_blocks(self, state: Placement, weight: Floats) -> sparse.bsr_array:
         """The part of Gᵀ W G that ties each pair's first event to its second."""
-        data = self.data
-        first = (weight * slope[data.ray_a] for slope in -state.jacobian.T)
-        blocks = _summed_products(first, state, data.ray_b, data.offsets)
+        data, (first, second) = self.data, self.data.readings
+        slopes = (weight * slope[first] for slope in np.ascontiguousarray(-state.jacobian.T))
+        blocks = _summed_products(slopes, state, second, data.offsets)
         starts = np.searchsorted(data.pairs[0], np.arange(len(self.start) + 1))
-        return sparse.bsr_array((blocks, data.pairs[1], starts), (self.start.size,) * 2)
+        return sparse.bsr_array((blocks, data.pairs[1], starts), (self.prior.count,) * 2)
 
 
 def _summed_products(
-    left: Iterable[Floats], state: Placement, ray: Integers, offsets: Integers
+    left: Iterable[Floats], state: Placement, reading: Integers, offsets: Integers
 ) -> Floats:
-    """Σ left gᵀ over each run of rows, given the four components of `left` one by one."""
+    """Σ left gᵀ over each run of rows, given the components of `left` one by one."""
     shape = offsets.size - 1, len(state.jacobian)
-    rows = [sparse.csr_array((part, ray, offsets), shape) @ state.jacobian for part in left]
+    rows = [sparse.csr_array((part, reading, offsets), shape) @ state.jacobian for part in left]
     return np.stack(rows, axis=1)
-
-
-def ceilings(medium: Medium, hypocentres: Floats, ceiling_km: float) -> Floats:
-    if np.isnan(ceiling_km):
-        return medium.ground_depths(hypocentres)
-    return np.full(len(hypocentres), ceiling_km)
 
 
 @dataclass
@@ -127,38 +146,30 @@ class PairInversion(Inversion[Placement]):
     """The engine's loop, with a step that leaves every cluster's centroid where it is.
 
     Differences say little of where a cluster lies as a whole, and errors in the model would move
-    it far. The normal matrix has one 4 × 4 block for each pair, so a step's cost is linear in them.
+    it far. The normal matrix has one small block for each pair, so a step's cost is linear in them.
     """
 
     problem: PairProblem
-    _last_step: Floats | float = 0.0
-    _brake: Floats | float = 0.0
 
     def _direction(self) -> Floats:
         problem, state, data = self.problem, self.state, self.problem.data
         weight = self.weights.robust(state.residual)
-        pull = data.by_ray(weight * np.nan_to_num(state.residual), sign=-1)
-        side = np.column_stack(
-            [np.bincount(data.rays.event, pull * g, len(problem.start)) for g in state.jacobian.T]
-        )
-        side -= state.model.reshape(-1, 4) / problem.deviation_km**2
-        own = problem.event_blocks(state, data.by_ray(weight)) + np.eye(4) / problem.deviation_km**2
-        own *= 1 + np.reshape(self._brake, (-1, 1, 1))
+        pull = data.by_reading(weight * np.nan_to_num(state.residual), sign=-1)
+        side = pull @ problem.reading_rows(state) - state.model / problem.deviation_km**2
+        side = side.reshape(-1, UNKNOWNS)
+        # Past its knee the loss is straight, and reweighting alone would creep along it.
+        weight[weight < self.weights.precision] *= _OUTER_CURVATURE
+        own = problem.event_blocks(state, data.by_reading(weight))
         own[state.at_ceiling & (side[:, DEPTH] < 0), DEPTH, DEPTH] *= _RIGID
-        step = _solve(own, problem.pair_blocks(state, weight), side, _centroids(problem))
-        # Derivatives jump at a layer's top, and an event there would hop across it for ever.
-        turned = np.einsum("ei,eij,ej->e", step, own, self._last_step + 0 * step) < 0
-        self._brake = np.where(turned, 2 * self._brake + 0.1, 0.3 * self._brake)
-        self._last_step = step
-        return step.ravel()
+        return _solve(own, problem.pair_blocks(state, weight), side, _centroids(problem)).ravel()
 
 
 def _centroids(problem: PairProblem) -> sparse.csr_array:
     """One unit row for each cluster and coordinate that has anchors: it sums their shifts."""
-    columns = np.flatnonzero(problem.anchors & (problem.cluster > 0)[:, None])
-    key = 4 * problem.cluster[columns // 4] + columns % 4
+    event, axis = np.nonzero(problem.anchors & (problem.cluster > 0)[:, None])
+    key, columns = UNKNOWNS * problem.cluster[event] + axis, UNKNOWNS * event + axis
     _, row, counts = np.unique(key, return_inverse=True, return_counts=True)
-    shape = counts.size, problem.start.size
+    shape = counts.size, problem.prior.count
     return sparse.csr_array((counts[row] ** -0.5, (row, columns)), shape)
 
 
@@ -181,4 +192,4 @@ def _solve(own: Floats, ties: sparse.bsr_array, side: Floats, held: sparse.csr_a
 
     normal = LinearOperator(ties.shape, lambda x: project(x + ties @ x + back @ x), dtype=float)
     found = cg(normal, project(whiten @ side.ravel()), rtol=_STEP_TOLERANCE, maxiter=_MOST_STEPS)
-    return (whiten.T @ found[0]).reshape(-1, 4)
+    return (whiten.T @ found[0]).reshape(side.shape)

@@ -49,7 +49,10 @@ class PairWeights(Weights):
         return self.trust * self._share
 
     def cost(self, residual: Floats) -> float:
-        return float(self.loss.cost(self.size(residual)) @ self._share)
+        size = self.size(residual)
+        cost, outer = size**2 / 2, np.flatnonzero(size > self.loss.knee)
+        cost[outer] = self.loss.cost(size[outer])  # its logarithm is dear, and few data need it
+        return float(cost @ self._share)
 
     def refit(self, residual: Floats, local: Local) -> "PairWeights":
         rows, data = self.sample, self.data
@@ -100,10 +103,10 @@ class SharedError:
 
     @classmethod
     def _of(cls, data: Differences, score: Floats, chosen: Flags) -> "SharedError":
-        counts, squares = data.by_ray(chosen), 2 * score @ score
+        counts, squares = data.by_reading(chosen), 2 * score @ score
         partners = counts @ (counts - 1) / max(counts.sum(), 1)
         if not (squares and partners):
             return cls(0.0, 1.0)
-        excess = np.sum(data.by_ray(score, sign=-1) ** 2) / squares - 1
+        excess = np.sum(data.by_reading(score, sign=-1) ** 2) / squares - 1
         correlation = float(np.clip(excess / partners, 0, 0.5))
         return cls(correlation, 1 + correlation * partners)

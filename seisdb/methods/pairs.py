@@ -51,16 +51,30 @@ class Differences:
         first = self.offsets[:-1]
         return self.rays.event[np.array([self.ray_a[first], self.ray_b[first]])]
 
+    @cached_property
+    def readings(self) -> Integers:
+        """(2, data): each datum's two rays as its kind reads them, numbered 2 × ray + kind."""
+        return 2 * np.array([self.ray_a, self.ray_b]) + self.kind
+
+    @cached_property
+    def has_both_kinds(self) -> Flags:
+        """One flag for each event."""
+        read = self.by_reading(~self.held_out).reshape(-1, 2).T
+        return np.all([np.bincount(self.rays.event, n, self.rays.n_events) for n in read], axis=0)
+
     def by_datum(self, by_pair: np.ndarray) -> np.ndarray:
         return np.repeat(by_pair, np.diff(self.offsets))
 
     def any_by_pair(self, flags: Flags) -> Flags:
         return np.logical_or.reduceat(flags, self.offsets[:-1])
 
-    def by_ray(self, values: Floats | Flags, sign: int = 1) -> Floats:
-        """Sum one value per datum over each ray, times `sign` where it is the second."""
-        first, second = (np.bincount(r, values, len(self.rays)) for r in (self.ray_a, self.ray_b))
+    def by_reading(self, values: Floats | Flags, sign: int = 1) -> Floats:
+        """Sum one value per datum over each reading, times `sign` where it is the second."""
+        first, second = (np.bincount(one, values, 2 * len(self.rays)) for one in self.readings)
         return (first + sign * second).astype(float, copy=False)
+
+    def by_ray(self, values: Floats | Flags) -> Floats:
+        return self.by_reading(values).reshape(-1, 2).sum(axis=1)
 
     def separations_km(self, hypocentres: Floats) -> Floats:
         """The distance between the events of each pair."""

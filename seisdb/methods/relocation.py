@@ -17,7 +17,11 @@ from seisdb.methods.pairs import CATALOG, CORRELATION, FEWEST_RAYS, FEWEST_SITES
 
 log = logging.getLogger("seisdb")
 
-_TOLERANCES = (1e-2, 3e-3, 1e-3)  # of the three stages
+_TOLERANCES = (
+    3e-4,
+    1e-3,
+    1e-3,
+)  # the first stage settles the broad pattern, so it is the strictest
 _OPENING_WEIGHT = 0.01  # of correlation times, until catalog times have set the broad pattern
 _CUT_OFF = 3.0  # in half-weight separations: the weight has fallen to a tenth
 _KEPT_PARTNERS = 4  # an event's nearest, which no derived cut-off takes from it
@@ -80,23 +84,20 @@ class Relocation:
         problem, state, weights = self.problem, self.state, self.weights
         data, weight = problem.data, weights.robust(state.residual)
         pull = np.sqrt(weight * weights.emphasis)
-        variance = np.zeros(len(data.rays))
+        sums, variance = (data.by_reading(values).reshape(-1, 2) for values in (pull, pull**2))
         for kind, shared in enumerate(SharedError.by_kind(data, state.residual, weights)):
-            own = pull * (data.kind == kind)
-            sums = data.by_ray(own)
             # The fit absorbs four rays' worth of each event's shared error, and hides that much.
-            rays, events = np.count_nonzero(sums), np.unique(data.rays.event[sums > 0]).size
-            hidden = (rays + 1) / max(rays + 1 - 4 * events, 0.2 * (rays + 1))
-            variance += (1 - shared.correlation) * data.by_ray(own**2)
-            variance += hidden * shared.correlation * sums**2
-        prior = np.eye(4) / problem.deviation_km**2
-        inverse = np.linalg.inv(problem.event_blocks(state, data.by_ray(weight)) + prior)
-        return inverse @ (problem.event_blocks(state, variance) + prior) @ inverse
+            events = data.rays.event[sums[:, kind] > 0]
+            shown = max(1 - 4 * np.unique(events).size / (events.size + 1), 0.2)
+            variance[:, kind] *= 1 - shared.correlation
+            variance[:, kind] += shared.correlation * sums[:, kind] ** 2 / shown
+        inverse = np.linalg.inv(problem.event_blocks(state, data.by_reading(weight)))
+        return (inverse @ problem.event_blocks(state, variance.ravel()) @ inverse)[:, :4, :4]
 
 
 def relocate(problem: PairProblem, rules: Rules) -> Relocation:
     """Run the stages. Each starts, and centres its prior, where the one before ended."""
-    data, state = problem.data, problem.place(np.zeros(problem.start.size))
+    data, state = problem.data, problem.place(np.zeros(problem.prior.count))
     typical_s = np.nanmedian(travel_times(problem.medium, data.rays, state.hypocentres)[0])
     weights = PairWeights.first(data, rules.loss, 1e-3 * float(typical_s), rules.s_weight)
     history = [Iteration.of(state.residual, weights, np.nan)]
@@ -111,10 +112,12 @@ def relocate(problem: PairProblem, rules: Rules) -> Relocation:
                 f"to {FEWEST_SITES} stations, within the limits on separation and distance."
             )
         linked = data.by_datum((cluster[data.pairs] > 0).all(axis=0))
-        problem = replace(problem, start=done.state.hypocentres, cluster=cluster)
+        problem = replace(
+            problem, start=done.state.hypocentres, start_lag_s=done.state.lag_s, cluster=cluster
+        )
         inversion = PairInversion(
             problem,
-            replace(done.state, model=np.zeros(problem.start.size)),
+            replace(done.state, model=np.zeros(problem.prior.count)),
             done.weights.emphasising(emphasis * linked),
             Settings(rules.iterations, tolerance, quiet=True),
         ).run()
@@ -137,9 +140,14 @@ def _weightings(done: Relocation, rules: Rules) -> list[Weighting]:
         weight = np.array([1 / error.inflation for error in shared])
         separation = data.by_datum(data.separations_km(done.state.hypocentres))
         size, known = done.weights.size(residual), ~np.isnan(residual) & ~data.held_out
+        noise_s = np.ones(2)
         for kind in kinds:
             rows = known & (data.kind == kind)
             halving[kind] = half_weight_km(size[rows], separation[rows])
+            noise_s[kind] = np.median(np.abs(residual[rows])) if rows.any() else 0
+        if np.isfinite(halving).all():
+            # The model's error per km is the same for both kinds, so the lesser estimate holds.
+            halving = noise_s * np.max(halving / noise_s)
     elif CATALOG in kinds:
         weight[CORRELATION] = _OPENING_WEIGHT
     return [

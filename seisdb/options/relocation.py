@@ -27,8 +27,8 @@ class Relocate(Modelled, Marching):
         None, "Factor on their inverse variance; by default from the residuals.", above=0
     )
     catalog_weight: float | None = option(None, "The same for catalog times.", above=0)
-    cutoff: float | None = option(
-        None, "A residual of more deviations than this is an outlier; by default 6.", minimum=2
+    cutoff: float = option(
+        3.5, "With --loss huber, a residual of more deviations than this is an outlier.", minimum=2
     )
     prior_shift_km: float | None = option(
         None, "Prior deviation of an event's move in a stage; by default from the rays.", above=0
@@ -40,5 +40,3 @@ class Relocate(Modelled, Marching):
         super().__post_init__()
         if not self.data:
             raise SeisdbError("--data needs at least one of correlation, catalog and picks.")
-        if self.cutoff and self.loss == "l2":
-            raise SeisdbError("--loss l2 has no outliers, so --cutoff needs --loss huber.")

@@ -7,14 +7,9 @@ import numpy as np
 from seisdb.arrays import Flags, Floats
 from seisdb.geometry import east_north_km
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals
-from seisdb.methods.events import EventPrior
-from seisdb.methods.joint import JointProblem
-from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.location import locate
+from seisdb.methods.first_locations import locate_in_layers
 from seisdb.methods.pairs import FEWEST_RAYS, FEWEST_SITES
-from seisdb.methods.station_terms import StationTerms
 from seisdb.models import Layers
-from seisdb.options.relocation import Relocate
 from seisdb.progress import counted, log
 from seisdb.workflows.selection import Selected
 
@@ -29,9 +24,7 @@ class Starts:
     anchors: Flags  # (events, 4): the coordinates that were given or located, not guessed
 
 
-def find_starts(
-    selected: Selected, arrivals: Arrivals, layers: Layers, terms_s: Floats, options: Relocate
-) -> Starts:
+def find_starts(selected: Selected, arrivals: Arrivals, layers: Layers, terms_s: Floats) -> Starts:
     """Take the given origins, but locate from their picks the events that only have a placeholder.
 
     A depth that is missing or exactly zero is one, and so is a point that most events share.
@@ -45,7 +38,7 @@ def find_starts(
     if doubtful.any():
         log.info("Locating %s with no real start first.", counted(int(doubtful.sum()), "event"))
         own = arrivals.take(doubtful[arrivals.event])
-        hypocentres[doubtful] = _located(own, layers, terms_s, options)[doubtful]
+        hypocentres[doubtful] = locate_in_layers(own, layers, terms_s).hypocentres[doubtful]
 
     placed, anchors = ~np.isnan(hypocentres[:, LATITUDE]), ~np.isnan(hypocentres)
     guessed = placed & ~anchors[:, DEPTH]
@@ -60,19 +53,6 @@ def _locatable(arrivals: Arrivals) -> Flags:
     visitors = np.unique(event.astype(np.int64) * len(arrivals.sites) + site) // len(arrivals.sites)
     picks, sites = (np.bincount(one, minlength=arrivals.n_events) for one in (event, visitors))
     return (picks >= FEWEST_RAYS) & (sites >= FEWEST_SITES)
-
-
-def _located(arrivals: Arrivals, layers: Layers, terms_s: Floats, options: Relocate) -> Floats:
-    unknown = np.full((arrivals.n_events, 4), np.nan)
-    ceiling = np.nan if options.ceiling_km is None else options.ceiling_km
-    problem = JointProblem(
-        arrivals,
-        LayeredStructure(layers, arrivals.sites),
-        StationTerms(arrivals, terms_s),
-        EventPrior(unknown, np.zeros_like(unknown), ceiling),
-    )
-    weights = arrivals.weights(options.loss, options.s_weight)
-    return locate(problem, unknown, weights).state.hypocentres
 
 
 def _likely_depth_km(hypocentres: Floats, arrivals: Arrivals) -> float:

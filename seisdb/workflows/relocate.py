@@ -67,9 +67,8 @@ def _read_pairs(catalog: Catalog, options: Relocate, model: StoredModel) -> Pair
     imported = read_imported(catalog, selected, picks.sites, options)
     picks = replace(picks, sites=imported.sites)
     data = PickData.of(picks, selected.time, options.holdout, options.seed)
-    starts = find_starts(
-        selected, data.arrivals, model.layers, _terms_s(catalog, data.stations, options), options
-    )
+    terms_s = _terms_s(catalog, data.stations, options)
+    starts = find_starts(selected, data.arrivals, model.layers, terms_s)
 
     rows = imported.rows.without(~starts.placed[imported.rows.event].all(axis=0), "no_origin")
     covered = np.zeros(len(selected), bool)
@@ -155,7 +154,7 @@ def _report(rows: PairRows) -> None:
 def _rules(options: Relocate) -> relocation.Rules:
     loss, widest = LOSSES[options.loss], options.max_separation_km
     return relocation.Rules(
-        loss=replace(loss, tail=options.cutoff or loss.tail),
+        loss=loss if options.loss == "l2" else replace(loss, tail=options.cutoff),
         iterations=options.iterations,
         s_weight=options.s_weight,
         weight=(options.correlation_weight, options.catalog_weight),
