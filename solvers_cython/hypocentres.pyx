@@ -1,6 +1,6 @@
 """Move each event to the nearest minimum of its robust misfit, in any medium."""
 
-from libc.math cimport INFINITY, M_PI, fabs, isnan, log, remainder, sqrt
+from libc.math cimport INFINITY, M_PI, exp, fabs, isnan, log, remainder, sqrt
 
 from solvers_cython.medium cimport S_MINUS_P, Arrival, Medium, Place, place_at
 
@@ -9,6 +9,8 @@ cdef enum:
 
 cdef const double DEEPEST_KM = 800
 cdef const int MOST_STEPS = 60
+cdef const double FAR_OFF = 4  # deviations
+cdef const double ROUGHLY = 0.05
 
 
 cdef struct Trial:  # a hypocentre with its cost and normal equations
@@ -16,6 +18,8 @@ cdef struct Trial:  # a hypocentre with its cost and normal equations
     double east_radius
     double north_radius
     double highest  # the least depth allowed here
+    double trust  # a factor on every datum's precision
+    int count  # of the data in the cost
     double cost
     double downhill[4]
     double curvature[4][4]  # the lower triangle
@@ -96,18 +100,48 @@ cdef class Locator:
         with nogil:
             for index in range(events.shape[0]):
                 event = events[index]
-                costs[event] = self.descend(event, &hypocentres[event, 0], tolerance)
+                costs[event] = self.settle(event, &hypocentres[event, 0], tolerance)
 
-    cdef double descend(
-        self, Py_ssize_t event, double* hypocentre, double tolerance
-    ) noexcept nogil:
-        cdef Trial best, trial
+    cdef double settle(self, Py_ssize_t event, double* hypocentre, double tolerance) noexcept nogil:
+        """Descend, with the data's errors inflated for as long as most of them look like outliers.
+
+        Far from the solution all residuals are in the loss's tail, which has false minima.
+        """
+        cdef Trial start, best
+        cdef double size, before = INFINITY
+        cdef int axis
+        for axis in range(4):
+            start.hypocentre[axis] = hypocentre[axis]
+        start.trust = 1
+        self.evaluate(event, &start)
+        best = start
+        size = self.typical_size(&best)
+        while FAR_OFF < size < before / 2:
+            best.trust = 1 / (size * size)
+            self.evaluate(event, &best)
+            self.descend(event, &best, ROUGHLY)
+            best.trust = 1
+            self.evaluate(event, &best)
+            before, size = size, self.typical_size(&best)
+        if not best.cost < start.cost:
+            best = start
+        self.descend(event, &best, tolerance)
+        for axis in range(4):
+            hypocentre[axis] = best.hypocentre[axis]
+        return best.cost
+
+    cdef double typical_size(self, const Trial* trial) noexcept nogil:
+        """The residual, in deviations, that has the mean cost; zero for least squares."""
+        if self.knee == INFINITY:
+            return 0
+        cdef double size = trial.cost / max(trial.count, 1) / self.knee + self.knee / 2
+        return size if size <= self.tail else self.tail * exp(size / self.tail - 1)
+
+    cdef void descend(self, Py_ssize_t event, Trial* found, double tolerance) noexcept nogil:
+        cdef Trial best = found[0], trial = found[0]
         cdef double step[4]
         cdef double damping = 0, reach = INFINITY, depth, gain
-        cdef int axis, _attempt, failures = 0
-        for axis in range(4):
-            best.hypocentre[axis] = hypocentre[axis]
-        self.evaluate(event, &best)
+        cdef int _attempt, failures = 0
         for _attempt in range(MOST_STEPS):
             depth = best.hypocentre[DOWN]
             gain = solve_step(
@@ -128,9 +162,7 @@ cdef class Locator:
                 if failures or reach < 1e-4:
                     damping = max(10 * damping, 1e-2)
                 failures += 1
-        for axis in range(4):
-            hypocentre[axis] = best.hypocentre[axis]
-        return best.cost
+        found[0] = best
 
     cdef void move(self, const Trial* start, const double* step, Trial* trial) noexcept nogil:
         cdef double latitude = start.hypocentre[2] + step[NORTH] / start.north_radius * 180 / M_PI
@@ -161,7 +193,7 @@ cdef class Locator:
         else:
             trial.highest = self.medium.ground(&place)
         trial.hypocentre[3] = place.depth = max(place.depth, trial.highest)
-        trial.cost = 0
+        trial.cost = trial.count = 0
         self.add_data(event, &place, trial)
         self.add_prior(event, trial)
 
@@ -172,12 +204,13 @@ cdef class Locator:
         cdef Py_ssize_t datum
         cdef int i, j
         for datum in range(self.offsets[event], self.offsets[event + 1]):
-            weight = self.precision[datum]
+            weight = trial.trust * self.precision[datum]
             if weight == 0:
                 continue
             found = self.medium.datum(place, self.site[datum], self.phase[datum])
             if isnan(found.time):
                 continue
+            trial.count += 1
             row[TIME] = self.phase[datum] != S_MINUS_P
             row[EAST], row[NORTH], row[DOWN] = found.east, found.north, found.down
             residual = self.observed[datum] - found.time - row[TIME] * trial.hypocentre[0]

@@ -26,9 +26,14 @@ def locate(problem: JointProblem, hypocentres: Floats, weights: Weights) -> Inve
     state = Fit.at(state.model, state.events, np.where(given, hypocentres, starts[0]))
     inversion = Inversion(problem, state, weights, Settings(iterations=0, tolerance=0, quiet=True))
     inversion.run()  # which finds the noise level, and with it what counts as an outlier
-    state = problem.search(inversion.state, inversion.weights, starts)
-    inversion.state = state
-    inversion.weights = inversion.weights.refit(state.residual, state.local)
+    for _ in range(3):
+        state, before = (
+            problem.search(inversion.state, inversion.weights, starts),
+            inversion.weights,
+        )
+        inversion.state, inversion.weights = state, before.refit(state.residual, state.local)
+        if np.all(inversion.weights.sigma > 0.7 * before.sigma):  # else bad starts had inflated it
+            break
     inversion.history.append(Iteration.of(state.residual, weights, np.nan))
     return inversion
 

@@ -63,31 +63,32 @@ class Minimum1D:
         return replace(self, setup=self.setup.on(sample))
 
     def _scout(self, hypocentres: Floats, quiet: bool) -> Inversion[Fit]:
+        """The best valley, with low-velocity layers if they are tried and prove their worth."""
+        best = self._better_route(hypocentres)
+        if not (self.try_low_velocity and self.structure.limits):
+            return best
+        freed = replace(self, structure=replace(self.structure, low_velocity="allow"))
+        trial = freed._descend(hypocentres, best)
+        if not _beats(trial, best, _CLEAR_LOW_VELOCITY):
+            return best
+        log.log(logging.DEBUG if quiet else logging.INFO, "The picks call for low-velocity layers.")
+        afresh = freed._better_route(hypocentres)
+        return afresh if _beats(afresh, trial, _CLEARLY_BETTER) else trial
+
+    def _better_route(self, hypocentres: Floats) -> Inversion[Fit]:
         """Try the plain descent, and one that first fits the layers to the starting depths.
 
         The second forgets the starting model, so it is kept unless the first is clearly better.
         """
-        best = self._descend(hypocentres)
-        events = self.setup.events
+        plain, events = self._descend(hypocentres), self.setup.events
         known = ~np.isnan(events.anchor[:, DEPTH]) & events.movable
-        if known.any():
-            stiffness = events.stiffness.copy()
-            stiffness[known, DEPTH] = np.inf
-            events = replace(events, stiffness=stiffness)
-            held = replace(self, setup=replace(self.setup, events=events))
-            anchored = self._descend(hypocentres, held._descend(hypocentres))
-            if not _beats(best, anchored, _CLEARLY_BETTER):
-                best = anchored
-        if self.try_low_velocity and self.structure.limits:
-            freed = replace(self, structure=replace(self.structure, low_velocity="allow"))
-            trial = freed._descend(hypocentres, best)
-            if _beats(trial, best, _CLEAR_LOW_VELOCITY):
-                log.log(
-                    logging.DEBUG if quiet else logging.INFO,
-                    "The picks call for low-velocity layers.",
-                )
-                return trial
-        return best
+        if not known.any():
+            return plain
+        stiffness = events.stiffness.copy()
+        stiffness[known, DEPTH] = np.inf
+        held = replace(self, setup=replace(self.setup, events=replace(events, stiffness=stiffness)))
+        anchored = self._descend(hypocentres, held._descend(hypocentres))
+        return plain if _beats(plain, anchored, _CLEARLY_BETTER) else anchored
 
     def _descend(self, hypocentres: Floats, after: Inversion[Fit] | None = None) -> Inversion[Fit]:
         problem = self.problem()

@@ -12,9 +12,12 @@ from seisdb.models import Layers
 from solvers_cython.layered import Stack
 from solvers_cython.search import search_rings
 
-_LEVELS = np.array([0.03, 0.1, 0.25, 0.6, 1.5])  # trial depths, in units of the station distances
+_LEVELS = np.array(
+    [0.03, 0.1, 0.25, 0.6, 1.5, 3.5]
+)  # trial depths, in units of the station distances
 _DEEPEST_LEVEL_KM = 600.0
-_LEVELS_TRIED = 3
+_ALWAYS_TRIED = 3  # starts; the rest are for events that still fit badly
+_BAD_FIT = 0.7  # mean cost of a datum; Gaussian noise costs under 0.5
 _HOPS = (0.6, 1.5)  # factors on the depth below the ground, to get across layer tops
 _KNOTS = 2048
 _ROUGHLY = 0.05  # in ½χ²: close enough to tell one minimum from another
@@ -43,7 +46,7 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
         )
     )
 
-    level = np.argsort(found[:, :, 0], axis=1, kind="stable")[:, :_LEVELS_TRIED].T
+    level = np.argsort(found[:, :, 0], axis=1, kind="stable").T
     best = found[np.arange(arrivals.n_events), level]
     _, time, east, north = np.moveaxis(np.where(np.isfinite(best), best, np.nan), -1, 0)
     longitude, latitude = displace(sites.longitude[first], sites.latitude[first], east, north)
@@ -51,7 +54,7 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
 
 
 def best_minimum(events: Events, starts: Floats, weights: Weights) -> Floats:
-    """Descend from every start, then from above and below the best, and keep the lowest."""
+    """Descend from the starts, then from above and below the best, and keep the lowest."""
     best, least = events.refine(starts[0], weights)
 
     def try_from(start: Floats) -> None:
@@ -60,8 +63,10 @@ def best_minimum(events: Events, starts: Floats, weights: Weights) -> Floats:
         better = cost < least
         best[better], least[better] = found[better], cost[better]
 
-    for start in starts[1:]:
-        try_from(start)
+    counts = np.diff(events.arrivals.offsets)
+    for number, start in enumerate(starts[1:], start=1):
+        doubtful = (least > _BAD_FIT * counts) | (number < _ALWAYS_TRIED)
+        try_from(np.where(doubtful[:, None], start, np.nan))
     ceiling = events.ceilings(best)
     # An event at the ceiling has no depth to scale: give it a tenth of the others'.
     below = best[:, DEPTH] - ceiling

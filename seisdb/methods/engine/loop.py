@@ -13,7 +13,7 @@ from seisdb.methods.engine import tuning
 from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
 from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.prior import Limits, Prior, Strength
+from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
 from seisdb.methods.engine.weights import Weights
 
 log = logging.getLogger("seisdb")
@@ -21,6 +21,7 @@ log = logging.getLogger("seisdb")
 _MOST_DIRECT_UNKNOWNS = 600
 _STEP_LENGTHS = (1.0, 0.4, 0.1)
 _STEP_TOLERANCE = 5e-3
+_RETUNE = 1.4  # the fall in the noise level that calls for another cross-validation
 
 
 class State(Protocol):
@@ -98,6 +99,7 @@ class Inversion(Generic[S]):
     history: list[Iteration] = field(default_factory=list)
     trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
     _caution: float = 1.0
+    _tuned_at: float = 0.0
 
     def __post_init__(self) -> None:
         self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
@@ -186,7 +188,7 @@ class Inversion(Generic[S]):
         model, residual = self.state.model[active], np.nan_to_num(self.state.residual)
         penalty = prior.penalty.among(active)
         if self._tuning:
-            self._tune(system, active, residual)
+            self._tune(system, penalty, residual + system.predict(model))
         side = system.downhill(residual) - penalty.at(self.strength) @ model
 
         curvature = np.zeros(prior.count)
@@ -208,20 +210,25 @@ class Inversion(Generic[S]):
 
     @property
     def _tuning(self) -> bool:
-        """Whether cross-validation has yet to settle the regularisation."""
-        return self.problem.prior.tunable and len(self._given) < 2 and len(self.trade_off) < 2
+        """Whether cross-validation is due: twice at least, and until the noise level settles."""
+        if not self.problem.prior.tunable or len(self._given) == 2:
+            return False
+        return len(self.trade_off) < 2 or self._trust() > _RETUNE * self._tuned_at
 
-    def _tune(self, system: System, active: Flags, residual: Floats) -> None:
-        """Search widely before the first step, and closely before the second."""
-        penalty = self.problem.prior.penalty.among(active)
-        if self.trade_off:
-            strengths = tuning.near_choice(self.strength, self._given)
-        else:
-            strengths = tuning.wide_choice(system, penalty, self._given)
-        anomaly = residual + system.predict(self.state.model[active])
-        candidates = tuning.cross_validate(
-            system, penalty, self.weights, anomaly, strengths, self.settings.seed
+    def _trust(self) -> float:
+        """The typical inverse deviation of the data. The best strength grows in step with it."""
+        return float(np.sqrt(np.mean(self.weights.trust)))
+
+    def _tune(self, system: System, penalty: Penalty, anomaly: Floats) -> None:
+        tuner = tuning.Tuner(
+            system, penalty, self.weights, anomaly, self._given, self.settings.seed
         )
+        if self.trade_off:
+            growth = self._trust() / self._tuned_at
+            candidates = tuner.search_near(Strength(*(growth * part for part in self.strength)))
+        else:
+            candidates = tuner.search_widely()
+        self._tuned_at = self._trust()
         self.trade_off.append(candidates)
         self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)

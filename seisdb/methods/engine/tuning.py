@@ -36,100 +36,113 @@ class Candidate:
     chosen: bool = False
 
 
-def wide_choice(system: System, penalty: Penalty, given: dict[str, float]) -> list[Strength]:
-    """Eight strengths, from far weaker than the data's own curvature to far stronger."""
-    tuned = (penalty.size.diagonal() + penalty.roughness.diagonal()) > 0
-    stiffness = _FIRST_DAMPING_RATIO**2 * penalty.size.trace() + penalty.roughness.trace()
-    middle = np.sqrt(max(system.curvature[tuned].sum(), 1e-12) / max(stiffness, 1e-12))
-    smoothings = middle * np.geomspace(0.2, 40, 8)
-    return [Strength(_FIRST_DAMPING_RATIO * s, s)._replace(**given) for s in map(float, smoothings)]
-
-
-def near_choice(best: Strength, given: dict[str, float]) -> list[Strength]:
-    """Seven strengths around the best so far, two of another ratio, and one that allows nothing."""
-    factors = [(f, f) for f in (0.5, 0.72, 1, 1.3, 1.65)] + [(0.3, 1.3), (2.5, 0.9), (30, 30)]
-    near = [Strength(best.damping * d, best.smoothing * s)._replace(**given) for d, s in factors]
-    return list(dict.fromkeys(near))
-
-
-def cross_validate(
-    system: System,
-    penalty: Penalty,
-    weights: Weights,
-    anomaly: Floats,
-    strengths: list[Strength],
-    seed: int,
-) -> list[Candidate]:
-    """Score each strength, and mark the one to use.
+@dataclass(frozen=True)
+class Tuner:
+    """Cross-validation of one linearisation. `given` holds what the user has fixed.
 
     `anomaly` is the residual that a model of zero would leave. Every fit starts from zero, so
     nothing that earlier iterations learnt from the other half leaks in.
     """
-    usable, local = system.weight > 0, system.local
-    ids = weights.data.ids
-    if local.jacobian.size:  # an event's data stay together
-        ids = ids[np.minimum(local.offsets[:-1], ids.size - 1)][local.group]
-    repeats = int(np.clip(np.ceil(_ENOUGH_VALIDATION / max(usable.sum(), 1)), 1, _MOST_REPEATS))
-    scores = [
-        _score(system, penalty, weights, anomaly, strengths, draw_lots(ids, seed + (n << 32)) < 0.5)
-        for n in range(1, repeats + 1)
-    ]
-    candidates = [
-        Candidate(strength, *figures)
-        for strength, figures in zip(strengths, np.mean(scores, axis=0).tolist(), strict=True)
-    ]
+
+    system: System
+    penalty: Penalty
+    weights: Weights
+    anomaly: Floats
+    given: dict[str, float]
+    seed: int
+
+    def search_widely(self) -> list[Candidate]:
+        """Eight strengths, from far weaker than the data's own curvature to far stronger."""
+        size, roughness = self.penalty.size.diagonal(), self.penalty.roughness.diagonal()
+        stiffness = _FIRST_DAMPING_RATIO**2 * size + roughness
+        curvature = self.system.curvature[stiffness > 0].sum()
+        middle = np.sqrt(max(curvature, 1e-12) / max(stiffness.sum(), 1e-12))
+        centre = Strength(_FIRST_DAMPING_RATIO * middle, middle)
+        return _marked(self._try(centre, [(f, f) for f in np.geomspace(0.2, 40, 8)]))
+
+    def search_near(self, centre: Strength) -> list[Candidate]:
+        """Strengths about `centre`, and further along while the best lies at the end of them."""
+        line = [(f, f) for f in (0.5, 0.72, 1, 1.3, 1.65)]
+        # The last allows next to nothing, and so shows what there is to gain.
+        *near, plain = self._try(centre, [*line, (0.3, 1.3), (2.5, 0.9), (100, 100)])
+        for _ in range(2):
+            best, ends = _choose([*near, plain]), sorted(near, key=_overall)
+            if best not in (ends[0], ends[-1]):
+                break
+            step = 1.3 if best is ends[-1] else 1 / 1.3
+            near += self._try(best.strength, [(step**n, step**n) for n in range(1, 9)])
+        return _marked([*near, plain])
+
+    def _try(self, centre: Strength, factors: list[tuple[float, float]]) -> list[Candidate]:
+        scaled = [Strength(*map(float, np.multiply(centre, pair))) for pair in factors]
+        strengths = list(dict.fromkeys(strength._replace(**self.given) for strength in scaled))
+        local, ids = self.system.local, self.weights.data.ids
+        if local.jacobian.size:  # an event's data stay together
+            ids = ids[np.minimum(local.offsets[:-1], ids.size - 1)][local.group]
+        repeats = np.ceil(_ENOUGH_VALIDATION / (1 + np.sum(self.system.weight > 0)))
+        scores = [
+            self._score(strengths, draw_lots(ids, self.seed + (n + 1 << 32)) < 0.5)
+            for n in range(int(min(repeats, _MOST_REPEATS)))
+        ]
+        figures = np.mean(scores, axis=0).tolist()
+        return [Candidate(one, *row) for one, row in zip(strengths, figures, strict=True)]
+
+    def _score(self, strengths: list[Strength], first_half: Flags) -> Floats:
+        """For each strength, the figures of a `Candidate`."""
+        system, penalty, anomaly = self.system, self.penalty, self.anomaly
+        halves = [system.reweighted(system.weight * half) for half in (first_half, ~first_half)]
+        models = [
+            half.solve(
+                penalty,
+                strengths,
+                np.tile(half.downhill(anomaly), (len(strengths), 1)).T,
+                _TOLERANCE,
+            )
+            for half in halves
+        ]
+        one, other = (anomaly[:, None] - system.predict(model) for model in models)
+        own, crossed = np.where(first_half[:, None], [one, other], [other, one])
+        # A node counts in proportion to its rays, until it has as many as the better-sampled third.
+        density = system.curvature * (penalty.size.diagonal() + penalty.roughness.diagonal() > 0)
+        density = np.minimum(
+            density, np.quantile(density[density > 0], 2 / 3) if density.any() else 0
+        )
+
+        usable, scores = system.weight > 0, []
+        for index, pair in enumerate(zip(models[0].T, models[1].T, strict=True)):
+            fitted, predicted = (system.elimination.remainder(r[:, index]) for r in (own, crossed))
+            model = (pair[0] + pair[1]) / 2
+            scores.append(
+                [
+                    np.sqrt(np.mean(fitted[usable] ** 2)),
+                    np.sqrt(np.mean(predicted[usable] ** 2)),
+                    self.weights.loss.cost(self.weights.size(predicted)[usable]).mean(),
+                    correlation(*pair, density),
+                    np.sqrt(model @ (penalty.size @ model)),
+                    np.sqrt(max(model @ (penalty.roughness @ model), 0)),
+                ]
+            )
+        return np.array(scores)
+
+
+def _overall(candidate: Candidate) -> float:
+    return sum(candidate.strength)
+
+
+def _marked(candidates: list[Candidate]) -> list[Candidate]:
     best = _choose(candidates)
-    return [replace(candidate, chosen=candidate is best) for candidate in candidates]
+    return [replace(one, chosen=one is best) for one in sorted(candidates, key=_overall)]
 
 
 def _choose(candidates: list[Candidate]) -> Candidate:
     """The best predictor among the repeatable models; failing that, the simplest good one."""
     least = min(candidate.validation_loss for candidate in candidates)
-    plainest = max(candidates, key=lambda candidate: sum(candidate.strength))
+    plainest = max(candidates, key=_overall)
     limit = least + _MOST_GIVEN_UP * (plainest.validation_loss - least)
     good = [candidate for candidate in candidates if candidate.validation_loss <= limit]
     if repeatable := [candidate for candidate in good if candidate.agreement >= _REPEATABLE]:
         return min(repeatable, key=lambda candidate: candidate.validation_loss)
     return min(good, key=lambda candidate: candidate.model_roughness)
-
-
-def _score(
-    system: System,
-    penalty: Penalty,
-    weights: Weights,
-    anomaly: Floats,
-    strengths: list[Strength],
-    first_half: Flags,
-) -> Floats:
-    """For each strength, the figures of a `Candidate`."""
-    halves = [system.reweighted(system.weight * half) for half in (first_half, ~first_half)]
-    models = [
-        half.solve(
-            penalty, strengths, np.tile(half.downhill(anomaly), (len(strengths), 1)).T, _TOLERANCE
-        )
-        for half in halves
-    ]
-    one, other = (anomaly[:, None] - system.predict(model) for model in models)
-    own, crossed = np.where(first_half[:, None], [one, other], [other, one])
-    # A node counts in proportion to its rays, until it has as many as the better-sampled third.
-    density = system.curvature * (penalty.size.diagonal() + penalty.roughness.diagonal() > 0)
-    density = np.minimum(density, np.quantile(density[density > 0], 2 / 3) if density.any() else 0)
-
-    usable, scores = system.weight > 0, []
-    for index, pair in enumerate(zip(models[0].T, models[1].T, strict=True)):
-        fitted, predicted = (system.elimination.remainder(r[:, index]) for r in (own, crossed))
-        model = (pair[0] + pair[1]) / 2
-        scores.append(
-            [
-                np.sqrt(np.mean(fitted[usable] ** 2)),
-                np.sqrt(np.mean(predicted[usable] ** 2)),
-                _mean_loss(weights, predicted, usable),
-                correlation(*pair, density),
-                np.sqrt(model @ (penalty.size @ model)),
-                np.sqrt(max(model @ (penalty.roughness @ model), 0)),
-            ]
-        )
-    return np.array(scores)
 
 
 def correlation(one: Floats, other: Floats, weight: Floats) -> float:
@@ -138,7 +151,3 @@ def correlation(one: Floats, other: Floats, weight: Floats) -> float:
     one, other = one - weight @ one / total, other - weight @ other / total
     spread = np.sqrt((weight @ one**2) * (weight @ other**2))
     return float(weight @ (one * other) / spread) if spread > 0 else 0.0
-
-
-def _mean_loss(weights: Weights, residual: Floats, chosen: Flags) -> float:
-    return float(weights.loss.cost(weights.size(residual)[chosen]).sum() / max(chosen.sum(), 1))
