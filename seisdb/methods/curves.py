@@ -33,7 +33,7 @@ _TRIAL_DEPTHS = (0.005, 0.015, 0.04, 0.09, 0.18)  # of a new top, as shares of t
 _SEARCH_PICKS, _POLISH_PICKS = 1500, 20_000
 _FEWEST_ON_BRANCH = 10
 _CLEARLY_BETTER = 0.01  # of the cost: lateral changes alone let one more layer gain a little
-_SETTINGS = Settings(iterations=20, tolerance=1e-3, direct=True, quiet=True)
+_SETTINGS = Settings(iterations=20, tolerance=3e-3, direct=True, quiet=True)
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def fit_curves(
     assert isinstance(best.problem, CurveProblem)
     whole = replace(whole, reference=best.problem.reference)
     polish = _sampled(whole, distance, _POLISH_PICKS)
-    settings = replace(_SETTINGS, tolerance=1e-5)
+    settings = replace(_SETTINGS, tolerance=1e-4)
     found = Inversion(
         polish, polish.at(best.state.model), polish.arrivals.weights("huber"), settings
     ).run()

@@ -57,7 +57,7 @@ def _layered(branches: Layers, arrivals: Arrivals, hypocentres: Floats) -> Layer
     for top in branches.tops_km[1:]:
         tops[np.abs(tops - top).argmin()] = top
     digits = 1 - int(np.floor(np.log10((bottom - ground) / _LAYERS)))
-    tops = np.unique([branches.tops_km[0], *np.round(tops[tops > ground], digits)])
+    tops = np.unique([branches.tops_km[0], *np.round(tops[tops > ground], digits) + 0.0])
     middles = np.append((tops[:-1] + tops[1:]) / 2, np.inf)
     rise = np.exp(_RISE * (np.arange(tops.size) - tops.size / 2))
     return Layers(tops, branches.at(middles) * rise)

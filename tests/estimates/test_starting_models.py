@@ -110,21 +110,23 @@ def test_curves_say_that_they_need_origins(seisdb, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("width", "surface", "rise", "waves", "origins"),
-    [(1, 2.0, 2.0, 2, False), (60, 4.5, 0.1, 1, False), (1000, 6.0, 0.02, 2, True)],
+    ("width", "waves", "origins", "depth", "speed"),
+    [
+        (1, [gradient(2, 2), gradient(1.1, 1.1)], False, 0.12, 2.24),
+        (60, [gradient(4.5, 0.1)], False, 8, 5.3),
+        (1000, [refraction([0, 40], v) for v in ([6.2, 8.1], [3.6, 4.6])], True, 15, 6.2),
+    ],
 )
 def test_invert_1d_makes_its_own_start_at_any_scale(
-    seisdb, tmp_path, width, surface, rise, waves, origins
+    seisdb, tmp_path, width, waves, origins, depth, speed
 ):
     noise = width / 2000
-    both = gradient(surface, rise), gradient(surface / 1.75, rise / 1.75)
-    simulate(seisdb, tmp_path, both[:waves], width, noise, origins)
+    simulate(seisdb, tmp_path, waves, width, noise, origins)
     assert "made from the picks" in seisdb("invert", "1d").stderr
     tops, vp, _ = np.array(seisdb.rows(LAYERS)).T
     assert 8 <= len(tops) <= 15
     assert tops[0] <= -seisdb.value("SELECT max(elevation_m) / 1000 FROM stations")
-    depth = min(width / 8, 15)
-    assert vp[np.searchsorted(tops, depth) - 1] == pytest.approx(surface + rise * depth, rel=0.05)
+    assert vp[np.searchsorted(tops, depth) - 1] == pytest.approx(speed, rel=0.05)
     assert seisdb.value("SELECT sqrt(avg(residual^2)) FROM residuals") < 1.5 * noise
 
 
