@@ -12,7 +12,6 @@ larger the event. So an event with both kinds of data has a fifth unknown: that 
 to τ for correlation times only. Without it the two kinds would disagree, and depths would pay.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,11 +29,13 @@ from seisdb.methods.engine.weights import Weights
 from seisdb.methods.events import travel_times
 from seisdb.methods.pairs import CORRELATION, Differences
 from solvers_cython.medium import Medium
+from solvers_cython.pairs import UNKNOWNS, summed_products, tied_product
 
-LAG, UNKNOWNS = 4, 5
-_MOST_STEPS = 60  # of conjugate gradients; the next iteration takes up what they leave
-_STEP_TOLERANCE = 2e-3
+LAG = 4  # the unknown that follows those of the hypocentre
+_MOST_STEPS = 100  # of conjugate gradients; the next iteration takes up what they leave
+_STEP_TOLERANCE = 1e-3
 _OUTER_CURVATURE = 0.4
+_ROUNDING = 1e-6  # keeps the matrix positive, though its blocks are in single precision
 _RIGID = 1e6  # times an unknown's own curvature
 
 
@@ -120,25 +121,13 @@ class PairProblem:
     def event_blocks(self, state: Placement, by_reading: Floats) -> Floats:
         """Σ value g gᵀ over each event's readings, with g their derivatives, plus the prior's."""
         every, offsets = np.arange(by_reading.size), 2 * self.data.rays.offsets
-        blocks = _summed_products(by_reading * state.jacobian.T, state, every, offsets)
+        blocks = summed_products(state.jacobian, every, every, by_reading, offsets)
         return blocks + np.eye(UNKNOWNS) / self.deviation_km**2
 
-    def pair_blocks(self, state: Placement, weight: Floats) -> sparse.bsr_array:
-        """The part of Gᵀ W G that ties each pair's first event to its second."""
-        data, (first, second) = self.data, self.data.readings
-        slopes = (weight * slope[first] for slope in np.ascontiguousarray(-state.jacobian.T))
-        blocks = _summed_products(slopes, state, second, data.offsets)
-        starts = np.searchsorted(data.pairs[0], np.arange(len(self.start) + 1))
-        return sparse.bsr_array((blocks, data.pairs[1], starts), (self.prior.count,) * 2)
-
-
-def _summed_products(
-    left: Iterable[Floats], state: Placement, reading: Integers, offsets: Integers
-) -> Floats:
-    """Σ left gᵀ over each run of rows, given the components of `left` one by one."""
-    shape = offsets.size - 1, len(state.jacobian)
-    rows = [sparse.csr_array((part, reading, offsets), shape) @ state.jacobian for part in left]
-    return np.stack(rows, axis=1)
+    def pair_blocks(self, state: Placement, weight: Floats) -> Floats:
+        """The blocks of Gᵀ W G that tie each pair's first event to its second."""
+        first, second = self.data.readings
+        return summed_products(state.jacobian, first, second, -weight, self.data.offsets)
 
 
 @dataclass
@@ -161,7 +150,8 @@ class PairInversion(Inversion[Placement]):
         weight[weight < self.weights.precision] *= _OUTER_CURVATURE
         own = problem.event_blocks(state, data.by_reading(weight))
         own[state.at_ceiling & (side[:, DEPTH] < 0), DEPTH, DEPTH] *= _RIGID
-        return _solve(own, problem.pair_blocks(state, weight), side, _centroids(problem)).ravel()
+        ties = problem.pair_blocks(state, weight)
+        return _solve(own, ties, data.pairs, side, _centroids(problem))
 
 
 def _centroids(problem: PairProblem) -> sparse.csr_array:
@@ -173,23 +163,28 @@ def _centroids(problem: PairProblem) -> sparse.csr_array:
     return sparse.csr_array((counts[row] ** -0.5, (row, columns)), shape)
 
 
-def _solve(own: Floats, ties: sparse.bsr_array, side: Floats, held: sparse.csr_array) -> Floats:
+def _solve(
+    own: Floats, ties: Floats, pairs: Integers, side: Floats, held: sparse.csr_array
+) -> Floats:
     """Minimise ½ xᵀ N x - sideᵀ x subject to held x = 0, by projected conjugate gradients.
 
-    With own = L Lᵀ for each event, it works on Lᵀ x, in which every event's own block is the
-    identity (Gould, Hribar and Nocedal 2001).
+    N has the blocks `own` on its diagonal and `ties` at the `pairs`. With own = L Lᵀ, it works on
+    Lᵀ x, in which every event's own block is the identity (Gould, Hribar and Nocedal 2001).
     """
-    events = np.arange(len(own))
-    whiten = np.linalg.inv(np.linalg.cholesky(own))
-    first = np.repeat(events, np.diff(ties.indptr))
-    ties.data = whiten[first] @ ties.data @ np.swapaxes(whiten, 1, 2)[ties.indices]
-    whiten = sparse.bsr_array((whiten, events, np.append(events, len(own))), ties.shape).tocsr()
-    back, held = ties.T, held @ whiten.T
+    inverse, rows = np.linalg.inv(np.linalg.cholesky(own)), np.arange(len(own) + 1)
+    transposed = np.ascontiguousarray(np.swapaxes(inverse, 1, 2))
+    blocks = (inverse[pairs[0]] @ ties @ transposed[pairs[1]]).astype(np.float32)
+    whiten = sparse.bsr_array((inverse, rows[:-1], rows), (side.size,) * 2).tocsr()
+    # Rows of one cluster overlap once whitened, so the projection needs their Gram matrix.
+    held = held @ whiten.T
     across, gram = held.T, splu(sparse.csc_array(held @ held.T)) if held.shape[0] else None
 
     def project(vector: Floats) -> Floats:
         return vector if gram is None else vector - across @ gram.solve(held @ vector)
 
-    normal = LinearOperator(ties.shape, lambda x: project(x + ties @ x + back @ x), dtype=float)
+    def times_normal(vector: Floats) -> Floats:
+        return project((1 + _ROUNDING) * vector + tied_product(blocks, pairs, vector))
+
+    normal = LinearOperator(whiten.shape, times_normal, dtype=float)
     found = cg(normal, project(whiten @ side.ravel()), rtol=_STEP_TOLERANCE, maxiter=_MOST_STEPS)
-    return (whiten.T @ found[0]).reshape(side.shape)
+    return whiten.T @ found[0]

@@ -49,7 +49,7 @@ class Differences:
     def pairs(self) -> Integers:
         """(2, pairs): the first and second event of each."""
         first = self.offsets[:-1]
-        return self.rays.event[np.array([self.ray_a[first], self.ray_b[first]])]
+        return self.rays.event[np.array([self.ray_a[first], self.ray_b[first]])].astype(np.intp)
 
     @cached_property
     def readings(self) -> Integers:

@@ -14,6 +14,7 @@ from seisdb.methods.double_difference import PairProblem
 from seisdb.methods.joint import layered_medium
 from seisdb.methods.pairs import Differences, distinct_rays, pair_picks
 from seisdb.models import Layers
+from solvers_cython.pairs import tied_product
 
 PAIR_COLUMNS = "event_a event_b station phase dt_s kind"
 
@@ -236,8 +237,9 @@ def test_derivatives_and_pair_blocks_match_finite_differences():
         np.transpose([problem.place(-s).residual - problem.place(s).residual for s in steps]) / 2e-4
     )
     assert problem.derivatives(state).toarray() == pytest.approx(rows, abs=1e-3)
-    between = np.kron(np.triu(np.ones((5, 5)), 1), np.ones((5, 5))) * (rows.T @ rows)
-    assert problem.pair_blocks(state, ones).toarray() == pytest.approx(between, abs=1e-2)
+    blocks, vector = problem.pair_blocks(state, ones).astype(np.float32), random.normal(size=25)
+    between = (1 - np.kron(np.eye(5), np.ones((5, 5)))) * (rows.T @ rows)
+    assert tied_product(blocks, data.pairs, vector) == pytest.approx(between @ vector, abs=1e-2)
 
 
 @pytest.mark.parametrize(
