@@ -46,21 +46,24 @@ def tied_product(
     if blocks.shape[1] != WIDTH or blocks.shape[2] != WIDTH:
         raise ValueError(f"a block is {WIDTH} by {WIDTH}")
     cdef double[::1] product = np.zeros(vector.shape[0])
-    cdef double forward[WIDTH]
     cdef double backward[WIDTH]
+    cdef double other[WIDTH]
     cdef const float* block
+    cdef double forward, own, entry
     cdef Py_ssize_t pair, first, second, i, j
     with nogil:
         for pair in range(blocks.shape[0]):
             first, second = WIDTH * pairs[0, pair], WIDTH * pairs[1, pair]
             block = &blocks[pair, 0, 0]
+            for j in range(WIDTH):
+                other[j], backward[j] = vector[second + j], 0
             for i in range(WIDTH):
-                forward[i] = backward[i] = 0
-            for i in range(WIDTH):
+                own, forward = vector[first + i], 0
                 for j in range(WIDTH):
-                    forward[i] += block[WIDTH * i + j] * vector[second + j]
-                    backward[j] += block[WIDTH * i + j] * vector[first + i]
-            for i in range(WIDTH):
-                product[first + i] += forward[i]
-                product[second + i] += backward[i]
+                    entry = block[WIDTH * i + j]
+                    forward += entry * other[j]
+                    backward[j] += entry * own
+                product[first + i] += forward
+            for j in range(WIDTH):
+                product[second + j] += backward[j]
     return np.asarray(product)

@@ -28,7 +28,7 @@ def first_model(arrivals: Arrivals, hypocentres: Floats) -> Layers:
     if len(timed) < len(arrivals) / 2:
         raise SeisdbError("S-P times can't give a starting model. Import one, and use --model.")
     located, misfit_s = _in_best_half_space(timed, vp_vs)
-    known = ~np.isnan(hypocentres).any(axis=1)[timed.event]
+    known = ~np.isnan(hypocentres.sum(axis=1))[timed.event]
     if known.mean() > 0.5:
         curves = fit_curves(timed.take(known), hypocentres, vp_vs)
         if np.nanmedian(np.abs(curves.state.residual)) < _BELIEVABLE * misfit_s:

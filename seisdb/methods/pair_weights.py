@@ -31,9 +31,8 @@ class PairWeights(Weights):
     ) -> "PairWeights":
         """P and S of each kind have their own noise levels, unless `s_weight` ties them."""
         wave = data.rays.phase[data.ray_a]
-        kind, weight = 2 * data.kind + wave, data.weight
-        if s_weight is not None:
-            kind, weight = 2 * data.kind, weight * np.array([1, s_weight])[wave]
+        kind, weight = 2 * data.kind + wave * (s_weight is None), data.weight
+        weight = weight * np.array([1, s_weight or 1])[wave]
         known, guess = Data(data.ids, weight, kind, data.held_out), np.full(4, guess_s)
         blank = cls(known, loss, guess, guess, emphasis=np.empty(0), sample=np.empty(0, int))
         return blank.emphasising(np.ones(len(data)))
@@ -104,7 +103,7 @@ class SharedError:
     @classmethod
     def _of(cls, data: Differences, score: Floats, chosen: Flags) -> "SharedError":
         counts, squares = data.by_reading(chosen), 2 * score @ score
-        partners = counts @ (counts - 1) / max(counts.sum(), 1)
+        partners = float(counts @ (counts - 1) / max(counts.sum(), 1))
         if not (squares and partners):
             return cls(0.0, 1.0)
         excess = np.sum(data.by_reading(score, sign=-1) ** 2) / squares - 1

@@ -65,6 +65,10 @@ class Differences:
     def by_datum(self, by_pair: np.ndarray) -> np.ndarray:
         return np.repeat(by_pair, np.diff(self.offsets))
 
+    def between(self, events: Flags) -> Flags:
+        """The data that have both their events among these."""
+        return self.by_datum(events[self.pairs[0]] & events[self.pairs[1]])
+
     def any_by_pair(self, flags: Flags) -> Flags:
         return np.logical_or.reduceat(flags, self.offsets[:-1])
 
@@ -91,7 +95,7 @@ class Differences:
             )
             linked = np.bincount(rays.event[used], minlength=count) >= FEWEST_RAYS
             linked &= np.bincount(visits // len(rays.sites), minlength=count) >= FEWEST_SITES
-            kept = usable & self.by_datum(linked[self.pairs].all(axis=0))
+            kept = usable & self.between(linked)
             if np.array_equal(kept, usable):
                 break
             usable = kept

@@ -111,14 +111,13 @@ def relocate(problem: PairProblem, rules: Rules) -> Relocation:
                 f"No two events are linked: each needs differential times on {FEWEST_RAYS} rays "
                 f"to {FEWEST_SITES} stations, within the limits on separation and distance."
             )
-        linked = data.by_datum((cluster[data.pairs] > 0).all(axis=0))
         problem = replace(
             problem, start=done.state.hypocentres, start_lag_s=done.state.lag_s, cluster=cluster
         )
         inversion = PairInversion(
             problem,
             replace(done.state, model=np.zeros(problem.prior.count)),
-            done.weights.emphasising(emphasis * linked),
+            done.weights.emphasising(emphasis * data.between(cluster > 0)),
             Settings(rules.iterations, tolerance, quiet=True),
         ).run()
         assert isinstance(inversion.weights, PairWeights)
@@ -179,7 +178,7 @@ def _among_nearest(pairs: Integers, separation_km: Floats) -> Flags:
     order = np.lexsort((np.tile(separation_km, 2), pairs.ravel()))
     event, rank = pairs.ravel()[order], np.empty(order.size, int)
     rank[order] = np.arange(order.size) - np.searchsorted(event, event)
-    return (rank.reshape(2, -1) < _KEPT_PARTNERS).any(axis=0)
+    return rank.reshape(2, -1).min(axis=0) < _KEPT_PARTNERS
 
 
 def _reported(done: Relocation, stage: int, weighting: Weighting) -> Stage:

@@ -54,7 +54,7 @@ def wadati_line(arrivals: Arrivals, timed: Flags) -> tuple[WadatiLine | None, In
     if not from_origins:
         return _fit(times, variance, event, station), rows
     # An origin is one more pair, at no distance.
-    event = np.arange(rows.size)
+    event = np.arange(rows.size, dtype=np.int32)
     line = _fit(
         np.hstack([times, 0 * times]), np.tile(variance, 2), np.tile(event, 2), np.tile(station, 2)
     )

@@ -131,17 +131,17 @@ def read_imported(
     event = _places(selected.event_id, event_id)
     wanted = np.array([name in options.data for name in KINDS])[kind]
     kept = wanted & (event >= 0).any(axis=0)
-    table = {key: values[kept] for key, values in table.items()}
+    network, station, phase = (encode(table[key])[kept] for key in ("network", "station", "phase"))
+    ids, dt_s, weight = (table[key][kept] for key in ("datum_id", "dt_s", "weight"))
     event_id, event = event_id[:, kept], event[:, kept]
-    network, station = encode(table["network"]), encode(table["station"])
     site, sites = _find_sites(catalog, network, station, selected.time, event, sites)
     lateness = _lateness_s(catalog, selected)
     rows = PairRows(
-        *(table["datum_id"], event_id, event, site, network, station, encode(table["phase"])),
-        dt_s=table["dt_s"] - lateness[event[0]] + lateness[event[1]],
-        weight=table["weight"],
+        *(ids, event_id, event, site, network, station, phase),
+        dt_s=dt_s - lateness[event[0]] + lateness[event[1]],
+        weight=weight,
         kind=kind[kept],
-        held_out=draw_lots(table["datum_id"], options.seed) < options.holdout,
+        held_out=draw_lots(ids, options.seed) < options.holdout,
         status=np.zeros(site.shape[1], np.int8),
     )
     for reason, dropped in {

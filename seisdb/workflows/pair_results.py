@@ -62,7 +62,7 @@ def _origins(study: PairStudy, found: Relocation, distance: Floats, azimuth: Flo
     rays, hypocentres, covariance = data.rays, found.state.hypocentres, found.covariance()
 
     def by_event(values: Any) -> Floats:
-        return np.bincount(rays.event, data.by_ray(values), rays.n_events)
+        return np.bincount(rays.event, data.by_ray(values), rays.n_events).astype(float)
 
     seen, nearest = data.by_ray(used) > 0, np.full(rays.n_events, np.nan)
     np.fmin.at(nearest, rays.event[seen], distance[seen])
@@ -104,7 +104,7 @@ def _residuals(
 ) -> Tables:
     rows, data, residual = study.rows, found.problem.data, found.state.residual
     own_status, weight = fit_status(residual, found.weights)
-    linked = data.by_datum((found.problem.cluster[data.pairs] > 0).all(axis=0))
+    linked = data.between(found.problem.cluster > 0)
     status = rows.status.copy()
     status[fitted] = np.select(
         [np.isnan(residual), found.too_far, ~linked],

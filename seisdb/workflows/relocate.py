@@ -70,7 +70,7 @@ def _read_pairs(catalog: Catalog, options: Relocate, model: StoredModel) -> Pair
     terms_s = _terms_s(catalog, data.stations, options)
     starts = find_starts(selected, data.arrivals, model.layers, terms_s)
 
-    rows = imported.rows.without(~starts.placed[imported.rows.event].all(axis=0), "no_origin")
+    rows = imported.rows.without(~np.logical_and(*starts.placed[imported.rows.event]), "no_origin")
     covered = np.zeros(len(selected), bool)
     covered[rows.event[:, (rows.kind == CATALOG) & (rows.status == 0)]] = True
     data = data.without(~starts.placed[data.arrivals.event], "no_origin")

@@ -137,7 +137,8 @@ def test_events_with_picks_but_no_origins_are_located_first(seisdb, tmp_path):
 def test_clusters_are_numbered_by_size_and_a_lone_event_is_unlinked(seisdb, tmp_path):
     random = np.random.default_rng(0)
     knots = [
-        scattered(random, n, 1, 5, 6) + [east, 0, 0] for n, east in ((6, -13), (9, 0), (1, 13))
+        np.add(scattered(random, n, 1, 5, 6), [east, 0, 0])
+        for n, east in ((6, -13), (9, 0), (1, 13))
     ]
     swarm = Swarm(tmp_path, events=np.vstack(knots))
     seisdb("import", *swarm.setting(), swarm.origins(), swarm.picks())
