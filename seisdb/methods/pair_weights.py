@@ -95,7 +95,7 @@ class SharedError:
 
     @classmethod
     def by_kind(cls, data: Differences, residual: Floats, weights: Weights) -> list["SharedError"]:
-        knee, fitted = weights.loss.knee, weights.robust(residual) > 0
+        knee, fitted = weights.loss.knee, (weights.precision > 0) & ~np.isnan(residual)
         score = np.clip(np.nan_to_num(residual) * np.sqrt(weights.trust), -knee, knee)
         chosen = (fitted & (data.kind == kind) for kind in range(len(KINDS)))
         return [cls._of(data, score * rows, rows) for rows in chosen]

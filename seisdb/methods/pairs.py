@@ -111,7 +111,7 @@ def distinct_rays(
 ) -> tuple[Arrivals, Integers]:
     """The distinct rays among some, sorted by event, and the place of each given one."""
     key = (event.astype(np.int64) * len(sites) + site) * 2 + wave
-    distinct = np.unique(key)
+    distinct, place = np.unique(key, return_inverse=True)
     visit, zeros = distinct // 2, np.zeros(distinct.size)
     rays = Arrivals(
         sites=sites,
@@ -124,7 +124,7 @@ def distinct_rays(
         variance=zeros + 1,
         held_out=zeros > 0,
     )
-    return rays, np.searchsorted(distinct, key)
+    return rays, place.reshape(key.shape)
 
 
 def positions_km(hypocentres: Floats) -> Floats:

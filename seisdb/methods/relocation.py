@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Relocation:
     history: list[Iteration]
     schedule: list[Stage]
 
-    @property
+    @cached_property
     def used(self) -> Flags:
         residual = self.state.residual
         return (self.weights.robust(residual) > 0) & ~self.weights.outliers(residual)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from seisdb.arrays import Flags, Floats, Integers
+from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Coded, Columns, encode
 from seisdb.methods.arrivals import Sites
 from seisdb.methods.engine.weights import draw_lots
@@ -131,7 +131,7 @@ def read_imported(
     event = _places(selected.event_id, event_id)
     wanted = np.array([name in options.data for name in KINDS])[kind]
     kept = wanted & (event >= 0).any(axis=0)
-    network, station, phase = (encode(table[key])[kept] for key in ("network", "station", "phase"))
+    network, station, phase = (_coded(table[key])[kept] for key in ("network", "station", "phase"))
     ids, dt_s, weight = (table[key][kept] for key in ("datum_id", "dt_s", "weight"))
     event_id, event = event_id[:, kept], event[:, kept]
     site, sites = _find_sites(catalog, network, station, selected.time, event, sites)
@@ -155,6 +155,13 @@ def read_imported(
     }.items():
         rows = rows.without(dropped, reason)
     return Imported(rows, sites, lateness, int(np.sum(wanted & ~kept)))
+
+
+def _coded(texts: Labels) -> Coded:
+    """As `encode`, for a long column with no nulls, without a loop in Python."""
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+    codes = np.fromiter(map(numbers.__getitem__, texts), np.int32, texts.size)
+    return Coded(codes, np.array(list(numbers), object))
 
 
 def _places(known: Integers, ids: Integers) -> Integers:
