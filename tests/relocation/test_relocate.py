@@ -168,6 +168,23 @@ def test_imported_times_count_from_imported_origins_whatever_the_start(seisdb, t
     assert np.std(seconds - 3600 * np.arange(15)) < 0.002  # the imported ones are 0.05 s off
 
 
+def test_origins_imported_later_do_not_become_the_reference_of_the_times(seisdb, tmp_path):
+    swarm = Swarm(tmp_path, 10)
+    seisdb("import", *swarm.setting(), swarm.origins(), swarm.differences())
+    seisdb("import", swarm.event_file(swarm.events))
+    seisdb("relocate")
+    assert seisdb.value("SELECT max(abs(shift_t_s)) FROM relocations") < 0.002
+
+
+def test_a_3d_model_serves_as_well_as_layers(seisdb, tmp_path):
+    swarm = Swarm(tmp_path, 15)
+    seisdb("import", *swarm.setting(), swarm.origins(), swarm.picks(0.002))
+    seisdb("invert", "3d", "--iterations", 1, "--spacing-km", 8, "--damping", 50, "--smoothing", 50)
+    seisdb("relocate")
+    assert seisdb.value("SELECT kind FROM models WHERE run_id = 'relocate@1'") == "grid"
+    assert swarm.pattern_error_km(seisdb) < 0.03
+
+
 def test_pulses_that_lag_their_onsets_bias_neither_depths_nor_origin_times(seisdb, tmp_path):
     swarm = Swarm(tmp_path, 15)
     lagging = swarm.differences(lag_s=swarm.random.uniform(0, 0.1, 15))
