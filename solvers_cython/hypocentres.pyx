@@ -9,8 +9,8 @@ cdef enum:
 
 cdef const double DEEPEST_KM = 800
 cdef const int MOST_STEPS = 60
-cdef const double FAR_OFF = 4  # deviations
-cdef const double ROUGHLY = 0.05
+cdef const double FAR_OFF = 8  # deviations
+cdef const double ROUGHLY = 0.3
 
 
 cdef struct Trial:  # a hypocentre with its cost and normal equations

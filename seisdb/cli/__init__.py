@@ -1,5 +1,6 @@
 """The command line: parse options, call one function, print."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # The kernels bring their own threads; idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage: collecting after every 700 wastes a tenth of it.
+    gc.set_threshold(100_000)
     try:
         from seisdb.cli.build import build_group
         from seisdb.cli.commands import SEISDB

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.geometry import east_north_km
+from seisdb.geometry import displace, east_north_km
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.weights import Weights
@@ -15,7 +15,7 @@ from solvers_cython.medium import Medium
 
 _EVENTS_PER_TASK = 256
 _DATA_PER_TASK = 20_000
-_CONVERGED = 2e-3  # in ½χ²: a step of a sixteenth of the standard error
+_CONVERGED = 5e-3  # in ½χ²: a step of a tenth of the standard error
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,16 @@ def shifts(start: Floats, end: Floats) -> Floats:
         start[:, LONGITUDE], start[:, LATITUDE], end[:, LONGITUDE], end[:, LATITUDE]
     )
     return shift
+
+
+def moved(hypocentres: Floats, shift_km: Floats) -> Floats:
+    """Hypocentres moved east, north and down."""
+    result = hypocentres.copy()
+    result[:, LONGITUDE], result[:, LATITUDE] = displace(
+        hypocentres[:, LONGITUDE], hypocentres[:, LATITUDE], shift_km[:, 0], shift_km[:, 1]
+    )
+    result[:, DEPTH] += shift_km[:, 2]
+    return result
 
 
 def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tuple[Floats, Floats]:

@@ -13,13 +13,13 @@ from seisdb.methods.memory import require_memory
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 
-_NODES_PER_ROOT_PICK = 24  # nodes in the well-crossed volume, per square root of the picks
+_NODES_PER_ROOT_PICK = 20  # nodes in the well-crossed volume, per square root of the picks
 _FLATNESS = 2.0  # horizontal over vertical spacing: the crust changes faster with depth
 _LEVEL_GROWTH = 1.4  # of the vertical spacing, below most of the events
 _MOST_NODES = 150_000
 _MOST_MARCHED_NODES = 2_000_000  # in one field
 _MOST_STORED_NODES = 300_000_000  # in all fields together
-_REFINEMENT = 1.5  # marching cells to one cell of unknowns
+_REFINEMENT = 1.25  # marching cells to one cell of unknowns
 
 
 @dataclass(frozen=True)

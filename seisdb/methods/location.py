@@ -6,16 +6,20 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.geometry import largest_gaps
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
 from seisdb.methods.engine.local import Elimination
 from seisdb.methods.engine.loop import Inversion, Iteration, Settings
 from seisdb.methods.engine.weights import Weights
+from seisdb.methods.events import moved, shifts
 from seisdb.methods.joint import Fit, JointProblem
 
 _ELLIPSOID_95 = 2.7955  # √χ² for three unknowns
 # An event's own residuals are weighed against the catalog's noise level as if that rested on this
 # many data: a badly fitting event gets larger errors, and a lucky one barely smaller ones.
 _CATALOG_FREEDOM = 20
+_PROBE = 3.0  # standard errors
+_FARTHEST_PROBE_KM = 100.0
+_ROUGHLY = 0.3  # in ½χ²
 
 
 def locate(problem: JointProblem, hypocentres: Floats, weights: Weights) -> Inversion[Fit]:
@@ -69,6 +73,40 @@ def horizontal_error(covariance: Floats) -> Floats:
     return np.sqrt(covariance[:, LONGITUDE, LONGITUDE] + covariance[:, LATITUDE, LATITUDE])
 
 
+def _widened(fit: Fit, weights: Weights, covariance: Floats) -> Floats:
+    """Stretch each covariance where the misfit rises more slowly than its linearisation says.
+
+    Past a layer top the valley of the misfit bends and may flatten. So the best place is found at
+    a depth above and below, and the ellipsoid is stretched until it rates both as the misfit does.
+    """
+    events, best = fit.events, fit.hypocentres
+    free = (events.prior.stiffness[:, DEPTH] == 0) & events.arrivals.has_data
+    least = events.refine(best, weights, np.inf)[1][free]
+    stiffness = events.prior.stiffness.copy()
+    stiffness[:, DEPTH] = np.inf
+    slope = covariance[:, DEPTH] / (covariance[:, DEPTH, DEPTH, None] + 1e-300)
+    reach, ceiling = _PROBE * np.sqrt(covariance[:, DEPTH, DEPTH]), events.ceilings(best)
+    covariance = covariance.copy()
+    for down_km in (
+        np.maximum(-reach, ceiling - best[:, DEPTH]),
+        np.minimum(reach, _FARTHEST_PROBE_KM),
+    ):
+        start = moved(best, slope[:, LONGITUDE:] * down_km[:, None])
+        start[:, TIME] += slope[:, TIME] * down_km
+        start[~free] = np.nan
+        anchor = np.column_stack([events.prior.anchor[:, :DEPTH], start[:, DEPTH]])
+        held = replace(events, prior=replace(events.prior, anchor=anchor, stiffness=stiffness))
+        found, cost = held.refine(start, weights, _ROUGHLY)
+        way = shifts(best, found)[free]
+        inverse = np.linalg.pinv(covariance[free], rcond=1e-12, hermitian=True)
+        rated = np.maximum(np.einsum("ei,eij,ej->e", way, inverse, way), 1)
+        real = np.clip(2 * (cost[free] - least), 1, rated)
+        covariance[free] += (
+            (1 / real - 1 / rated)[:, None, None] * way[:, :, None] * way[:, None, :]
+        )
+    return covariance
+
+
 def assess(fit: Fit, weights: Weights, east_km: Floats, north_km: Floats) -> Quality:
     """Judge each location, given the way from each datum's epicentre to its station."""
     arrivals, stiffness = fit.events.arrivals, fit.events.prior.stiffness
@@ -77,7 +115,7 @@ def assess(fit: Fit, weights: Weights, east_km: Floats, north_km: Floats) -> Qua
     count = local.total(used)
 
     elimination = Elimination(local, robust)
-    covariance = elimination.covariance
+    covariance = _widened(fit, weights, elimination.covariance)
     if not weights.fixed:
         loss = weights.loss
         squares = np.minimum(weights.size(residual), loss.knee) ** 2 / loss.clipped_variance

@@ -20,7 +20,7 @@ _ALWAYS_TRIED = 3  # starts; the rest are for events that still fit badly
 _BAD_FIT = 0.7  # mean cost of a datum; Gaussian noise costs under 0.5
 _HOPS = (0.6, 1.5)  # factors on the depth below the ground, to get across layer tops
 _KNOTS = 2048
-_ROUGHLY = 0.05  # in ½χ²: close enough to tell one minimum from another
+_ROUGHLY = 0.3  # in ½χ²: close enough to tell one minimum from another
 
 
 def coarse_starts(events: Events, layers: Layers) -> Floats:

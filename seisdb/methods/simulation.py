@@ -8,8 +8,8 @@ from scipy import ndimage
 
 import solvers_cython
 from seisdb.arrays import Floats
-from seisdb.geometry import EARTH_RADIUS_KM, displace, unflatten_depth
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
+from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
+from seisdb.methods.arrivals import TIME, Arrivals
 from seisdb.methods.events import travel_times
 from seisdb.methods.grids import MarchingGrid
 from seisdb.methods.parallel import spread
@@ -55,16 +55,6 @@ def marched_times(
         return pace * np.linalg.norm(ends - site, axis=1)
 
     return np.array(spread(from_site, grid.position(*sites.T)))
-
-
-def moved(hypocentres: Floats, shift_km: Floats) -> Floats:
-    """Hypocentres moved east, north and down."""
-    result = hypocentres.copy()
-    result[:, LONGITUDE], result[:, LATITUDE] = displace(
-        hypocentres[:, LONGITUDE], hypocentres[:, LATITUDE], shift_km[:, 0], shift_km[:, 1]
-    )
-    result[:, DEPTH] += shift_km[:, 2]
-    return result
 
 
 def random_shifts(

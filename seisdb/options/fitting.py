@@ -69,7 +69,7 @@ class Marching(Computing):
 
     solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver for 3-D models.")
     march_km: float | None = option(
-        None, "Horizontal spacing of the marching grid; by default 2/3 of the model's.", above=0
+        None, "Horizontal spacing of the marching grid; by default 0.8 of the model's.", above=0
     )
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
-from seisdb.methods.events import shifts
+from seisdb.methods.events import moved, shifts
 from seisdb.methods.parallel import threads
-from seisdb.methods.simulation import moved
 from seisdb.options.local import Invert1D
 from seisdb.options.trials import Shift
 from seisdb.store.catalog import Catalog

@@ -8,9 +8,9 @@ import numpy as np
 from seisdb.arrays import Flags, Floats
 from seisdb.methods.arrivals import DEPTH, PHASES, S_MINUS_P, P, S
 from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.events import shifts
+from seisdb.methods.events import moved, shifts
 from seisdb.methods.gridded import GridModel, GridStructure
-from seisdb.methods.simulation import moved, random_shifts, simulate
+from seisdb.methods.simulation import random_shifts, simulate
 from seisdb.options.local import Invert2D, Invert3D
 from seisdb.options.trials import Synthetic
 from seisdb.progress import log

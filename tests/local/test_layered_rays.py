@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from truth import RADIUS, Network, shell_times
 
 from seisdb.methods.arrivals import Rays, Sites
+from seisdb.methods.events import moved
 from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.simulation import moved
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 

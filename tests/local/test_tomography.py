@@ -8,10 +8,10 @@ from seisdb.geometry import Frame
 from seisdb.methods.arrivals import Arrivals, Rays, Sites
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.tuning import correlation
+from seisdb.methods.events import moved
 from seisdb.methods.fields import Marcher
 from seisdb.methods.gridded import GridModel, GridStructure
 from seisdb.methods.grids import plan_marching
-from seisdb.methods.simulation import moved
 from seisdb.models import Layers
 
 NOISE = (0.015, 0.03)
@@ -263,7 +263,7 @@ class TestResolution:
     def test_only_an_inversion_on_a_grid_can_be_tested(self, seisdb, tomo):
         assert "this tests a run of `invert 2d`" in seisdb.error("test", "checkerboard", "start")
         assert "misses every node" in seisdb.error("test", "body", "tomo", "--at", "25,45,6")
-        assert json.loads(seisdb.catalog.read("tomo", "models")["geometry"][0])["march_km"] == 4
+        assert json.loads(seisdb.catalog.read("tomo", "models")["geometry"][0])["march_km"] == 4.8
 
 
 @pytest.fixture(scope="module")
