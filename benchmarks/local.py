@@ -16,6 +16,8 @@ from scipy.spatial import Delaunay
 from peers import best_fitting_rms, median_shift_km, split_against_lotos
 from truth import TEHRI, Network, inside_ellipsoids, read_layers, write_layers
 
+from seisdb.workflows.velocity_models import read_model
+
 PUNA, HENGILL = DATA / "local/puna", DATA / "local/hengill"
 RMS, MEAN = "RMS, s", "mean absolute residual, s"
 HELD_OUT = f"held-out {MEAN}"
@@ -116,7 +118,7 @@ def lotos(seisdb: Bench) -> None:
 
 
 def checkerboard(seisdb: Bench) -> None:
-    """Kanaujia's test, on simulated events that are each picked at three quarters of the stations."""
+    """Kanaujia's test, on simulated events each picked at three quarters of the stations."""
     depths, *speeds = read_layers(TEHRI / "reference.csv")
     network = Network.published(TEHRI / "stations.csv").with_events(1400, (70, 90), (2, 25))
 
@@ -167,13 +169,22 @@ def checkerboard(seisdb: Bench) -> None:
             "0.8; 1.45 km",
         )
 
-    rows, (origins, errors) = (
-        seisdb.catalog.read("tomo", "model_nodes"),
-        network.errors(seisdb.catalog, "tomo"),
+    # At random points: some nodes lie on the edges of cells, where the truth has no one value.
+    east, north, depth = (
+        np.random.default_rng(0).uniform([-35, -45, 5], [35, 45, 18], (20_000, 3)).T
     )
-    true = pattern(*network.frame.project(rows["longitude"], rows["latitude"]).T)
+    longitude, latitude = network.frame.unproject(np.column_stack([east, north]))
+    model = read_model(seisdb.catalog, "tomo").grid
+    places = {"longitude": longitude, "latitude": latitude, "depth_km": depth}
+    rows = {key: np.tile(values, 2) for key, values in places.items()}
+    rows["quantity"] = np.repeat(["vp", "vs"], depth.size)
+    found = [model.nodes.at(model.change(name), *places.values()) for name in ("vp", "vs")]
+    origins, errors = network.errors(seisdb.catalog, "tomo")
     errors = np.linalg.norm(errors, axis=1)[inside(origins)]
-    judge("Tehri, by plain marching", rows, true, rows["value"] / rows["reference"], errors)
+    judge(
+        "Tehri, by plain marching", rows, np.tile(pattern(east, north), 2), np.ravel(found), errors
+    )
+
     rows = seisdb.catalog.read("test", "recovery")
     moves = seisdb.catalog.query("FROM relocations WHERE run_id = 'test@1' AND status = 'located'")
     errors = np.hypot(moves["shift_h_km"], moves["shift_z_km"])[inside(moves)]

@@ -140,7 +140,7 @@ class PairInversion(Inversion[Placement]):
 
     problem: PairProblem
 
-    def _direction(self) -> Floats:
+    def direction(self) -> Floats:
         problem, state, data = self.problem, self.state, self.problem.data
         weight = self.weights.robust(state.residual)
         pull = data.by_reading(weight * np.nan_to_num(state.residual), sign=-1)

@@ -94,7 +94,7 @@ def default_depths_km(survey: Survey, spacing_km: float) -> Floats:
     while levels[-1] < bottom:
         step *= _LEVEL_GROWTH if levels[-1] >= busy else 1
         levels.append(levels[-1] + _round(step))
-    return np.round(levels, 6)
+    return np.round(levels, 6) + 0.0  # which turns -0 into 0
 
 
 def plan_nodes(

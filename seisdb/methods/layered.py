@@ -16,6 +16,10 @@ from solvers_cython.layered import LayeredMedium
 from solvers_cython.medium import Medium
 
 DEFAULT_DEVIATION = 0.3  # of a layer's speed from the starting model's, as a fraction
+HELD = 1e-8  # the deviation of a layer that must not move
+# Rocks vary far less in Vp/Vs than in speed. Without this, thin layers that trade off against each
+# other end with ratios that no rock has.
+_VP_VS_DEVIATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class LayeredStructure:
         deviation = np.broadcast_to(self.deviation, self.reference.speeds_km_s.shape)
         stiffness = (self.expand.T @ deviation.ravel() ** -2) / self.expand.sum(axis=0)
         known = sparse.diags_array(stiffness)
+        if len(self.waves) == 2 and not self.tied:
+            ratio = np.kron([1, -1], np.eye(len(self.reference))) / _VP_VS_DEVIATION
+            ratio = ratio[np.all(deviation > HELD, axis=0)]
+            known = sparse.csr_array(known + ratio.T @ ratio)
         return Block("velocities", stiffness.size, known=known, step_damping=0.01)
 
     @cached_property

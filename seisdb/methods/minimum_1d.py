@@ -13,7 +13,7 @@ from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
 from seisdb.methods.arrivals import DEPTH
-from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.joint import Fit, JointProblem, JointSetup
 from seisdb.methods.layered import LayeredStructure
 from seisdb.models import Layers
@@ -40,16 +40,19 @@ class Minimum1D:
         return self.setup.problem(self.structure)
 
     def solve(self, hypocentres: Floats, iterations: int, quiet: bool = False) -> Inversion[Fit]:
-        problem, weights = self.problem(), self.setup.weights()
+        problem, settings = (
+            self.problem(),
+            Settings(iterations, _TOLERANCE, direct=True, quiet=quiet),
+        )
         start = problem.begin(hypocentres)
-        history = []
+        inversion = Inversion(problem, start, self.setup.weights(), settings)
         if self.structure.waves and iterations >= _ROUGHLY.iterations:
-            history.append(Iteration.of(start.residual, weights, np.nan))
+            inversion.record()
             scout = self._sample()._scout(start.hypocentres, quiet)
-            problem = replace(self, structure=_structure(scout)).problem()
-            start = _carry_over(scout, problem, start.hypocentres)
-        settings = Settings(iterations, _TOLERANCE, direct=True, quiet=quiet)
-        inversion = Inversion(problem, start, weights, settings, history).run(problem.search)
+            problem = self.setup.problem(_structure(scout))
+            state = _carry_over(scout, problem, start.hypocentres)
+            inversion = inversion.continued(problem, state, inversion.weights)
+        inversion.run(problem.search)
         _release_unsampled(inversion)
         return inversion
 

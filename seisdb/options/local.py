@@ -73,7 +73,9 @@ class JointInversion(PickFitting):
 
 @dataclass(frozen=True, kw_only=True)
 class Invert1D(JointInversion):
-    iterations: int = option(40, "Most iterations; it stops when the fit settles.", minimum=1)
+    iterations: int = option(
+        40, "Most iterations; under 15 it only descends, without scouting first.", minimum=1
+    )
     low_velocity: Literal["auto", "forbid", "allow"] = option(
         "auto", "Low-velocity layers. auto keeps the start's, and adds more only on clear evidence."
     )

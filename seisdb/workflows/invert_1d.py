@@ -11,7 +11,7 @@ from seisdb.methods.arrivals import TIME, P, S
 from seisdb.methods.engine.loop import Inversion
 from seisdb.methods.grids import Survey
 from seisdb.methods.joint import Fit, JointSetup
-from seisdb.methods.layered import DEFAULT_DEVIATION, LayeredStructure
+from seisdb.methods.layered import DEFAULT_DEVIATION, HELD, LayeredStructure
 from seisdb.methods.minimum_1d import LayerAppraisal, Minimum1D
 from seisdb.methods.parallel import threads
 from seisdb.methods.station_terms import StationTerms
@@ -28,7 +28,7 @@ from seisdb.workflows.velocity_models import layer_tables, read_model, resolve_i
 from solvers_cython.layered import MAX_LAYERS
 
 KIND = "invert-1d"
-_HELD = 999  # VELEST's damping for a layer that must not move
+_HOLDING_DAMPING = 999  # VELEST's damping for a layer that must not move
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def pose(study: Study, options: Invert1D, start: Start) -> Minimum1D:
         study.arrivals.sites,
         waves=tuple(wave for wave, name in ((P, "vp"), (S, "vs")) if name in unknowns),
         tied=bool(options.vp_vs or options.keep_vp_vs),
-        deviation=np.where(start.damping >= _HELD, 1e-8, deviation / start.damping),
+        deviation=np.where(start.damping >= _HOLDING_DAMPING, HELD, deviation / start.damping),
         low_velocity="keep" if options.low_velocity == "auto" else options.low_velocity,
     )
     reference = None

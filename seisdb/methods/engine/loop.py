@@ -110,10 +110,14 @@ class Inversion(Generic[S]):
         `escape` may offer a better state than small steps can reach. It is asked once, when they
         stall or before the last iteration.
         """
-        self._record(np.nan)
+        resumed = bool(self.history)
+        if not resumed:
+            self.record()
         for _ in range(2):  # the noise level and the events settle together
             self._reweight()
             self.state = self.problem.predict(self.state.model, self.state, self.weights)
+        if resumed:
+            self.record()
         for left in reversed(range(self.settings.iterations)):
             self._reweight()
             gain, length = self._step()
@@ -121,7 +125,7 @@ class Inversion(Generic[S]):
                 before = self._cost(self.state)
                 self.state, escape = escape(self.state, self.weights), None
                 gain = 1 - self._cost(self.state) / max(before, 1e-300)
-            self._record(length)
+            self.record(length)
             if gain < self.settings.tolerance and not (self._tuning and self.trade_off):
                 break
         self._reweight()
@@ -151,12 +155,12 @@ class Inversion(Generic[S]):
         self.weights = self.weights.refit(self.state.residual, self.state.local)
 
     def _cost(self, state: S) -> float:
-        penalty = state.model @ (self.problem.prior.penalty.at(self.strength) @ state.model) / 2
-        return self.weights.cost(state.residual) + state.local.cost + float(penalty)
+        penalty = self.problem.prior.penalty.cost(state.model, self.strength)
+        return self.weights.cost(state.residual) + state.local.cost + penalty
 
     def _step(self) -> tuple[float, float]:
         """Take one Gauss-Newton step. Return the share of the cost saved, and the length."""
-        change = self._direction()
+        change = self.direction()
         before = self._cost(self.state)
         for length in _STEP_LENGTHS:
             model = self.state.model + length * change if change.any() else self.state.model
@@ -178,7 +182,8 @@ class Inversion(Generic[S]):
         weight = self.weights.robust(self.state.residual)
         return kind(keep_columns(matrix, active), weight, self.state.local), active
 
-    def _direction(self) -> Floats:
+    def direction(self) -> Floats:
+        """The Gauss-Newton change of the model. A method with a better solver may override it."""
         prior, change = self.problem.prior, np.zeros(self.problem.prior.count)
         if not prior.count:
             return change
@@ -233,7 +238,8 @@ class Inversion(Generic[S]):
         self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)
 
-    def _record(self, step_length: float) -> None:
+    def record(self, step_length: float = np.nan) -> None:
+        """Add the present fit to the history, and report it."""
         now = Iteration.of(self.state.residual, self.weights, step_length)
         held_out = "" if np.isnan(now.held_out_rms) else f", held out {now.held_out_rms:.4g}"
         self._say(

@@ -52,6 +52,10 @@ class Penalty:
     def at(self, strength: Strength) -> sparse.csr_array:
         return self.known + strength.damping**2 * self.size + strength.smoothing**2 * self.roughness
 
+    def cost(self, model: Floats, strength: Strength) -> float:
+        terms = [model @ (part @ model) for part in (self.known, self.size, self.roughness)]
+        return float(np.dot(np.square([1, *strength]), terms) / 2)
+
     def among(self, active: Flags) -> "Penalty":
         """The penalty on some unknowns while the others stay at zero."""
         parts = self.known, self.size, self.roughness
