@@ -57,6 +57,9 @@ class Settings:
     tolerance: float  # stop when a step lowers the cost by less than this share
     damping: float | None = None  # None: by cross-validation
     smoothing: float | None = None
+    # How well cross-validation's two models must correlate. It guards against errors that many data
+    # share; where each datum's is its own, prediction alone is a fair judge and little is needed.
+    agreement: float = 0.94
     direct: bool = False  # factor the normal matrix whatever its size
     seed: int = 0
     quiet: bool = False
@@ -226,7 +229,13 @@ class Inversion(Generic[S]):
 
     def _tune(self, system: System, penalty: Penalty, anomaly: Floats) -> None:
         tuner = tuning.Tuner(
-            system, penalty, self.weights, anomaly, self._given, self.settings.seed
+            system,
+            penalty,
+            self.weights,
+            anomaly,
+            self._given,
+            self.settings.seed,
+            self.settings.agreement,
         )
         if self.trade_off:
             growth = self._trust() / self._tuned_at

@@ -18,7 +18,6 @@ _ENOUGH_VALIDATION = 20_000  # data; further repeats would not change the choice
 _MOST_REPEATS = 3
 _FIRST_DAMPING_RATIO = 0.2  # damping / smoothing: anomalies correlated over about five nodes
 _TOLERANCE = 3e-3
-_REPEATABLE = 0.94  # correlation between the two halves' models
 _MOST_GIVEN_UP = 0.4  # of the best gain in prediction, for the sake of repeatability
 
 
@@ -50,6 +49,7 @@ class Tuner:
     anomaly: Floats
     given: dict[str, float]
     seed: int
+    agreement: float  # the least correlation between the halves' models
 
     def search_widely(self) -> list[Candidate]:
         """Eight strengths, from far weaker than the data's own curvature to far stronger."""
@@ -58,7 +58,8 @@ class Tuner:
         curvature = self.system.curvature[stiffness > 0].sum()
         middle = np.sqrt(max(curvature, 1e-12) / max(stiffness.sum(), 1e-12))
         centre = Strength(_FIRST_DAMPING_RATIO * middle, middle)
-        return _marked(self._try(centre, [(f, f) for f in np.geomspace(0.2, 40, 8)]))
+        factors = [(f, f) for f in np.geomspace(0.2, 40, 8)]
+        return _marked(self._try(centre, factors), self.agreement)
 
     def search_near(self, centre: Strength) -> list[Candidate]:
         """Strengths about `centre`, and further along while the best lies at the end of them."""
@@ -66,12 +67,12 @@ class Tuner:
         # The last allows next to nothing, and so shows what there is to gain.
         *near, plain = self._try(centre, [*line, (0.3, 1.3), (2.5, 0.9), (100, 100)])
         for _ in range(2):
-            best, ends = _choose([*near, plain]), sorted(near, key=_overall)
+            best, ends = _choose([*near, plain], self.agreement), sorted(near, key=_overall)
             if best not in (ends[0], ends[-1]):
                 break
             step = 1.3 if best is ends[-1] else 1 / 1.3
             near += self._try(best.strength, [(step**n, step**n) for n in range(1, 9)])
-        return _marked([*near, plain])
+        return _marked([*near, plain], self.agreement)
 
     def _try(self, centre: Strength, factors: list[tuple[float, float]]) -> list[Candidate]:
         scaled = [Strength(*map(float, np.multiply(centre, pair))) for pair in factors]
@@ -129,18 +130,18 @@ def _overall(candidate: Candidate) -> float:
     return sum(candidate.strength)
 
 
-def _marked(candidates: list[Candidate]) -> list[Candidate]:
-    best = _choose(candidates)
+def _marked(candidates: list[Candidate], agreement: float) -> list[Candidate]:
+    best = _choose(candidates, agreement)
     return [replace(one, chosen=one is best) for one in sorted(candidates, key=_overall)]
 
 
-def _choose(candidates: list[Candidate]) -> Candidate:
+def _choose(candidates: list[Candidate], agreement: float) -> Candidate:
     """The best predictor among the repeatable models; failing that, the simplest good one."""
     least = min(candidate.validation_loss for candidate in candidates)
     plainest = max(candidates, key=_overall)
     limit = least + _MOST_GIVEN_UP * (plainest.validation_loss - least)
     good = [candidate for candidate in candidates if candidate.validation_loss <= limit]
-    if repeatable := [candidate for candidate in good if candidate.agreement >= _REPEATABLE]:
+    if repeatable := [candidate for candidate in good if candidate.agreement >= agreement]:
         return min(repeatable, key=lambda candidate: candidate.validation_loss)
     return min(good, key=lambda candidate: candidate.model_roughness)
 
