@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+export PATH := $(abspath $(BIN)):$(PATH)
 KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
 
 .PHONY: install demo test lint
