@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,7 +93,7 @@ class Frame:
     rotation_deg: float = 0.0
 
     @classmethod
-    def around(cls, longitude: Floats, latitude: Floats, rotation_deg: float = 0.0) -> "Frame":
+    def around(cls, longitude: Floats, latitude: Floats, rotation_deg: float = 0.0) -> Self:
         """The frame at the middle of some points, wherever on Earth they lie."""
         middle = from_surface(to_surface(longitude, latitude).mean(axis=0))
         return cls(float(middle[0]), float(middle[1]), rotation_deg)
@@ -119,3 +120,32 @@ class Frame:
         height, excess = point @ up, np.sum(point**2, axis=-1) - 1
         drop = excess / (height + np.sqrt(np.maximum(height**2 - excess * (up @ up), 0)))
         return from_surface((point - drop[..., None] * up) * _SEMI_AXES_KM)
+
+
+class ConformalFrame(Frame):
+    """The stereographic projection. It keeps angles, so its scale can be folded into a slowness."""
+
+    @cached_property
+    def _projection(self) -> Any:
+        from pyproj import Proj
+
+        return Proj(
+            proj="stere", lon_0=self.longitude, lat_0=self.latitude, ellps="WGS84", units="km"
+        )
+
+    @cached_property
+    def _turn(self) -> Floats:
+        sine, cosine = np.sin(np.radians(self.rotation_deg)), np.cos(np.radians(self.rotation_deg))
+        return np.array([[cosine, -sine], [sine, cosine]])
+
+    def project(self, longitude: ArrayLike, latitude: ArrayLike) -> Floats:
+        return np.stack(self._projection(longitude, latitude), axis=-1) @ self._turn.T
+
+    def unproject(self, position_km: Floats) -> tuple[Floats, Floats]:
+        return self._projection(*np.moveaxis(position_km @ self._turn, -1, 0), inverse=True)
+
+    def scale(self, position_km: Floats) -> Floats:
+        """Kilometres in the frame for each on the Earth."""
+        longitude, latitude = self.unproject(position_km)
+        further = self.unproject(position_km + np.array([1.0, 0]))
+        return 1 / np.linalg.norm(to_surface(*further) - to_surface(longitude, latitude), axis=-1)

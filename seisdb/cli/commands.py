@@ -25,6 +25,20 @@ INVERT = {
         "seisdb invert 3d --from located --holdout 0.1 --name tomo",
         details="The grid, damping and smoothing come from the data unless they are given.",
     ),
+    "surface": Command(
+        "Map group and phase velocities at each period.",
+        "options.surface:InvertSurface",
+        "workflows.invert_surface:invert_surface",
+        "seisdb invert surface --period 5,10 --holdout 0.2 --name maps",
+        details="Reads the newest `noise dispersion`, or else the imported dispersion data.",
+    ),
+    "vs": Command(
+        "Find shear velocity with depth, from a curve or under every map node.",
+        "options.surface:InvertVs",
+        "workflows.invert_vs:invert_vs",
+        "seisdb invert vs --from maps --name vs\nseisdb invert vs --pair M14A,M17A",
+        details="Needs disba, which `pip install '.[vs]'` brings.",
+    ),
 }
 
 TEST = {

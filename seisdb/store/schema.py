@@ -54,6 +54,8 @@ _PAIR = (
     Column("station_b", TEXT, "", "Second station"),
 )
 _ORIGIN = (Column("time", TIME, "UTC", "Origin time"), _LATITUDE, _LONGITUDE, _DEPTH)
+_WAVE = Column("wave", TEXT, "", "rayleigh or love")
+_MAP = (Column("quantity", TEXT, "", "For a run of several maps, which one"), _WAVE, _PERIOD)
 _NODE_RAYS = Column("n_rays", INTEGER, "", "Fitted rays that touch the node")
 _GRID_POSITION = (
     Column("across_km", REAL, "km", "Position in the grid; east, unless it is rotated"),
@@ -196,6 +198,8 @@ TABLES: dict[str, Table] = {
         Column("status", TEXT, "", "used, held_out, outlier, or why it had no prediction"),
         Column("distance_km", REAL, "km", "From the epicentre to the station"),
         Column("azimuth_deg", REAL, "deg", "From the epicentre to the station"),
+        Column("station_b", TEXT, "", "For a path between stations, the second"),
+        _PERIOD,
         Column("kind", TEXT, "", "In a relocation: correlation, catalog or pick"),
         Column("event_b", INTEGER, "", "The second event of a differential time"),
         Column("separation_km", REAL, "km", "Distance between its two hypocentres"),
@@ -237,6 +241,7 @@ TABLES: dict[str, Table] = {
         Column("coverage", REAL, "", "Ray length near the node, km, by interpolation weight"),
         Column("resolution", REAL, "", "Diagonal of the resolution matrix"),
         Column("standard_error", REAL, "", "Standard error of the value"),
+        _WAVE,
         _NODE_RAYS,
         Column("status", TEXT, "", "sampled, or unsampled where no ray touches it"),
         *_GRID_POSITION,
@@ -266,6 +271,7 @@ TABLES: dict[str, Table] = {
         Column("mean_absolute", REAL, "", "Unweighted mean absolute residual of the fitted data"),
         Column("held_out_mean_absolute", REAL, "", "The same for the held-out data"),
         Column("step_length", REAL, "", "Share of the Gauss-Newton step that was taken"),
+        *_MAP,
     ),
     "trade_off": _table(
         "The dampings and smoothings that cross-validation tried, on the linearised problem.",
@@ -279,6 +285,7 @@ TABLES: dict[str, Table] = {
         Column("model_norm", REAL, "", "Root of the sum of squared anomalies"),
         Column("model_roughness", REAL, "", "The same for differences between neighbours"),
         Column("status", TEXT, "", "chosen or tried"),
+        *_MAP,
     ),
     "recovery": _table(
         "Resolution tests: the true and the recovered model at each node.",
@@ -375,12 +382,14 @@ TABLES: dict[str, Table] = {
     ),
     "dispersion": _table(
         "Surface-wave velocities between pairs of stations.",
+        Column("datum_id", INTEGER, "", "An imported measurement's id, from its content"),
         *_PAIR,
-        Column("wave", TEXT, "", "rayleigh or love"),
+        _WAVE,
         Column("kind", TEXT, "", "group or phase"),
         _PERIOD,
         Column("velocity_km_s", REAL, "km/s", "Velocity"),
         _STATUS,
+        key=("datum_id",),
     ),
     "spectra": _table(
         "Amplitude spectra of records.",

@@ -10,7 +10,7 @@ from seisdb.columns import TIME, Coded, Columns, encode, to_arrow, to_numpy
 from seisdb.formats.contents import Contents
 from seisdb.progress import listed
 from seisdb.store.commit import conform
-from seisdb.store.ids import content_ids, number_repeats
+from seisdb.store.ids import Ids, content_ids, number_repeats
 from seisdb.store.schema import TABLES
 from seisdb.workflows.event_ids import NO_TIME, EventIndex
 from seisdb.workflows.linked import LINKS
@@ -26,7 +26,16 @@ def catalog_rows(contents: Contents, index: EventIndex) -> dict[str, pa.Table]:
         tables |= _identified_events(tables["events"], tables.get("picks"), contents, index)
     for name in tables.keys() & LINKS.keys():
         tables[name] = _linked(name, tables[name], index)
+    if "dispersion" in tables:
+        tables["dispersion"]["datum_id"] = dispersion_ids(tables["dispersion"])
     return {name: conform(name, columns) for name, columns in tables.items()}
+
+
+def dispersion_ids(rows: dict[str, Any]) -> Ids:
+    """Identify measurements by their pair, wave, kind and period. Repeats are all kept."""
+    names = [encode(rows[key]) for key in ("station_a", "station_b", "wave", "kind") if key in rows]
+    ids = content_ids("dispersion", *names, np.round(1e6 * np.asarray(rows["period_s"], float)))
+    return number_repeats(ids, np.asarray(rows["velocity_km_s"], float))
 
 
 def normal_phase(name: str) -> str:

@@ -12,6 +12,7 @@ from seisdb.options.base import Options
 
 Tables = dict[str, Any]
 Summary = dict[str, Any]
+FITTED = np.array(["used", "held_out", "outlier"], object)
 
 
 def engine_tables(inversion: Inversion[Any]) -> Tables:
@@ -31,7 +32,7 @@ def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
 
 
 def fit_status(residual: Floats, weights: Weights) -> tuple[Integers, Floats]:
-    """Each datum's index into (used, held_out, outlier), and its relative weight."""
+    """Each datum's index into `FITTED`, and its relative weight."""
     status = np.where(weights.data.held_out, 1, 2 * weights.outliers(residual))
     best = weights.sigma[np.unique(weights.data.kind)].min()
     return status, weights.robust(residual) * best**2

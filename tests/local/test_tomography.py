@@ -261,7 +261,7 @@ class TestResolution:
         assert seisdb.catalog.run("shift").summary["remaining: median distance, km"] < 0.2
 
     def test_only_an_inversion_on_a_grid_can_be_tested(self, seisdb, tomo):
-        assert "this tests a run of `invert 2d`" in seisdb.error("test", "checkerboard", "start")
+        assert "`invert 2d` or `invert 3d`" in seisdb.error("test", "checkerboard", "start")
         assert "misses every node" in seisdb.error("test", "body", "tomo", "--at", "25,45,6")
         assert json.loads(seisdb.catalog.read("tomo", "models")["geometry"][0])["march_km"] == 4.8
 

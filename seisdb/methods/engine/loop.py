@@ -78,7 +78,11 @@ class Iteration:
 
     @classmethod
     def of(cls, residual: Floats, weights: Weights, step_length: float) -> "Iteration":
-        predicted, held_out = ~np.isnan(residual), weights.data.held_out
+        return cls.among(residual, weights.data.held_out, step_length)
+
+    @classmethod
+    def among(cls, residual: Floats, held_out: Flags, step_length: float = np.nan) -> "Iteration":
+        predicted = ~np.isnan(residual)
         fitted, held = residual[predicted & ~held_out], residual[predicted & held_out]
         return cls(*misfits(fitted), *misfits(held), fitted.size, step_length)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
-from seisdb.geometry import Frame, flatten_depth
+from seisdb.geometry import ConformalFrame, Frame, flatten_depth
 from seisdb.methods.engine.prior import Block
 from solvers_cython.rays import axis_weights
 
@@ -115,10 +115,12 @@ class NodeGrid:
 
     def describe(self) -> dict[str, Any]:
         """A record from which `from_description` makes the grid again."""
+        conformal = isinstance(self.frame, ConformalFrame)
         return {
             "longitude": self.frame.longitude,
             "latitude": self.frame.latitude,
             "rotation_deg": self.frame.rotation_deg,
+            "projection": "stereographic" if conformal else "orthographic",
             "across_km": self.across_km.tolist(),
             "along_km": self.along_km.tolist(),
             "depths_km": self.depths_km.tolist(),
@@ -127,7 +129,8 @@ class NodeGrid:
 
     @classmethod
     def from_description(cls, record: dict[str, Any]) -> "NodeGrid":
-        frame = Frame(record["longitude"], record["latitude"], record["rotation_deg"])
+        kind = ConformalFrame if record["projection"] == "stereographic" else Frame
+        frame = kind(record["longitude"], record["latitude"], record["rotation_deg"])
         across, along, depths = (
             np.array(record[name], float) for name in ("across_km", "along_km", "depths_km")
         )

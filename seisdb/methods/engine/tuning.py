@@ -14,10 +14,11 @@ from seisdb.methods.engine.linear import System
 from seisdb.methods.engine.prior import Penalty, Strength
 from seisdb.methods.engine.weights import Weights, draw_lots
 
-_ENOUGH_VALIDATION = 20_000  # data; further repeats would not change the choice
+_ENOUGH_VALIDATION = 10_000  # data; further repeats would not change the choice
 _MOST_REPEATS = 3
 _FIRST_DAMPING_RATIO = 0.2  # damping / smoothing: anomalies correlated over about five nodes
 _TOLERANCE = 3e-3
+_AS_GOOD = 1.02  # a validation loss this near the least is no worse, so the simpler model wins
 _MOST_GIVEN_UP = 0.4  # of the best gain in prediction, for the sake of repeatability
 
 
@@ -142,7 +143,8 @@ def _choose(candidates: list[Candidate], agreement: float) -> Candidate:
     limit = least + _MOST_GIVEN_UP * (plainest.validation_loss - least)
     good = [candidate for candidate in candidates if candidate.validation_loss <= limit]
     if repeatable := [candidate for candidate in good if candidate.agreement >= agreement]:
-        return min(repeatable, key=lambda candidate: candidate.validation_loss)
+        best = min(candidate.validation_loss for candidate in repeatable)
+        good = [one for one in repeatable if one.validation_loss <= max(best, _AS_GOOD * least)]
     return min(good, key=lambda candidate: candidate.model_roughness)
 
 

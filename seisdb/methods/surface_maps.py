@@ -1,0 +1,201 @@
+"""Maps of surface-wave velocity from travel times between stations, with bent rays.
+
+Fronts are marched on a conformal map of the ellipsoid, whose scale is folded into the slowness.
+The logarithm of the slowness is a cubic B-spline (Rawlinson and Sambridge 2005).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from seisdb.arrays import Floats, Integers
+from seisdb.geometry import ConformalFrame
+from seisdb.methods.engine.local import Local
+from seisdb.methods.engine.loop import Inversion, Settings
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.engine.prior import Prior
+from seisdb.methods.engine.weights import Weights
+from seisdb.methods.memory import require_memory
+from seisdb.methods.parallel import spread
+from solvers_cython import travel_times
+from solvers_cython.rays import frechet_rows
+
+_MOST_KNOTS = 20_000
+_MARCHED_NODES = 10_000  # are cheap enough to have, however coarse the knots
+_STRAIGHT_ITERATIONS = 4
+_LINE = 0.1  # stations that spread across by less than this share of their length form a line
+
+
+def plan_knots(
+    longitude: Floats, latitude: Floats, paths: int, spacing_km: float | None
+) -> NodeGrid:
+    """Knots over the stations, about one for each path. A line of stations gets a single row."""
+    frame = ConformalFrame.around(longitude, latitude)
+    places = frame.project(longitude, latitude)
+    direction = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[2][0]
+    direction *= np.sign(direction[np.abs(direction).argmax()])
+    turned = replace(frame, rotation_deg=float(np.degrees(np.arctan2(*direction))))
+    width, length = np.ptp(turned.project(longitude, latitude), axis=0)
+    if is_line := width < _LINE * length:
+        frame, places = turned, turned.project(longitude, latitude)
+        natural = length / (2 * len(places))
+    else:
+        natural = np.sqrt(width * length / np.clip(paths, 100, _MOST_KNOTS))
+    spacing = spacing_km or float(f"{natural:.2g}")
+    low, high = (
+        np.floor(places.min(axis=0) / spacing) - 2,
+        np.ceil(places.max(axis=0) / spacing) + 2,
+    )
+    require_memory(5000 * np.prod(high - low), "Raise --spacing-km.")
+    across, along = (spacing * np.arange(low[axis], high[axis] + 1) for axis in range(2))
+    return NodeGrid(frame, np.zeros(1) if is_line else across, along, np.zeros(1))
+
+
+def b_spline(knots: Floats, positions: Floats) -> sparse.csr_array:
+    """The uniform cubic B-spline's weights, (positions, knots), with the end knots repeated."""
+    if knots.size == 1:
+        return sparse.csr_array(np.ones((positions.size, 1)))
+    steps = np.clip((positions - knots[0]) / (knots[1] - knots[0]), 0, knots.size - 1)
+    near = np.floor(steps)[:, None] + np.arange(-1, 3)
+    away = np.abs(steps[:, None] - near)
+    weights = (np.maximum(2 - away, 0) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
+    rows, columns = np.repeat(np.arange(steps.size), 4), np.clip(near, 0, knots.size - 1)
+    return sparse.csr_array(
+        (weights.ravel(), (rows, columns.ravel().astype(int))), (steps.size, knots.size)
+    )
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Pairs of stations, and the grid on which fronts travel between them."""
+
+    knots: NodeGrid
+    places_km: Floats  # of the stations, in the knots' frame
+    ends: Integers  # (paths, 2)
+    solver: str = "fmm"
+    finer: float = 1.0  # than the usual marching grid
+
+    @cached_property
+    def grid(self) -> NodeGrid:
+        knots = self.knots
+        box = np.array([[axis[0], axis[-1]] for axis in knots.axes[:2]])
+        if knots.across_km.size == 1:
+            box[0] = np.array([-1, 1]) * (np.abs(self.places_km[:, 0]).max() + 2 * knots.spacing_km)
+        cells = np.prod(np.ptp(box, axis=1) / knots.spacing_km)
+        step = knots.spacing_km / (
+            np.clip(np.floor(np.sqrt(_MARCHED_NODES / cells)), 2, 4) * self.finer
+        )
+        across, along = (
+            low + step * np.arange(np.ceil((high - low) / step) + 1) for low, high in box
+        )
+        return replace(knots, across_km=across, along_km=along)
+
+    def spline(self, onto: NodeGrid) -> sparse.csr_array:
+        """From one coefficient per knot to one value per node of another grid."""
+        axes = zip(self.knots.axes[:2], onto.axes[:2], strict=True)
+        return sparse.csr_array(sparse.kron(*(b_spline(*pair) for pair in axes), format="csr"))
+
+    @cached_property
+    def _shrinkage(self) -> Floats:
+        across, along = np.meshgrid(self.grid.across_km, self.grid.along_km, indexing="ij")
+        assert isinstance(self.grid.frame, ConformalFrame)
+        return 1 / self.grid.frame.scale(np.stack([across, along], axis=-1))
+
+    @cached_property
+    def _fans(self) -> list[tuple[int, Integers]]:
+        """Stations to march from, each with its paths. A path goes to the busier of its two."""
+        rank = np.argsort(np.argsort(np.bincount(self.ends.ravel()), kind="stable"))
+        owner = np.where(rank[self.ends[:, 0]] > rank[self.ends[:, 1]], *self.ends.T)
+        order = np.argsort(owner, kind="stable")
+        stations, first = np.unique(owner[order], return_index=True)
+        return list(zip(stations.tolist(), np.split(order, first[1:]), strict=True))
+
+    def trace(self, slowness: Floats) -> tuple[Floats, sparse.csr_array]:
+        """Times through a slowness on `grid`, and their derivatives by its logarithm."""
+        grid, step = self.grid, float(self.grid.along_km[1] - self.grid.along_km[0])
+        field = (slowness.reshape(self._shrinkage.shape) * self._shrinkage).astype(np.float32)
+        places = self.places_km - [grid.across_km[0], grid.along_km[0]]
+
+        def fan(item: tuple[int, Integers]) -> tuple[np.ndarray, ...]:
+            station, paths = item
+            source, ends = places[station], places[self.ends[paths].sum(axis=1) - station]
+            # No ray strays far from its fan, so a box about the fan is all that need be marched.
+            points = np.vstack([source, ends]) / step
+            room = 4 + 0.15 * np.ptp(points, axis=0).max()
+            low = np.maximum(points.min(axis=0) - room, 0).astype(int)
+            high = np.minimum(points.max(axis=0) + room + 1, field.shape).astype(int)
+            box = np.ascontiguousarray(field[low[0] : high[0], low[1] : high[1]])
+            source, ends = source - step * low, ends - step * low
+            times = travel_times(box, step, source, self.solver, targets=ends, threads=1)
+            found = frechet_rows(
+                times, box, step, source, ends, [step * np.arange(n) for n in box.shape]
+            )
+            across, along = np.divmod(found.indices, box.shape[1])
+            columns = (across + low[0]) * field.shape[1] + along + low[1]
+            return found.data, columns, np.diff(found.indptr)
+
+        data, columns, counts = map(np.concatenate, zip(*spread(fan, self._fans), strict=True))
+        shape = counts.size, field.size
+        rows = sparse.csr_array((data, columns, np.append(0, np.cumsum(counts))), shape)
+        rows = rows[np.argsort(np.concatenate([paths for _, paths in self._fans]))]
+        # A row sums to its ray's time, which errs less than the field's on a grid this coarse.
+        return np.where(np.diff(rows.indptr) > 0, rows @ np.ones(field.size), np.nan), rows
+
+
+@dataclass(frozen=True)
+class MapState:
+    model: Floats
+    residual: Floats
+    local: Local
+    rows: sparse.csr_array  # by the marching grid's nodes
+
+
+class MapProblem:
+    """The engine's `Problem`. The unknowns are the spline's coefficients of log slowness."""
+
+    def __init__(self, paths: Paths, observed_s: Floats, reference_km_s: float) -> None:
+        self.paths, self.observed_s, self.reference_km_s = paths, observed_s, reference_km_s
+        # Curvature, not slope, is what scatters rays, so that is what smoothing mostly holds down.
+        block = paths.knots.block("map")
+        assert block.roughness is not None
+        roughness = block.roughness @ block.roughness / 4 + block.roughness / 20
+        self.prior = Prior([replace(block, roughness=roughness)])
+        self._spline = paths.spline(paths.grid).astype(np.float32)
+
+    def at(self, model: Floats) -> MapState:
+        change = np.clip(self._spline @ model, -3, 3)
+        times, rows = self.paths.trace(np.exp(change) / self.reference_km_s)
+        return MapState(model, self.observed_s - times, Local.none(times.size), rows)
+
+    def predict(self, model: Floats, previous: MapState, weights: Weights) -> MapState:
+        return previous if model is previous.model else self.at(model)
+
+    def derivatives(self, state: MapState) -> sparse.csr_array:
+        return state.rows @ self._spline
+
+    def solve(self, weights: Weights, settings: Settings) -> Inversion[MapState]:
+        """Settle the weights and the regularisation on great circles, which need one tracing."""
+        start = self.at(np.zeros(self.prior.count))
+        straight = _FixedRays(self.prior, start, self.derivatives(start))
+        first = Inversion(
+            straight, start, weights, replace(settings, iterations=_STRAIGHT_ITERATIONS)
+        ).run()
+        bent = first.continued(self, self.at(first.state.model), first.weights)
+        bent.settings = replace(bent.settings, iterations=settings.iterations)
+        return bent.run()
+
+
+@dataclass(frozen=True)
+class _FixedRays:
+    prior: Prior
+    start: MapState
+    matrix: sparse.csr_array
+
+    def predict(self, model: Floats, previous: MapState, weights: Weights) -> MapState:
+        change = self.matrix @ model.astype(self.matrix.dtype)
+        return replace(self.start, model=model, residual=self.start.residual - change)
+
+    def derivatives(self, state: MapState) -> sparse.csr_array:
+        return self.matrix

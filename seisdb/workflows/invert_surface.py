@@ -1,0 +1,237 @@
+"""seisdb invert surface"""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from seisdb.arrays import Floats, Integers
+from seisdb.errors import SeisdbError
+from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.engine.prior import Strength
+from seisdb.methods.engine.weights import LOSSES, Data, Weights, draw_lots
+from seisdb.methods.parallel import spread, threads
+from seisdb.methods.surface_maps import MapProblem, MapState, Paths, plan_knots
+from seisdb.options.surface import InvertSurface
+from seisdb.progress import counted, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.commit import conform
+from seisdb.store.runs import Run
+from seisdb.workflows.dispersion_data import Curve, Measurements, read_measurements
+from seisdb.workflows.grid_tables import node_rows
+from seisdb.workflows.results import (
+    FITTED,
+    Summary,
+    Tables,
+    engine_tables,
+    fit_status,
+    misfit_summary,
+    recorded,
+)
+
+_FEWEST_PATHS = 3
+_TOLERANCE = 0.03
+_AGREEMENT = 0.0  # each path is measured on its own, so prediction alone is a fair judge
+
+
+def invert_surface(catalog: Catalog, options: InvertSurface) -> Run:
+    """Invert the travel times between stations for one map at each period."""
+    with threads(options.threads):
+        survey = Survey.of(catalog, options)
+        maps = survey.solve()
+        tables, summary = survey.results(maps)
+    notes = {"maps": [one.note() for one in maps]}
+    parameters = recorded(options, spacing_km=survey.knots.spacing_km)
+    return catalog.commit(
+        "invert-surface", options.name, parameters, survey.data.inputs, tables, summary, notes
+    )
+
+
+@dataclass(frozen=True)
+class Map:
+    curve: Curve
+    rows: Integers  # of the measurements
+    inversion: Inversion[MapState]
+    reference_km_s: float
+    change: Floats  # at the knots: the logarithm of the velocity over the reference
+    fields: dict[str, Floats]  # more columns of model_nodes
+
+    def note(self) -> dict[str, float]:
+        """What a test needs in order to repeat it."""
+        fitted = self.inversion.state.residual[~self.inversion.weights.data.held_out]
+        noise = float(np.nanmedian(np.abs(fitted)) / 0.6745)
+        return {
+            **self.inversion.strength._asdict(),
+            "reference_km_s": self.reference_km_s,
+            "noise_s": noise,
+        }
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The measurements, and the knots that all their maps share."""
+
+    options: InvertSurface
+    data: Measurements
+    knots: NodeGrid
+    held_out: np.ndarray
+
+    @classmethod
+    def of(cls, catalog: Catalog, options: InvertSurface) -> "Survey":
+        data = read_measurements(catalog, options, options.from_)
+        data = data.without(np.isnan(data.distance_km), "no_station")
+        data = data.without(data.distance_km < 1e-6, "same_place")
+        held_out = draw_lots(data.rows["datum_id"], options.seed) < options.holdout
+        data = _with_enough_paths(data, held_out)
+        used, paths = np.unique(data.ends[data.usable]), max(map(len, data.by_curve().values()))
+        if data.distance_km[data.usable].max() > 10_000:
+            raise SeisdbError("A map can hold paths of up to 10,000 km; these are longer.")
+        knots = plan_knots(data.longitude[used], data.latitude[used], paths, options.spacing_km)
+        log.info("%s; %s.", data.causes(), _describe(knots))
+        return cls(options, data, knots, held_out)
+
+    def paths(self, rows: Integers) -> Paths:
+        data = self.data
+        used, ends = np.unique(data.ends[rows], return_inverse=True)
+        places = self.knots.frame.project(data.longitude[used], data.latitude[used])
+        return Paths(self.knots, places, ends.reshape(-1, 2), self.options.solver)
+
+    def solve(self, strengths: dict[Curve, Strength] | None = None) -> list[Map]:
+        """Every map. Given `strengths`, it repeats an earlier run, and skips the appraisal."""
+        groups, options = self.data.by_curve(), self.options
+
+        def solve_one(curve: Curve) -> Map:
+            damping, smoothing = (strengths or {}).get(curve, (options.damping, options.smoothing))
+            settings = Settings(options.iterations, _TOLERANCE, damping, smoothing, _AGREEMENT)
+            settings = replace(settings, seed=options.seed, quiet=len(groups) > 1)
+            return self._solve(curve, groups[curve], settings, appraise=strengths is None)
+
+        return spread(solve_one, groups)
+
+    def _solve(self, curve: Curve, rows: Integers, settings: Settings, appraise: bool) -> Map:
+        distance, held_out = self.data.distance_km[rows], self.held_out[rows]
+        observed = distance / self.data.rows["velocity_km_s"][rows]
+        reference = float(np.median((distance / observed)[~held_out]))
+        problem = MapProblem(self.paths(rows), observed, reference)
+        # Errors gather along a path; the engine finds out from the residuals how fast.
+        data = Data(
+            self.data.rows["datum_id"][rows],
+            np.median(distance) / distance,
+            np.zeros(rows.size, int),
+            held_out,
+        )
+        sigma = np.array([0.01 * np.median(observed)])
+        weights = Weights(data, LOSSES[self.options.loss], sigma, sigma)
+        inversion = problem.solve(weights, settings)
+        start, end = inversion.history[0], inversion.history[-1]
+        log.info(
+            "%s: %s, RMS %.3g s to %.3g s", curve, counted(rows.size, "path"), start.rms, end.rms
+        )
+
+        matrix = problem.derivatives(inversion.state)
+        change = -(problem.paths.spline(self.knots) @ inversion.state.model)
+        fitted = matrix[~held_out]
+        rays = np.bincount(fitted.indices, minlength=self.knots.count)
+        fields = {"n_rays": rays, "coverage": reference * fitted.sum(axis=0, dtype=float)}
+        if appraise:
+            found = inversion.appraise(matrix, self.knots.colours())
+            error = np.where(rays > 0, found.standard_error * reference * np.exp(change), np.nan)
+            fields |= {"resolution": found.resolution, "standard_error": error}
+        return Map(curve, rows, inversion, reference, change, fields)
+
+    def results(self, maps: list[Map]) -> tuple[Tables, Summary]:
+        tables: dict[str, list[pa.Table]] = {}
+        for one in maps:
+            parts = {"model_nodes": self._nodes(one), **engine_tables(one.inversion)}
+            for name, columns in parts.items():
+                labels = {
+                    "wave": one.curve.wave,
+                    "period_s": one.curve.period_s,
+                    "quantity": f"{one.curve.kind}_velocity",
+                }
+                tables.setdefault(name, []).append(conform(name, {**columns, **labels}))
+        geometry = json.dumps({**self.knots.describe(), "interpolation": "b-spline"})
+        residuals = self._residuals(maps)
+        return {
+            **{name: pa.concat_tables(parts) for name, parts in tables.items()},
+            "models": {"kind": ["grid"], "geometry": [geometry]},
+            "residuals": residuals,
+        }, self._summary(maps)
+
+    def _nodes(self, one: Map) -> dict[str, Any]:
+        reference = np.full(self.knots.count, one.reference_km_s)
+        status = np.where(one.fields["n_rays"] > 0, "sampled", "unsampled")
+        fields = {"value": reference * np.exp(one.change), "reference": reference, "status": status}
+        columns = node_rows(self.knots, ("",), **fields, **one.fields)
+        del columns["depth_km"]
+        return columns
+
+    def _residuals(self, maps: list[Map]) -> dict[str, Any]:
+        rows, status = self.data.rows, self.data.status.copy()
+        residual, weight = np.full(status.size, np.nan), np.zeros(status.size)
+        for one in maps:
+            residual[one.rows] = one.inversion.state.residual
+            codes, weight[one.rows] = fit_status(residual[one.rows], one.inversion.weights)
+            status[one.rows] = np.where(np.isnan(residual[one.rows]), "no_ray", FITTED[codes])
+        return {
+            "datum_id": rows["datum_id"],
+            "station": rows["station_a"],
+            "station_b": rows["station_b"],
+            "phase": rows["wave"] + " " + rows["kind"],
+            "period_s": rows["period_s"],
+            "residual": residual,
+            "unit": "s",
+            "weight": weight,
+            "status": status,
+            "distance_km": self.data.distance_km,
+        }
+
+    def _summary(self, maps: list[Map]) -> Summary:
+        held_out = np.concatenate([one.inversion.weights.data.held_out for one in maps])
+        residual = np.concatenate([one.inversion.state.residual for one in maps])
+        counts = [one.inversion.history[0].n_used for one in maps]
+        before = np.sqrt(
+            np.average([one.inversion.history[0].rms ** 2 for one in maps], weights=counts)
+        )
+        end = Iteration.among(residual, held_out)
+        summary = {
+            "maps": len(maps),
+            **misfit_summary(replace(end, rms=before), end, "paths"),
+            "grid": _describe(self.knots),
+        }
+        if self.knots.across_km.size == 1:
+            summary["not resolved"] = (
+                "any change across the line; each value is a mean over its width"
+            )
+        for one in maps:
+            speeds = one.reference_km_s * np.exp(one.change[one.fields["n_rays"] > 0])
+            damping, smoothing = one.inversion.strength
+            summary[str(one.curve)] = (
+                f"{speeds.min():.2f} to {speeds.max():.2f} km/s; {counted(one.rows.size, 'path')}, "
+                f"damping {damping:.3g}, smoothing {smoothing:.3g}"
+            )
+        return summary
+
+
+def _with_enough_paths(data: Measurements, held_out: np.ndarray) -> Measurements:
+    few = np.zeros(held_out.size, bool)
+    for rows in data.by_curve().values():
+        few[rows] = np.sum(~held_out[rows]) < _FEWEST_PATHS
+    data = data.without(few, "too_few_paths")
+    if not data.usable.any():
+        raise SeisdbError(
+            f"No period has the {_FEWEST_PATHS} usable paths that a map needs: {data.causes()}. "
+            "`seisdb invert vs --pair A,B` inverts a single curve."
+        )
+    return data
+
+
+def _describe(knots: NodeGrid) -> str:
+    across, along, _ = knots.shape
+    if across == 1:
+        heading = knots.frame.rotation_deg % 360
+        return f"a profile towards {heading:.0f}°, with {along} knots {knots.spacing_km:g} km apart"
+    return f"{across} x {along} knots {knots.spacing_km:g} km apart"

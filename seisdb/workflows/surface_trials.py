@@ -1,0 +1,89 @@
+"""Surface-wave maps as a `Repeatable`. Each map is one of its quantities, and each pair a source."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats, Integers
+from seisdb.errors import SeisdbError
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.engine.prior import Strength
+from seisdb.options.surface import InvertSurface
+from seisdb.options.trials import Synthetic
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
+from seisdb.workflows.dispersion_data import Curve
+from seisdb.workflows.invert_surface import Survey
+from seisdb.workflows.repeating import Recovered, options_of
+
+_FINER_MARCH = 1.6  # than the inversion's, for simulated times
+
+
+def repeat(catalog: Catalog, run: Run) -> "RepeatedMaps":
+    survey = Survey.of(catalog, options_of(run, InvertSurface))
+    curves = list(survey.data.by_curve())
+    notes = run.notes["maps"]
+    strengths = {
+        c: Strength(n["damping"], n["smoothing"]) for c, n in zip(curves, notes, strict=True)
+    }
+    return RepeatedMaps(survey, strengths, notes)
+
+
+@dataclass(frozen=True)
+class RepeatedMaps:
+    survey: Survey
+    strengths: dict[Curve, Strength]
+    notes: list[dict[str, float]]  # each map's reference_km_s and noise_s
+
+    @property
+    def nodes(self) -> NodeGrid:
+        return self.survey.knots
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return tuple(map(str, self.survey.data.by_curve()))
+
+    @property
+    def n_sources(self) -> int:
+        return int(self._pairs.max()) + 1
+
+    @property
+    def _pairs(self) -> Integers:
+        return np.unique(np.sort(self.survey.data.ends), axis=0, return_inverse=True)[1].ravel()
+
+    def of_sources(self, chosen: Flags) -> "RepeatedMaps":
+        data = self.survey.data.without(~chosen[self._pairs], "other_subset")
+        fitted = data.without(self.survey.held_out, "held_out").by_curve()
+        if lost := [curve for curve in self.strengths if curve not in fitted]:
+            raise SeisdbError(
+                f"The map {lost[0]} has too few paths to split. Leave it out with --period."
+            )
+        return replace(self, survey=replace(self.survey, data=data))
+
+    def simulated(self, nodes: NodeGrid, change: Floats, options: Synthetic) -> "RepeatedMaps":
+        survey, random = self.survey, np.random.default_rng(options.seed)
+        velocity = survey.data.rows["velocity_km_s"].copy()
+        for rows, note in zip(survey.data.by_curve().values(), self.notes, strict=True):
+            paths = replace(survey.paths(rows), finer=_FINER_MARCH)
+            slowness = np.exp(-nodes.on_axes(change, paths.grid.axes)) / note["reference_km_s"]
+            times = paths.trace(slowness)[0]
+            noise = random.normal(
+                0, options.noise[0] if options.noise else note["noise_s"], rows.size
+            )
+            velocity[rows] = survey.data.distance_km[rows] / np.maximum(times + noise, times / 10)
+        data = replace(survey.data, rows={**survey.data.rows, "velocity_km_s": velocity})
+        strengths = {} if options.retune else self.strengths
+        return replace(self, survey=replace(survey, data=data), strengths=strengths)
+
+    def recover(self) -> Recovered:
+        maps = self.survey.solve(self.strengths)
+        tables, summary = self.survey.results(maps)
+        # A map's reference is the median of its own data, so bring all back to the run's.
+        start = np.array([[note["reference_km_s"]] for note in self.notes])
+        return Recovered(
+            change=np.array([m.change + np.log(m.reference_km_s) for m in maps]) - np.log(start),
+            start=np.repeat(start, self.nodes.count, axis=1),
+            rays=np.array([one.fields["n_rays"] for one in maps], float),
+            tables=tables,
+            summary={key: value for key, value in summary.items() if key not in self.quantities},
+        )
