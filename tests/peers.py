@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from truth import write_csv
 
 from seisdb.geometry import Frame
 from seisdb.workflows.velocity_models import read_model
@@ -48,3 +49,17 @@ def median_shift_km(catalog, one, other):
         JOIN {catalog.written(other, "origins")} AS b USING (event_id)"""
     )
     return shift
+
+
+def australia_files(data, folder):
+    """SeisLib's 5 s paths across Australia, as CSV files of stations and dispersion."""
+    arrays = np.load(data / "noise/australia_5s/sw_tomography.npz")
+    places, ends = np.unique(arrays["station_coords"].reshape(-1, 2), axis=0, return_inverse=True)
+    stations = [[f"S{n}", *place] for n, place in enumerate(places)]
+    paths = zip(ends.reshape(-1, 2), 1e-3 / arrays["slowness"], strict=True)
+    rows = [[f"S{a}", f"S{b}", "rayleigh", "phase", 5, speed] for (a, b), speed in paths]
+    header = ["station_a", "station_b", "wave", "kind", "period_s", "velocity_km_s"]
+    return (
+        write_csv(folder / "stations.csv", [["station", "latitude", "longitude"], *stations]),
+        write_csv(folder / "dispersion.csv", [header, *rows]),
+    )

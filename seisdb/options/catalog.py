@@ -15,6 +15,9 @@ class Import(Named):
     format: str | None = option(
         None, "Read every file in this format instead of recognising it by its content."
     )
+    periods: str | None = option(
+        None, "The periods that a DSurfTomo file numbers, s: a list, or FIRST:STEP.", metavar="LIST"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from seisdb.errors import FileError, SeisdbError
 from seisdb.formats.contents import Contents
+from seisdb.formats.dsurftomo import fill_periods
 from seisdb.formats.registry import read_file
 from seisdb.options.catalog import Import
 from seisdb.progress import counted, listed, log
@@ -22,6 +23,8 @@ from seisdb.workflows.linked import LINKS
 def import_files(catalog: Catalog, options: Import) -> Run:
     """Read every file, then commit the rows that are new or changed."""
     files = _read_files(options)
+    for path, _, contents in files:
+        fill_periods(path, contents, options.periods)
     parts = _gather_rows(catalog, files)
     changes = {name: find_changes(catalog, name, parts.pop(name)) for name in list(parts)}
     tables = {name: change.rows for name, change in changes.items() if change.rows.num_rows}

@@ -1,4 +1,4 @@
-"""Surface-wave maps as a `Repeatable`. Each map is one of its quantities, and each pair a source."""
+"""Surface-wave maps as a `Repeatable`. Each map is a quantity, and each pair a source."""
 
 from dataclasses import dataclass, replace
 
