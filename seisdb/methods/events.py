@@ -110,6 +110,7 @@ class Events:
         spread(
             lambda run: locator.refine(chosen[run], hypocentres, costs, tolerance),
             slices(chosen.size, _EVENTS_PER_TASK),
+            "fitting events",
         )
         return hypocentres, costs
 

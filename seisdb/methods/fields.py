@@ -1,6 +1,5 @@
 """Travel-time fields of a 3-D model, marched from the stations, and rays back through them."""
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,12 +14,11 @@ from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.grids import MarchingGrid
 from seisdb.methods.parallel import spread
 from seisdb.models import Layers
+from seisdb.progress import log
 from solvers_cython import travel_times
 from solvers_cython.gridded import GriddedMedium
 from solvers_cython.layered import Stack
 from solvers_cython.rays import frechet_rows
-
-log = logging.getLogger("seisdb")
 
 _ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be relocated
 
@@ -75,7 +73,7 @@ class Marcher:
     @cached_property
     def background_times(self) -> list[Singles]:
         slowness = self.background_slowness
-        return spread(lambda source: self._march(slowness, *source), self.sources)
+        return spread(lambda source: self._march(slowness, *source), self.sources, "marching")
 
     def medium(self, anomaly: Floats, hypocentres: Floats | None = None) -> MarchedMedium:
         """The medium whose log slowness exceeds the background's by `anomaly`, (2, *grid).
@@ -98,7 +96,7 @@ class Marcher:
                     front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
                     ratio[beyond] = ratio[front].mean()
 
-            spread(fill, range(len(self.sources)))
+            spread(fill, range(len(self.sources)), "marching")
 
         sites, frame = self.arrivals.sites, self.grid.frame
         p, s = (Stack(self.background.tops_km, speeds) for speeds in self.background.speeds_km_s)
@@ -135,7 +133,8 @@ class Marcher:
             shape = found.status.size, 2 * nodes.count
             return sparse.csr_array(rows, shape), int(np.count_nonzero(found.status))
 
-        parts, failures = zip(*spread(trace, range(len(self.sources))), strict=True)
+        traced = spread(trace, range(len(self.sources)), "tracing rays")
+        parts, failures = zip(*traced, strict=True)
         if sum(failures):
             log.warning("%d rays could not be traced; they do not shape this step", sum(failures))
         return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(members))]

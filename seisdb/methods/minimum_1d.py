@@ -17,8 +17,7 @@ from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.joint import Fit, JointProblem, JointSetup
 from seisdb.methods.layered import LayeredStructure
 from seisdb.models import Layers
-
-log = logging.getLogger("seisdb")
+from seisdb.progress import log
 
 _SCOUT_PICKS = 8000
 _SCOUT_PICKS_PER_STATION = 60

@@ -4,6 +4,7 @@ How work is cut up never depends on the number of threads, and so neither do res
 """
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,9 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from seisdb.progress import log
+
+_REPORT_EVERY_S = 5.0
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -33,10 +37,20 @@ def threads(count: int | None) -> Iterator[None]:
         pool.shutdown(cancel_futures=True)
 
 
-def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Apply `work` to each item, and return the results in order."""
+def spread(work: Callable[[Item], Result], items: Iterable[Item], doing: str = "") -> list[Result]:
+    """Apply `work` to each item, and return the results in order.
+
+    If the work is named in `doing` and takes long, its progress is reported now and then.
+    """
     pool, items = _pool.get(), list(items)
-    return list(pool.map(work, items) if pool and len(items) > 1 else map(work, items))
+    results: list[Result] = []
+    due = time.monotonic() + _REPORT_EVERY_S
+    for result in pool.map(work, items) if pool and len(items) > 1 else map(work, items):
+        results.append(result)
+        if doing and time.monotonic() > due:
+            log.info("%s: %.0f%%", doing, 100 * len(results) / len(items))
+            due = time.monotonic() + _REPORT_EVERY_S
+    return results
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -1,6 +1,5 @@
 """Relocate by double difference in stages, each weighted from the residuals of the one before."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,8 +14,7 @@ from seisdb.methods.engine.weights import Loss
 from seisdb.methods.events import travel_times
 from seisdb.methods.pair_weights import PairWeights, SharedError, half_weight_km
 from seisdb.methods.pairs import CATALOG, CORRELATION, FEWEST_RAYS, FEWEST_SITES, KINDS
-
-log = logging.getLogger("seisdb")
+from seisdb.progress import log
 
 _TOLERANCES = (
     3e-4,

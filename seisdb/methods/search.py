@@ -43,6 +43,7 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
         spread(
             lambda run: search_rings(table, knot_km, offsets[run.start : run.stop + 1], *data),
             slices(arrivals.n_events, 256),
+            "searching",
         )
     )
 

@@ -1,6 +1,5 @@
 """Local earthquake tomography: speeds on a grid, with hypocentres and station terms."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +12,7 @@ from seisdb.methods.fields import Marcher
 from seisdb.methods.gridded import GridModel, GridStructure
 from seisdb.methods.grids import plan_marching
 from seisdb.methods.joint import Fit, JointProblem, JointSetup
-
-log = logging.getLogger("seisdb")
+from seisdb.progress import log
 
 # Terms are held this close to zero, in units of the time scale, so that they take only what is
 # too local for the grid. Looser ones would swallow the upper crust's anomalies.

@@ -12,7 +12,7 @@ from seisdb.errors import SeisdbError
 from seisdb.methods.engine.loop import Inversion, Iteration, Settings
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.weights import LOSSES
-from seisdb.methods.parallel import slices, spread, threads
+from seisdb.methods.parallel import spread, threads
 from seisdb.methods.shear_profile import Curves, ProfileProblem, ProfileState, middles_km
 from seisdb.models import Layers
 from seisdb.options.surface import InvertVs
@@ -192,10 +192,7 @@ def _under_maps(catalog: Catalog, options: InvertVs, source: Run) -> tuple[Table
         problem = ProfileProblem(curves, velocity[:, node], mean.layers, mean.problem)
         return _Column.solve(options, problem, deviation[:, node])
 
-    columns: list[_Column] = []
-    for batch in slices(nodes.size, 500):
-        columns += spread(under, nodes[batch])
-        log.info("%d of %d done", len(columns), nodes.size)
+    columns = spread(under, nodes.tolist(), "columns")
     grid = replace(knots, depths_km=middles_km(mean.layers.tops_km))
     return _volume(grid, mean, nodes, columns, coverage.mean(axis=0))
 

@@ -15,8 +15,7 @@ from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, 
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
 from seisdb.methods.engine.weights import Weights
-
-log = logging.getLogger("seisdb")
+from seisdb.progress import log
 
 _MOST_DIRECT_UNKNOWNS = 600
 _STEP_LENGTHS = (1.0, 0.4, 0.1)
