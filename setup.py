@@ -18,6 +18,8 @@ DIRECTIVES = {
 # No -march and no -ffast-math: a wheel must run on any CPU, and kernels rely on NaN and infinity.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
 KERNELS = Path("solvers_cython")
+# Cython's memoryview code, compiled once and not into every kernel, which halves the build time.
+SHARED = "solvers_cython._shared"
 
 
 def extension(source: Path) -> Extension:
@@ -32,7 +34,14 @@ def extension(source: Path) -> Extension:
 
 if __name__ == "__main__":
     extensions = [extension(source) for source in sorted(KERNELS.glob("*.pyx"))]
-    setup(
-        ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build"),
-        options={"build_ext": {"parallel": os.cpu_count()}},
+    extensions.append(
+        Extension(SHARED, ["build/solvers_cython/_shared.c"], extra_compile_args=FLAGS)
     )
+    Path("build/solvers_cython").mkdir(parents=True, exist_ok=True)
+    modules = cythonize(
+        extensions,
+        compiler_directives=DIRECTIVES,
+        build_dir="build",
+        shared_utility_qualified_name=SHARED,
+    )
+    setup(ext_modules=modules, options={"build_ext": {"parallel": os.cpu_count()}})
