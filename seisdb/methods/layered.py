@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags, Floats
 from seisdb.methods.arrivals import Rays, Sites
 from seisdb.methods.engine.prior import Block, Limits
 from seisdb.methods.joint import layered_medium
@@ -20,6 +20,10 @@ HELD = 1e-8  # the deviation of a layer that must not move
 # Rocks vary far less in Vp/Vs than in speed. Without this, thin layers that trade off against each
 # other end with ratios that no rock has.
 _VP_VS_DEVIATION = 0.05
+# Rays cross the top layer steeply, so it trades with the station terms and origin times, and drifts
+# with the errors that paths share. Those pull harder the more picks there are, and so must the tie
+# to the next layer: with 1,000 picks, their changes may differ by about 10%.
+_TOP_TIE = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class LayeredStructure:
     waves: tuple[int, ...] = ()  # those solved for
     tied: bool = False  # one unknown moves Vp and Vs together, keeping each layer's Vp/Vs
     deviation: Floats | float = DEFAULT_DEVIATION  # of the prior, by wave and layer
+    picks: int = 0
     low_velocity: str = "allow"  # or "forbid", or "keep" to allow only the reference's
 
     @cached_property
@@ -46,12 +51,19 @@ class LayeredStructure:
     def block(self) -> Block:
         deviation = np.broadcast_to(self.deviation, self.reference.speeds_km_s.shape)
         stiffness = (self.expand.T @ deviation.ravel() ** -2) / self.expand.sum(axis=0)
-        known = sparse.diags_array(stiffness)
-        if len(self.waves) == 2 and not self.tied:
-            ratio = np.kron([1, -1], np.eye(len(self.reference))) / _VP_VS_DEVIATION
-            ratio = ratio[np.all(deviation > HELD, axis=0)]
-            known = sparse.csr_array(known + ratio.T @ ratio)
+        ties = self._ties(np.all(deviation > HELD, axis=0)) @ self.expand
+        known = sparse.csr_array(np.diag(stiffness) + ties.T @ ties)
         return Block("velocities", stiffness.size, known=known, step_damping=0.01)
+
+    def _ties(self, loose: Flags) -> Floats:
+        """Differences between layers' changes that should be small, over their deviations."""
+        each = np.eye(len(self.reference))
+        ties = [np.empty((0, 2 * len(each)))]
+        if len(self.waves) == 2:
+            ties.append(np.kron([1, -1], each[loose]) / _VP_VS_DEVIATION)
+        if len(each) > 1 and loose[:2].all():
+            ties.append(np.kron(np.eye(2), each[0] - each[1]) * np.sqrt(_TOP_TIE * self.picks))
+        return np.vstack(ties)
 
     @cached_property
     def rises(self) -> Floats:

@@ -23,6 +23,7 @@ _SCOUT_PICKS = 8000
 _SCOUT_PICKS_PER_STATION = 60
 _ROUGHLY = Settings(iterations=15, tolerance=2e-3, direct=True, quiet=True)
 _TOLERANCE = 3e-4
+_NEAR_THE_FLOOR = 1e-3  # the caution after scouting; more would stall along the valley
 _CLEARLY_BETTER = 0.995  # of the cost, to prefer the valley that depends on the starting model
 _CLEAR_LOW_VELOCITY = 0.975  # of the cost; unmodelled 3-D structure alone buys a percent or two
 
@@ -51,6 +52,7 @@ class Minimum1D:
             problem = self.setup.problem(_structure(scout))
             state = _carry_over(scout, problem, start.hypocentres)
             inversion = inversion.continued(problem, state, inversion.weights)
+            inversion.caution = _NEAR_THE_FLOOR
         inversion.run(problem.search)
         _release_unsampled(inversion)
         return inversion

@@ -152,6 +152,7 @@ def pose(study: Study, options: Invert1D, start: Start) -> Minimum1D:
         waves=tuple(wave for wave, name in ((P, "vp"), (S, "vs")) if name in unknowns),
         tied=bool(options.vp_vs or options.keep_vp_vs),
         deviation=np.where(start.damping >= _HOLDING_DAMPING, HELD, deviation / start.damping),
+        picks=len(study.arrivals),
         low_velocity="keep" if options.low_velocity == "auto" else options.low_velocity,
     )
     reference = None

@@ -104,7 +104,7 @@ class Inversion(Generic[S]):
     strength: Strength = field(init=False)
     history: list[Iteration] = field(default_factory=list)
     trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
-    _caution: float = 1.0
+    caution: float = 1.0  # a factor on the blocks' step damping, which falls as steps succeed
     _tuned_at: float = 0.0
 
     def __post_init__(self) -> None:
@@ -173,9 +173,9 @@ class Inversion(Generic[S]):
             trial = self.problem.predict(model, self.state, self.weights)
             if self._cost(trial) <= before:
                 self.state = trial
-                self._caution *= 0.2 if length == 1 else 5
+                self.caution *= 0.2 if length == 1 else 5
                 return 1 - self._cost(trial) / max(before, 1e-300), length
-        self._caution *= 25
+        self.caution *= 25
         return 0.0, 0.0
 
     def _linearise(self, matrix: sparse.csr_array) -> tuple[System, Flags]:
@@ -204,7 +204,7 @@ class Inversion(Generic[S]):
 
         curvature = np.zeros(prior.count)
         curvature[active] = system.curvature
-        brake = sparse.diags_array(self._caution * prior.step_damping(curvature)[active])
+        brake = sparse.diags_array(self.caution * prior.step_damping(curvature)[active])
         penalty = replace(penalty, known=sparse.csr_array(penalty.known + brake))
         if prior.limits and isinstance(system, DirectSystem):
             room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
