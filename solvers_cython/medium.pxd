@@ -18,6 +18,8 @@ cdef enum:
     P_WAVE = 0
     S_WAVE = 1
     S_MINUS_P = 2
+    PMP = 3  # the reflections from the Moho, which only a `CurvedMedium` knows
+    SMS = 4
 
 
 cdef Place place_at(double longitude, double latitude, double depth) noexcept nogil

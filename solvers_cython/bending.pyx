@@ -1,0 +1,441 @@
+"""Rays through layers of constant speed, by Fermat's principle.
+
+A path has a point on each surface that it meets. Newton's method slides the points over their
+surfaces until the time is least; its matrix is block tridiagonal, so the cost is linear. Unlike
+shooting, this finds head waves, which creep along a surface wherever it sags across their way.
+"""
+
+from libc.math cimport INFINITY, ceil, fabs, sqrt
+
+from solvers_cython.surfaces cimport (
+    MOST_POINTS,
+    NO_SURFACE,
+    Patch,
+    Vector,
+    copy_path,
+    depth_at,
+    dot,
+    patch_at,
+    plus,
+    put_in_space,
+    scaled,
+    span,
+    tangents,
+)
+
+cdef enum:
+    MOST_CHECKS = 128  # points of one path that are checked against the surfaces
+
+cdef const double SETTLED_S = 1e-8
+cdef const double RIGID = 1e6  # s/km²: holds a creeping point at its distance from the receiver
+
+
+cdef struct Pair:  # across and along
+    double x, y
+
+
+cdef struct Square:
+    double xx, xy, yx, yy
+
+
+cdef struct Joint:  # what Newton's method keeps for a point
+    Patch patch
+    Vector down
+    Vector tangent[2]
+    Vector heading  # of the segment that starts here
+    double tension  # that segment's slowness over its length
+    Square coupling  # after elimination, the step here is `step` less this times the next one
+    Pair step
+    Pair start
+
+
+cdef inline Pair applied(Square m, Pair v) noexcept nogil:
+    return Pair(m.xx * v.x + m.xy * v.y, m.yx * v.x + m.yy * v.y)
+
+
+cdef inline Square product(Square m, Square n) noexcept nogil:
+    return Square(
+        m.xx * n.xx + m.xy * n.yx, m.xx * n.xy + m.xy * n.yy,
+        m.yx * n.xx + m.yy * n.yx, m.yx * n.xy + m.yy * n.yy,
+    )
+
+
+cdef inline Square added(Square m, double factor, Square n) noexcept nogil:
+    return Square(
+        m.xx + factor * n.xx, m.xy + factor * n.xy, m.yx + factor * n.yx, m.yy + factor * n.yy
+    )
+
+
+cdef inline Square stiffness(
+    const Joint* segment, const Vector* one, const Vector* other, double caution
+) noexcept nogil:
+    """A segment's second derivatives, s (I - u uᵀ) / L, between two pairs of tangents.
+
+    Caution keeps a share of u uᵀ in. With all of it, a step can't overshoot on plane surfaces.
+    """
+    cdef Vector u = segment.heading
+    cdef Vector x = scaled(plus(one[0], (caution - 1) * dot(u, one[0]), u), segment.tension)
+    cdef Vector y = scaled(plus(one[1], (caution - 1) * dot(u, one[1]), u), segment.tension)
+    return Square(dot(x, other[0]), dot(x, other[1]), dot(y, other[0]), dot(y, other[1]))
+
+
+cdef inline Pair bearing(const Point* start, const Point* end) noexcept nogil:
+    cdef double x = end.across - start.across, y = end.along - start.along
+    cdef double length = sqrt(x * x + y * y) + 1e-300
+    return Pair(x / length, y / length)
+
+
+cdef double measure(const Ground* ground, Path* path, Joint* joints) noexcept nogil:
+    """Drop the inner points onto their surfaces, and return the time."""
+    cdef Point* point
+    cdef Joint* joint
+    cdef Vector way
+    cdef double time = 0, length
+    cdef int index
+    for index in range(1, path.count):
+        point, joint = &path.points[index], &joints[index]
+        if index < path.count - 1:
+            joint.patch = patch_at(ground, point.surface, point.across, point.along)
+            point.depth, point.owner = joint.patch.depth, joint.patch.owner
+            joint.down = put_in_space(ground, point)
+            tangents(ground, point.depth, joint.down, joint.patch.x, joint.patch.y, joint.tangent)
+        way = plus(point.at, -1, (point - 1).at)
+        length = span(way)
+        time += (point - 1).slowness * length
+        (joint - 1).heading = scaled(way, 1 / length)
+        (joint - 1).tension = (point - 1).slowness / length
+    return time
+
+
+cdef double find_step(
+    const Ground* ground, const Path* path, Joint* joints, double caution, bint curved
+) noexcept nogil:
+    """Newton's step, and the time that it should save; negative if the matrix is not positive."""
+    cdef Pair line = bearing(&path.points[0], &path.points[path.count - 1]), side, rest
+    cdef Square held = Square(line.x * line.x, line.x * line.y, line.x * line.y, line.y * line.y)
+    cdef Square pivot, link = Square(0, 0, 0, 0)
+    cdef Vector force
+    cdef Joint* joint
+    cdef double gain = 0, size
+    cdef int index, last = path.count - 2
+    for index in range(1, last + 1):
+        joint = &joints[index]
+        force = scaled(joint.heading, path.points[index].slowness)
+        force = plus(force, -path.points[index - 1].slowness, (joint - 1).heading)
+        side = Pair(dot(force, joint.tangent[0]), dot(force, joint.tangent[1]))
+        pivot = stiffness(joint - 1, joint.tangent, joint.tangent, caution)
+        pivot = added(pivot, 1, stiffness(joint, joint.tangent, joint.tangent, caution))
+        if curved:
+            pivot = added(pivot, -dot(force, joint.down), Square(
+                joint.patch.xx + ground.curvature, joint.patch.xy,
+                joint.patch.xy, joint.patch.yy + ground.curvature,
+            ))
+        if path.points[index].creeping:
+            pivot = added(pivot, RIGID, held)
+        if index > 1:
+            link = Square(link.xx, link.yx, link.xy, link.yy)
+            pivot = added(pivot, -1, product(link, (joint - 1).coupling))
+            rest = applied(link, (joint - 1).step)
+            side = Pair(side.x + rest.x, side.y + rest.y)
+        size = pivot.xx * pivot.yy - pivot.xy * pivot.yx
+        if not (size > 0 and pivot.xx > 0):
+            return -1
+        size = 1 / size
+        pivot = Square(pivot.yy * size, -pivot.xy * size, -pivot.yx * size, pivot.xx * size)
+        joint.step = applied(pivot, side)
+        gain += (side.x * joint.step.x + side.y * joint.step.y) / 2
+        if index < last:
+            link = stiffness(joint, joint.tangent, joint[1].tangent, caution)
+            joint.coupling = product(pivot, link)
+    for index in range(last - 1, 0, -1):
+        rest = applied(joints[index].coupling, joints[index + 1].step)
+        joints[index].step.x += rest.x
+        joints[index].step.y += rest.y
+    return gain
+
+
+cdef double take_step(const Ground* ground, Path* path, Joint* joints) noexcept nogil:
+    """Go as much of the step as saves time, and return that share."""
+    cdef double share = 1, time
+    cdef int index
+    for index in range(1, path.count - 1):
+        joints[index].start = Pair(path.points[index].across, path.points[index].along)
+    while True:
+        for index in range(1, path.count - 1):
+            path.points[index].across = joints[index].start.x + share * joints[index].step.x
+            path.points[index].along = joints[index].start.y + share * joints[index].step.y
+        time = measure(ground, path, joints)
+        if time < path.time or share == 0:
+            path.time = time
+            return share
+        share = share / 3 if share > 1e-3 else 0
+
+
+cdef void relax(const Ground* ground, Path* path, double to_beat) noexcept nogil:
+    """Slide the points to the least time, or until the path plainly can't beat another."""
+    cdef Joint joints[MOST_POINTS]
+    cdef double caution = 0, gain, share
+    cdef int _attempt
+    path.time = measure(ground, path, joints)
+    for _attempt in range(40):
+        gain = find_step(ground, path, joints, caution + 1e-9, True)
+        if gain < 0:
+            gain = find_step(ground, path, joints, caution + 1e-6, False)
+        if gain < SETTLED_S or 0.998 * path.time - 4 * gain > to_beat:
+            return
+        share = take_step(ground, path, joints)
+        if share == 0 and caution == 1:
+            return
+        caution = caution / 10 if share == 1 else min(10 * caution + 1e-3 / (share + 1e-3), 1.0)
+
+
+cdef struct Corridor:  # a layer's limits at even steps along a segment, less the segment's sag
+    int count
+    double share[MOST_CHECKS + 3]  # of the segment
+    double roof[MOST_CHECKS + 3]
+    double floor[MOST_CHECKS + 3]
+
+
+cdef void survey(
+    const Ends* ends, const Point* start, const Point* end, Corridor* c
+) noexcept nogil:
+    """Only a slower neighbour limits a segment: a path through a faster one is another branch."""
+    cdef const Ground* ground = ends.ground
+    cdef const Point* receiver = &ends.receiver
+    cdef int layer = start.layer
+    cdef bint roofed = layer > 0 and ends.slowness[layer - 1] > start.slowness
+    cdef bint floored = layer < ground.surfaces and ends.slowness[layer + 1] > start.slowness
+    c.count = 0
+    if not (roofed or floored):
+        return
+    # Steps are counted from the receiver, so that they stay put when the source moves.
+    cdef Pair line = bearing(receiver, &ends.source)
+    cdef double origin = receiver.across * line.x + receiver.along * line.y
+    cdef double distance = ends.source.across * line.x + ends.source.along * line.y - origin
+    cdef double stride = max(ground.stride, distance / MOST_CHECKS)
+    cdef double far = (start.across * line.x + start.along * line.y - origin) / stride
+    cdef double near = (end.across * line.x + end.along * line.y - origin) / stride
+    cdef double x = end.across - start.across, y = end.along - start.along, share, sag
+    cdef double step = ceil(min(far - 0.05, distance / stride)) - 1
+    c.share[0], c.roof[0], c.count = 0, start.depth, 1
+    while step > max(near + 0.05, 0.0):
+        share = c.share[c.count] = (far - step) / (far - near)
+        sag = ground.curvature * (x * x + y * y) * share * (1 - share) / 2
+        c.roof[c.count], c.floor[c.count] = -INFINITY, INFINITY
+        if roofed:
+            c.roof[c.count] = depth_at(
+                ground, layer - 1, start.across + share * x, start.along + share * y
+            ) - sag
+        if floored:
+            c.floor[c.count] = depth_at(
+                ground, layer, start.across + share * x, start.along + share * y
+            ) - sag
+        c.count += 1
+        step -= 1
+    c.share[c.count] = 1
+
+
+cdef bint pull_taut(
+    const Corridor* c, int first, double first_km, int last, double last_km,
+    const Point* start, const Point* end, Path* path, int room,
+) noexcept nogil:
+    """Add the points where a string between two depths touches the corridor's roof or floor.
+
+    False if it must pass where a layer between two slower ones has pinched out.
+    """
+    cdef double slope = (last_km - first_km) / (c.share[last] - c.share[first])
+    cdef double worst = 1e-6, depth
+    cdef int index, touched = 0
+    cdef bint above = True
+    for index in range(first + 1, last):
+        depth = first_km + slope * (c.share[index] - c.share[first])
+        if c.floor[index] <= c.roof[index]:
+            return False
+        if max(c.roof[index] - depth, depth - c.floor[index]) > worst:
+            worst = max(c.roof[index] - depth, depth - c.floor[index])
+            touched, above = index, depth < c.roof[index]
+    if not touched:
+        return True
+    depth = c.roof[touched] if above else c.floor[touched]
+    pull_taut(c, first, first_km, touched, depth, start, end, path, room)
+    if room > path.count:
+        path.points[path.count] = Point(
+            start.across + c.share[touched] * (end.across - start.across),
+            start.along + c.share[touched] * (end.along - start.along),
+            0, start.at, start.layer - above, 0, True, start.layer, start.slowness,
+        )
+        path.count += 1
+    return pull_taut(c, touched, depth, last, last_km, start, end, path, room)
+
+
+cdef bint keep_in_layers(const Ends* ends, Path* path) noexcept nogil:
+    """Choose the creeping points afresh. False if the path leads through a layer that is absent."""
+    cdef Path corners
+    cdef Corridor corridor
+    cdef Point* start
+    cdef int index
+    cdef bint passable = True
+    corners.count = 0
+    for index in range(path.count):
+        if not path.points[index].creeping:
+            corners.points[corners.count] = path.points[index]
+            corners.count += 1
+    path.count = 1
+    for index in range(corners.count - 1):
+        start = &corners.points[index]
+        survey(ends, start, start + 1, &corridor)
+        if corridor.count > 1:
+            passable &= pull_taut(
+                &corridor, 0, start.depth, corridor.count, start[1].depth, start, start + 1, path,
+                MOST_POINTS - corners.count,
+            )
+        path.points[path.count] = start[1]
+        path.count += 1
+    return passable
+
+
+cdef bint bend(const Ends* ends, Path* path, double to_beat) noexcept nogil:
+    """True if the path is possible, and the earlier."""
+    cdef int corners = path.count, attempt
+    cdef double before
+    relax(ends.ground, path, to_beat)
+    for attempt in range(4):
+        if attempt == 0 and path.time >= to_beat:  # creeping would only add to it
+            return False
+        if not keep_in_layers(ends, path):
+            return False
+        if attempt == 0 and path.count == corners:
+            break
+        before = path.time
+        relax(ends.ground, path, to_beat)
+        if fabs(path.time - before) < 1e-4:
+            break
+    return path.time < to_beat
+
+
+cdef void add_crossings(const Ends* ends, int layer, int target, Path* path) noexcept nogil:
+    """Add a point on each surface between two layers."""
+    cdef int surface
+    while layer != target:
+        surface = layer if target > layer else layer - 1
+        layer += 1 if target > layer else -1
+        add_point(ends, surface, layer, path)
+
+
+cdef inline void add_point(const Ends* ends, int surface, int layer, Path* path) noexcept nogil:
+    cdef Point* point = &path.points[path.count]
+    point.surface, point.creeping = surface, False
+    point.layer, point.slowness = layer, ends.slowness[layer]
+    path.count += 1
+
+
+cdef bint lay(const Ends* ends, int turning, Path* path) noexcept nogil:
+    """Lay out the path by way of the layer `turning`, as flat layers of the local depths bend it.
+
+    False if a head wave in that layer would begin far beyond the receiver.
+    """
+    cdef const Point* source = &ends.source
+    cdef const Point* receiver = &ends.receiver
+    cdef Point* points = path.points
+    points[0], path.count, path.miss = source[0], 1, 0
+    points[0].slowness = ends.slowness[source.layer]
+    add_crossings(ends, source.layer, turning, path)
+    if ends.reflector != NO_SURFACE:
+        add_point(ends, ends.reflector, turning, path)
+    add_crossings(ends, turning, receiver.layer, path)
+    cdef int last = path.count, index, fastest = 0
+    points[last], path.count = receiver[0], last + 1
+    if last == 1:
+        return True
+
+    for index in range(last):
+        if points[index].slowness < points[fastest].slowness:
+            fastest = index
+    cdef const Point* near
+    for index in range(1, last):
+        near = source if index <= fastest else receiver
+        points[index].depth = depth_at(ends.ground, points[index].surface, near.across, near.along)
+    cdef double offsets[MOST_POINTS]
+    cdef double x = receiver.across - source.across, y = receiver.along - source.along
+    cdef double distance = sqrt(x * x + y * y) + 1e-12, gone = 0
+    cdef bint head = 0 < fastest and points[fastest].surface == points[fastest + 1].surface
+    if head:
+        if not critical_offsets(path, fastest, distance, offsets):
+            return False
+    else:
+        refracted_offsets(path, fastest, distance, offsets)
+    for index in range(1, last):
+        gone += offsets[index - 1] / distance
+        points[index].across = source.across + gone * x
+        points[index].along = source.along + gone * y
+    return True
+
+
+cdef bint critical_offsets(
+    const Path* path, int refractor, double distance, double* offsets
+) noexcept nogil:
+    cdef const Point* points = &path.points[0]
+    cdef double total = 0, sine
+    cdef int index
+    for index in range(path.count - 1):
+        offsets[index] = 0
+        if index != refractor:
+            sine = points[refractor].slowness / points[index].slowness
+            offsets[index] = fabs(points[index + 1].depth - points[index].depth) * sine
+            offsets[index] /= sqrt(1 - sine * sine + 1e-12)
+            total += offsets[index]
+    # A dip may bring the critical distance much nearer than flat layers would have it.
+    cdef double shrink = min(0.95 * distance / (total + 1e-300), 1.0)
+    for index in range(path.count - 1):
+        offsets[index] *= shrink
+    offsets[refractor] = distance - shrink * total
+    return shrink > 0.4
+
+
+cdef void refracted_offsets(
+    const Path* path, int fastest, double distance, double* offsets
+) noexcept nogil:
+    """Newton's method on the tangent of the angle in the fastest layer, which can't overshoot."""
+    cdef const Point* points = &path.points[0]
+    cdef double tangent = 0, total = 0, slope, ratio, shrink, reach
+    cdef int index, _attempt
+    for _attempt in range(12):
+        total = slope = 0
+        for index in range(path.count - 1):
+            ratio = points[fastest].slowness / points[index].slowness
+            shrink = 1 / (1 + (1 - ratio * ratio) * tangent * tangent)
+            reach = (fabs(points[index + 1].depth - points[index].depth) + 1e-6) * ratio
+            reach *= sqrt(shrink)
+            offsets[index] = reach * tangent
+            total += offsets[index]
+            slope += reach * shrink
+        if total > 0.99 * distance:
+            break
+        tangent += (distance - total) / slope
+    offsets[fastest] += distance - total
+
+
+cdef void bend_direct(const Ends* ends, Path* path) noexcept nogil:
+    """The direct wave, or the reflection if one is asked for. Its time is infinite if it fails."""
+    lay(ends, ends.source.layer if ends.reflector == NO_SURFACE else ends.reflector, path)
+    if not bend(ends, path, INFINITY):
+        path.time = INFINITY
+
+
+cdef void try_refractors(const Ends* ends, Path* best) noexcept nogil:
+    """Replace `best` by any earlier wave that runs in a faster layer below, or above, both ends."""
+    cdef int upper = min(ends.source.layer, ends.receiver.layer)
+    cdef int lower = max(ends.source.layer, ends.receiver.layer), layer, side, way
+    cdef double least
+    cdef Path trial
+    for side in range(2):
+        least = INFINITY
+        for layer in range(upper, lower + 1):
+            least = min(least, ends.slowness[layer])
+        layer, way = (upper - 1, -1) if side else (lower + 1, 1)
+        while 0 <= layer <= ends.ground.surfaces:
+            if ends.slowness[layer] < least:
+                least = ends.slowness[layer]
+                if lay(ends, layer, &trial) and bend(ends, &trial, best.time):
+                    copy_path(&trial, best)
+            layer += way
