@@ -39,6 +39,14 @@ INVERT = {
         "seisdb invert vs --from maps --name vs\nseisdb invert vs --pair M14A,M17A",
         details="Needs disba, which `pip install '.[vs]'` brings.",
     ),
+    "interfaces": Command(
+        "Find the shapes of the interfaces, with layer speeds, hypocentres and station terms.",
+        "options.interfaces:InvertInterfaces",
+        "workflows.invert_interfaces:invert_interfaces",
+        "seisdb invert interfaces --from min1d --holdout 0.1 --name moho\n"
+        "seisdb invert interfaces --model start --solve interfaces",
+        details="It starts from flat layers or imported surfaces, and uses PmP and SmS picks too.",
+    ),
 }
 
 TEST = {
@@ -117,7 +125,7 @@ COMMANDS: dict[str, Command | Group] = {
         "seisdb select --name good --max-gap 180 --min-picks 12",
     ),
     "locate": Command(
-        "Locate each event in a layered or 3-D model.",
+        "Locate each event in layers, a 3-D grid or interfaces.",
         "options.local:Locate",
         "workflows.locate:locate",
         "seisdb locate --from min1d --name located",
@@ -130,6 +138,13 @@ COMMANDS: dict[str, Command | Group] = {
         "seisdb relocate --from located --name relocated\nseisdb relocate --data correlation",
         details="Uses imported differential times, and forms pairs from picks. The weights and "
         "cut-offs come from the residuals unless they are given.",
+    ),
+    "rays": Command(
+        "Trace each pick's ray, and store its path, time and take-off angle.",
+        "options.interfaces:TraceRays",
+        "workflows.rays:trace_rays",
+        "seisdb rays --from located --name paths",
+        details="It works in layers, grids and interfaces, and writes rays and ray_points.",
     ),
     "estimate": Group(
         "Estimate a starting model from the picks.", ESTIMATE, "seisdb estimate curves"

@@ -36,6 +36,7 @@ _LAYOUTS = (
     _Layout(
         "stations", "station latitude longitude", "network elevation_m start_time end_time label"
     ),
+    _Layout("model_interfaces", "interface latitude longitude depth_km"),
     _Layout("events", "time latitude longitude", f"event_id {_ORIGIN} {_EVENT}"),
     _Layout("model_layers", "depth_top_km vp_km_s", _LAYER),
     _Layout("model_layers", "depth_km vp_km_s", _LAYER),
@@ -54,6 +55,7 @@ _RANGES = {
     **dict.fromkeys(("weight", "uncertainty_s", "period_s"), (0, np.inf)),
     "elevation_m": LIMITS["elevation"],
     "vp_vs": (1, 100),
+    "interface": (1, 1000),
     "n_picks": (0, 1e9),
 }
 _SOURCE_NAMES = {"event_id": "source_id", "event_a": "source_a", "event_b": "source_b"}
@@ -88,6 +90,7 @@ def _read(source: Source) -> Contents:
         "events": _events,
         "picks": _picks,
         "model_layers": _model,
+        "model_interfaces": _interfaces,
         "stations": _stations,
         "differential_times": _differential_times,
     }.get(layout.table)
@@ -165,6 +168,11 @@ def _differential_times(sheet: Sheet, columns: dict[str, Any]) -> Contents:
     unknown = (kinds != "correlation") & (kinds != "catalog")
     sheet.refuse(unknown, "kind", "is not correlation or catalog")
     return Contents({"differential_times": {**columns, "kind": kinds}})
+
+
+def _interfaces(sheet: Sheet, columns: dict[str, Any]) -> Contents:
+    sheet.refuse(columns["interface"] % 1 > 0, "interface", "is not a whole number")
+    return Contents({"model_interfaces": columns})
 
 
 def _model(sheet: Sheet, columns: dict[str, Any]) -> Contents:

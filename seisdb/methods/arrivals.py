@@ -13,8 +13,9 @@ from seisdb.arrays import Flags, Floats, Integers
 from seisdb.geometry import east_north_km
 from seisdb.methods.engine.weights import LOSSES, Data, Weights
 
-P, S, S_MINUS_P = range(3)
+P, S, S_MINUS_P, PMP, SMS = range(5)  # only a model with interfaces predicts the last two
 PHASES = ("P", "S", "S-P")
+WAVE_OF = np.array([P, S, S, P, S], np.int8)  # for each of those phases
 TIME, LONGITUDE, LATITUDE, DEPTH = range(4)  # the columns of an array of hypocentres
 # An error in the model delays S by Vp/Vs times as much as P. Only stated uncertainties, or the
 # user, can make the typical S pick count for less than this ratio of deviations allows.
@@ -39,7 +40,7 @@ class Sites:
 
 
 class Rays(NamedTuple):
-    """Source and receiver pairs, each for a P or an S wave."""
+    """Source and receiver pairs, each for a P or an S wave, or for PmP or SmS."""
 
     event: NDArray[np.int32]
     site: NDArray[np.int32]
@@ -83,6 +84,10 @@ class Arrivals:
         return self.phase != S_MINUS_P
 
     @cached_property
+    def reflected(self) -> Flags:
+        return self.phase >= PMP
+
+    @cached_property
     def time_scale_s(self) -> float:
         """How long a typical event's waves take to cross its stations. It sets default scales."""
         first = np.full(self.n_events, np.inf)
@@ -122,7 +127,7 @@ class Arrivals:
 
     def rows(self, of_rays: Callable[[Rays], sparse.csr_array]) -> sparse.csr_array:
         """One row per datum from one row per ray: an S-P datum is its S ray less its P ray."""
-        rows = of_rays(Rays(self.event, self.site, np.minimum(self.phase, S)))
+        rows = of_rays(Rays(self.event, self.site, np.where(self.timed, self.phase, S)))
         paired = np.flatnonzero(~self.timed)
         if not paired.size:
             return rows
@@ -133,14 +138,15 @@ class Arrivals:
     def weights(
         self, loss: str, s_weight: float | None = None, pick_error_s: float | None = None
     ) -> Weights:
-        """First weights. P and S get their own noise levels unless `s_weight` ties them."""
+        """First weights. Each phase gets its own noise level unless `s_weight` ties them."""
         guess = pick_error_s or self.scale_s or 0.01 * self.time_scale_s
         if s_weight is None and pick_error_s is None:
             weight, kind = 1 / self.variance, self.phase
-            sigma = guess * (np.ones(3) if self.scale_s else np.sqrt([1, 2, 3]))
+            sigma = guess * (np.ones(5) if self.scale_s else np.sqrt([1, 2, 3, 2, 4]))
+            sigma = sigma if self.reflected.any() else sigma[:PMP]
         else:
             s_variance = 1 / (s_weight or 1)
-            by_phase = np.array([1, s_variance, 1 + s_variance])
+            by_phase = np.array([1, s_variance, 1 + s_variance, 1, s_variance])
             weight, kind = 1 / (self.variance * by_phase[self.phase]), np.zeros_like(self.phase)
             sigma = np.array([guess])
         data = Data(self.ids, weight, kind, self.held_out)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.arrivals import Arrivals, Rays
+from seisdb.methods.arrivals import WAVE_OF, Arrivals, Rays
 from seisdb.methods.engine.prior import Block
 
 _RIGID = 1e10  # s⁻²: holds a mean term to well under a microsecond
@@ -34,7 +34,8 @@ class StationTerms:
         sites = self.arrivals.sites
 
         def of_rays(rays: Rays) -> sparse.csr_array:
-            column = rays.wave.astype(np.int32) * sites.n_stations + sites.station[rays.site]
+            wave = WAVE_OF[rays.wave].astype(np.int32)
+            column = wave * sites.n_stations + sites.station[rays.site]
             rows = np.ones(column.size, np.float32), column, np.arange(column.size + 1)
             return sparse.csr_array(rows, (column.size, 2 * sites.n_stations))
 

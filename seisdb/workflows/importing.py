@@ -57,7 +57,15 @@ def _read_files(options: Import) -> list[tuple[str, str, Contents]]:
             f"{listed(models)} are each a model, and a run holds one. Import them one at a time, "
             "each with its own --name. Nothing was imported."
         )
+    _join_interfaces([contents for _, _, contents in files])
     return files
+
+
+def _join_interfaces(files: list[Contents]) -> None:
+    """Interfaces make one model with the layers that come with them, or a model of their own."""
+    if surfaces := [file for file in files if "model_interfaces" in file.tables]:
+        holder = next((file for file in files if "models" in file.tables), surfaces[0])
+        holder.tables.setdefault("models", {"geometry": ["{}"]})["kind"] = ["interfaces"]
 
 
 def _gather_rows(

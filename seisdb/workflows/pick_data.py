@@ -7,7 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Columns
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.methods.arrivals import S_MINUS_P, Arrivals, P, S, Sites
+from seisdb.methods.arrivals import PMP, S_MINUS_P, SMS, Arrivals, P, S, Sites
 from seisdb.methods.engine.weights import draw_lots
 from seisdb.workflows.picks import Picks
 from seisdb.workflows.sites import SITE_STATUS
@@ -18,6 +18,7 @@ WAVES = {
     for wave, first in ((P, "P"), (S, "S"))
     for branch in ("", "g", "b", "n", "*", "1")
 }
+REFLECTIONS = {"PmP": PMP, "PMP": PMP, "SmS": SMS, "SMS": SMS}
 STATUSES = np.array(
     [
         *("used", "held_out", "outlier", *SITE_STATUS.values(), "zero_weight", "unknown_phase"),
@@ -83,17 +84,26 @@ class PickData:
     status: Integers  # for each pick, an index into STATUSES
 
     @classmethod
-    def of(cls, picks: Picks, reference_us: Integers, holdout: float, seed: int) -> "PickData":
+    def of(
+        cls,
+        picks: Picks,
+        reference_us: Integers,
+        holdout: float,
+        seed: int,
+        reflections: bool = False,
+    ) -> "PickData":
         """Arrival times are counted from each event's reference time."""
+        known = WAVES | REFLECTIONS if reflections else WAVES
         stations, sites = Stations.with_sites(picks.sites)
-        wave = np.array([*(WAVES.get(name, -1) for name in picks.phase.labels), -1], np.int8)
+        wave = np.array([*(known.get(name, -1) for name in picks.phase.labels), -1], np.int8)
         wave = wave[picks.phase.codes]
         status = np.zeros(len(picks), np.int8)
         status[wave < 0] = CODE["unknown_phase"]
         status[picks.weight <= 0] = CODE["zero_weight"]
         for site, reason in SITE_STATUS.items():
             status[picks.site == site] = CODE[reason]
-        status[_later_phases(picks, wave, np.flatnonzero(status == 0))] = CODE["later_phase"]
+        first = np.flatnonzero((status == 0) & (wave < PMP))
+        status[_later_phases(picks, wave, first)] = CODE["later_phase"]
 
         rows = np.flatnonzero(status == 0)
         uncertainty = picks.uncertainty_s[rows]
@@ -113,6 +123,12 @@ class PickData:
             scale_s=scale,
         )
         return cls(picks, stations, arrivals, rows, status)
+
+    @property
+    def reasons(self) -> str:
+        """How many picks are set aside, and why."""
+        counts = np.bincount(self.status, minlength=len(STATUSES))
+        return ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n and code)
 
     def without(self, dropped: Flags, reason: str) -> "PickData":
         """Set some of the arrivals aside."""

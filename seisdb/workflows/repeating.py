@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Protocol, TypeVar
 
+import numpy as np
+
 from seisdb.arrays import Flags, Floats
 from seisdb.errors import SeisdbError
 from seisdb.methods.engine.nodes import NodeGrid
@@ -19,6 +21,7 @@ REPEATERS = {
     "invert-surface": "seisdb.workflows.surface_trials:repeat",
     "invert-2d": "seisdb.workflows.tomography_trials:repeat",
     "invert-3d": "seisdb.workflows.tomography_trials:repeat",
+    "invert-interfaces": "seisdb.workflows.interface_trials:repeat",
 }
 Chosen = TypeVar("Chosen", bound=Options)
 
@@ -32,6 +35,10 @@ class Recovered:
     rays: Floats
     tables: Tables
     summary: Summary
+    zero: Floats | float = 0.0  # where `start` counts from, for a depth that may have either sign
+
+    def values(self, change: Floats | float) -> Floats:
+        return self.zero + self.start * np.exp(change)
 
 
 class Repeatable(Protocol):

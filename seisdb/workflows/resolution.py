@@ -20,7 +20,7 @@ from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
 from seisdb.workflows.filters import in_polygons
 from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.repeating import Repeatable, repeatable
+from seisdb.workflows.repeating import Recovered, Repeatable, repeatable
 from seisdb.workflows.results import Summary, figures, recorded
 
 _FINER = 3  # the true model has this many cells to each of the inversion's, each way
@@ -86,6 +86,10 @@ def test_body(catalog: Catalog, options: Body) -> Run:
             )
             inside = patterns.sphere(fine, centre, radius)
             chosen = {"shape": "sphere", "at": centre, "radius_km": radius}
+        if _has_surfaces(catalog.run(options.run)) and {options.top_km, options.bottom_km} != {
+            None
+        }:
+            raise SeisdbError("--top-km and --bottom-km cut a body in a grid, not in interfaces.")
         top = -np.inf if options.top_km is None else options.top_km
         bottom = np.inf if options.bottom_km is None else options.bottom_km
         return inside * (depth >= top) * (depth <= bottom), chosen
@@ -107,22 +111,21 @@ def test_split(catalog: Catalog, options: Split) -> Run:
             log.info("Inverting the events of %s:", name if options.subsets else f"{name} number")
             parts.append(whole.of_sources(number % len(names) == index).recover())
 
-    nodes, quantities, start = whole.nodes, whole.quantities, parts[0].start
+    nodes, quantities = whole.nodes, whole.quantities
     changes, rays = np.array([p.change for p in parts]), np.min([p.rays for p in parts], axis=0)
     score = np.array(
         [recovery.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
     )
     status = _status(score, rays, np.ones(nodes.count, bool))
-    stored = catalog.read(run, "model_nodes")
-    full = np.array([stored["value"][stored["quantity"] == name] for name in quantities])
+    full = _stored_values(catalog, run, quantities)
     rows = [
         node_rows(
             nodes,
             quantities,
             part=np.full(score.shape, name, object),
             true_value=full,
-            recovered_value=start * np.exp(part.change),
-            reference=start,
+            recovered_value=part.values(part.change),
+            **_reference(run, part),
             n_rays=np.ceil(part.rays).astype(int),
             score=score,
             status=status,
@@ -161,9 +164,9 @@ def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> 
     table = node_rows(
         nodes,
         quantities,
-        true_value=found.start * np.exp(truths),
-        recovered_value=found.start * np.exp(found.change),
-        reference=found.start,
+        true_value=found.values(truths),
+        recovered_value=found.values(found.change),
+        **_reference(run, found),
         n_rays=np.ceil(found.rays).astype(int),
         score=np.where(status == "untested", np.nan, score),
         status=status,
@@ -183,11 +186,29 @@ def _with_unknowns(catalog: Catalog, run: Run) -> Repeatable:
     return inversion
 
 
+def _has_surfaces(run: Run) -> bool:
+    return "model_interfaces" in run.tables
+
+
+def _stored_values(catalog: Catalog, run: Run, quantities: tuple[str, ...]) -> Floats:
+    if _has_surfaces(run):
+        return catalog.read(run, "model_interfaces")["depth_km"].reshape(len(quantities), -1)
+    stored = catalog.read(run, "model_nodes")
+    return np.array([stored["value"][stored["quantity"] == name] for name in quantities])
+
+
+def _reference(run: Run, found: Recovered) -> dict[str, Floats]:
+    """The start's values. A surface's nodes lie at those depths, not on a level."""
+    names = ("reference", "depth_km") if _has_surfaces(run) else ("reference",)
+    return dict.fromkeys(names, found.values(0))
+
+
 def _centre(catalog: Catalog, options: Placed, nodes: NodeGrid) -> patterns.Point:
     """The place asked for, or the sampled nodes' centre, weighted by their resolution."""
+    surfaces = _has_surfaces(catalog.run(options.run))  # which all get the same map of relief
     if options.at:
-        return options.at[0], options.at[1], options.at[2]
-    rows = catalog.read(options.run, "model_nodes")
+        return options.at[0], options.at[1], nodes.depths_km[0] if surfaces else options.at[2]
+    rows = catalog.read(options.run, "model_interfaces" if surfaces else "model_nodes")
     weight = np.nan_to_num(rows["resolution"]).reshape(-1, nodes.count).sum(axis=0) + 1e-12
     longitude, latitude, depth = nodes.places
     middle = nodes.frame.unproject(np.average(nodes.frame.project(longitude, latitude), 0, weight))
@@ -221,6 +242,8 @@ def _verdict(
         summary[f"{name}: trusted"] = (
             f"from {levels[0]:g} to {levels[-1]:g} km deep, over up to {area.max():,.0f} {unit} "
             f"(at {nodes.depths_km[area.argmax()]:g} km)"
+            if nodes.depths_km.size > 1
+            else f"over {area.max():,.0f} {unit}"
         )
         summary[f"{name}: mostly within"] = _region(nodes, trusted)
     return summary

@@ -7,7 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.errors import SeisdbError
 from seisdb.methods.arrivals import DEPTH, LONGITUDE, TIME, Arrivals
-from seisdb.methods.engine.loop import Inversion
+from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.weights import Weights
 from seisdb.methods.events import EventPrior
 from seisdb.methods.joint import Fit, JointProblem, Structure
@@ -17,7 +17,7 @@ from seisdb.options.local import Locate, PickFitting
 from seisdb.progress import log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
-from seisdb.workflows.pick_data import CODE, STATUSES, PickData
+from seisdb.workflows.pick_data import PickData
 from seisdb.workflows.picks import read_picks
 from seisdb.workflows.selection import Selected, select_events
 
@@ -47,10 +47,24 @@ class Study:
         return arrivals.weights(self.options.loss, self.options.s_weight, self.options.pick_error)
 
     def locate(self, structure: Structure) -> Inversion[Fit]:
-        """Search for every event in a fixed structure, with the given station terms."""
-        terms = StationTerms(self.arrivals, self.terms_s)
-        problem = JointProblem(self.arrivals, structure, terms, self.prior)
-        return locate(problem, self.hypocentres, self.weigh(self.arrivals))
+        """Search for every event in a fixed structure, with the given station terms.
+
+        The search knows first arrivals only. Reflections join in once it has found a place.
+        """
+
+        def pose(arrivals: Arrivals) -> JointProblem:
+            terms = StationTerms(arrivals, self.terms_s)
+            return JointProblem(arrivals, structure, terms, self.prior)
+
+        arrivals, hypocentres = self.arrivals, self.hypocentres
+        if not arrivals.reflected.any():
+            return locate(pose(arrivals), hypocentres, self.weigh(arrivals))
+        first, problem = arrivals.take(~arrivals.reflected), pose(arrivals)
+        if not first.held_out.all():
+            found = locate(pose(first), hypocentres, self.weigh(first)).state.hypocentres
+            hypocentres = np.where(first.has_data[:, None], found, hypocentres)
+        settings = Settings(iterations=2, tolerance=0, quiet=True)
+        return Inversion(problem, problem.begin(hypocentres), self.weigh(arrivals), settings).run()
 
     def without(self, dropped: Flags, reason: str) -> "Study":
         """Set some arrivals aside, and with them the events that are left with too few."""
@@ -60,9 +74,7 @@ class Study:
         status = np.where(dropped & (self.event_status == "located"), reason, self.event_status)
         data = self.data.without(dropped[self.arrivals.event], reason)
         if not len(data.arrivals):
-            counts = np.bincount(data.status, minlength=len(STATUSES))
-            causes = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n)
-            raise SeisdbError(f"No pick can be used: {causes or 'these events have none'}.")
+            raise SeisdbError(f"No pick can be used: {data.reasons or 'these events have none'}.")
         return replace(self, data=data, event_status=status)
 
     def placed(self, structure: Structure) -> "Study":
@@ -102,11 +114,10 @@ class Study:
 
     def report(self) -> "Study":
         """Say what is used, and what is not."""
-        counts = np.bincount(self.data.status, minlength=len(STATUSES))
-        aside = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n and code)
+        aside = self.data.reasons
         log.info(
             "Using %s picks of %s events at %d stations%s.",
-            f"{counts[CODE['used']]:,}",
+            f"{len(self.arrivals):,}",
             f"{self.arrivals.has_data.sum():,}",
             np.unique(self.arrivals.sites.station[self.arrivals.site]).size,
             aside and f"; set aside: {aside}",
@@ -116,19 +127,20 @@ class Study:
     def _locatable(self) -> "Study":
         """An event needs a pick for each free unknown, and three stations for a free epicentre."""
         arrivals, free = self.arrivals, self.prior.stiffness == 0
-        event, site = arrivals.event[~arrivals.held_out], arrivals.site[~arrivals.held_out]
+        first = ~arrivals.held_out & ~arrivals.reflected  # the search for a place needs these
+        event, site = arrivals.event[first], arrivals.site[first]
         pairs = np.unique(event.astype(np.int64) * len(arrivals.sites) + site)
-        picks = np.bincount(event, minlength=arrivals.n_events)
+        picks = np.bincount(arrivals.event[~arrivals.held_out], minlength=arrivals.n_events)
         stations = np.bincount(pairs // max(len(arrivals.sites), 1), minlength=arrivals.n_events)
         study = self.without_events(picks < np.maximum(free.sum(axis=1), 1), "too_few_picks")
         return study.without_events(free[:, LONGITUDE] & (stations < 3), "too_few_stations")
 
 
-def read_study(catalog: Catalog, options: PickFitting) -> Study:
+def read_study(catalog: Catalog, options: PickFitting, reflections: bool = False) -> Study:
     """Read the selected events with their picks. `options` must name its runs by id."""
     selected = select_events(catalog, options)
     picks = read_picks(catalog, selected)
-    data = PickData.of(picks, selected.time, options.holdout, options.seed)
+    data = PickData.of(picks, selected.time, options.holdout, options.seed, reflections)
     data = data.as_s_minus_p(options.s_minus_p)
     time = np.where(selected.has_origin, 0, np.nan)
     hypocentres = np.column_stack([time, selected.longitude, selected.latitude, selected.depth_km])

@@ -14,17 +14,21 @@ from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.fields import Marcher
 from seisdb.methods.gridded import GridModel, GridStructure
 from seisdb.methods.grids import plan_marching
+from seisdb.methods.interfaces import InterfaceStructure
 from seisdb.methods.joint import Structure
 from seisdb.methods.layered import LayeredStructure
+from seisdb.methods.surfaces import InterfaceModel
 from seisdb.models import Layers
 from seisdb.options.fitting import Marching, Modelled
+from seisdb.options.local import Imaging, Invert1D
 from seisdb.progress import listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import IMPORT, Run
+from seisdb.workflows.interface_tables import read_interfaces
 from solvers_cython.layered import MAX_LAYERS
 
 POISSON_VP_VS = 3**0.5
-_MODEL_TABLES = ("models", "model_layers", "model_nodes")
+_MODEL_TABLES = ("models", "model_layers", "model_nodes", "model_interfaces")
 Tables = dict[str, Any]
 Chosen = TypeVar("Chosen", bound=Modelled)
 
@@ -51,6 +55,9 @@ def resolve_inputs(catalog: Catalog, options: Chosen, follows: tuple[str, ...] =
     if ids["model"]:
         terms = f"station terms from {ids['terms']}" if ids["terms"] else "no station terms"
         log.info("Starting from the model in %s, with %s.", ids["model"], terms)
+        curved = "model_interfaces" in catalog.run(ids["model"]).tables
+        if curved and isinstance(options, Invert1D | Imaging):
+            log.warning("Its interfaces are taken as flat, at their mean depths.")
     subset = None if options.subset is None else catalog.run(options.subset).id
     return replace(options, from_=source.id if source else None, subset=subset, **ids)
 
@@ -59,23 +66,42 @@ def _only_starting_model(catalog: Catalog) -> str | None:
     runs = [run for run in catalog.runs("models") if run.kind.startswith((IMPORT, "estimate"))]
     # Imports that were given no name share one, but they are not versions of one model.
     newest = {run.id if run.name == IMPORT else run.name: run.id for run in runs}
+    for run in runs:  # layers that interfaces were imported for are no model of their own
+        if run.id in newest.values() and "model_layers" not in run.tables:
+            lender = _layers_for(catalog, run).id
+            newest = {name: other for name, other in newest.items() if other != lender}
     if len(newest) > 1:
         raise SeisdbError(f"Choose a model with --model: {listed(list(newest.values()))}.")
     return next(iter(newest.values()), None)
 
 
+def _layers_for(catalog: Catalog, run: Run) -> Run:
+    """The run itself, or for interfaces imported alone, the layers imported last before them."""
+    if "model_layers" in run.tables or "model_interfaces" not in run.tables:
+        return run
+    imports = [other for other in catalog.runs("model_layers") if other.kind == IMPORT]
+    if not imports:
+        raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
+    earlier = [other for other in imports if other.created_at < run.created_at]
+    return earlier[-1] if earlier else imports[0]
+
+
 @dataclass(frozen=True)
 class StoredModel:
-    """A run's velocity model. A 3-D model's `layers` are its background."""
+    """A run's velocity model. `layers` are a grid's background, or its interfaces' mean depths."""
 
     run: Run
     layers: Layers
     grid: GridModel | None
     damping: Floats  # (2, layers)
     march_km: float | None = None  # the spacing that a 3-D model was made with
+    interfaces: InterfaceModel | None = None
+    computed_surfaces: bool = False  # they lie on an inversion's nodes, not through imported points
 
     def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
         """The model as a structure with no unknowns."""
+        if self.interfaces is not None:
+            return InterfaceStructure(self.interfaces, arrivals.sites)
         if self.grid is None:
             return LayeredStructure(self.layers, arrivals.sites)
         marching = plan_marching(self.grid.nodes, arrivals, options.march_km or self.march_km)
@@ -84,11 +110,10 @@ class StoredModel:
     def tables(self, catalog: Catalog) -> Tables:
         """A copy of its tables, for a run that used it unchanged."""
         return {
-            table: catalog.arrow(
-                f"SELECT * EXCLUDE (run_id) FROM {catalog.written(self.run, table)}"
-            )
+            table: catalog.arrow(f"SELECT * EXCLUDE (run_id) FROM {catalog.written(run, table)}")
             for table in _MODEL_TABLES
-            if table in self.run.tables
+            for run in [_layers_for(catalog, self.run) if table == "model_layers" else self.run]
+            if table in run.tables
         }
 
 
@@ -100,6 +125,8 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
     run = catalog.run(reference, "models")
     model = catalog.read(run, "models")
     kind, geometry = model["kind"][0], json.loads(model["geometry"][0] or "{}")
+    if kind == "interfaces":
+        return _read_curved(catalog, run, geometry)
     if kind not in ("layers", "grid") or "model_layers" not in run.tables:
         raise SeisdbError(f"Run {run.id} holds no layers, nor a grid that seisdb computed.")
     layers, damping = _read_layers(
@@ -115,6 +142,20 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
             layers, nodes, np.array([anomaly[rows["quantity"] == q] for q in ("vp", "vs")])
         )
     return StoredModel(run, layers, grid, damping, geometry.get("march_km"))
+
+
+def _read_curved(catalog: Catalog, run: Run, geometry: dict[str, Any]) -> StoredModel:
+    lender = _layers_for(catalog, run)
+    if lender is not run:
+        log.info("The interfaces of %s bound the layers of %s.", run.id, lender.id)
+    if json.loads(catalog.read(lender, "models")["geometry"][0]).get("interpolation") == "linear":
+        raise SeisdbError(
+            f"Interfaces bound layers of constant speed, but {lender.id} has nodes joined linearly. "
+            "Import a model with depth_top_km together with the interfaces."
+        )
+    layers, damping = _read_layers(lender, catalog.read(lender, "model_layers"), linear=False)
+    model = read_interfaces(run, layers, geometry, catalog.read(run, "model_interfaces"))
+    return StoredModel(run, model.layers, None, damping, None, model, "moho" in geometry)
 
 
 def _read_layers(run: Run, rows: Columns, linear: bool) -> tuple[Layers, Floats]:
