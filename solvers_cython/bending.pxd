@@ -9,6 +9,6 @@ cdef struct Ends:  # a ray to be found
     int reflector  # the surface to reflect from, or NO_SURFACE
 
 
-cdef bint lay(const Ends* ends, int turning, Path* path) noexcept nogil
+cdef bint sketch_direct(const Ends* ends, Path* path) noexcept nogil
 cdef void bend_direct(const Ends* ends, Path* path) noexcept nogil
 cdef void try_refractors(const Ends* ends, Path* best) noexcept nogil

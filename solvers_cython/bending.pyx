@@ -26,6 +26,7 @@ from solvers_cython.surfaces cimport (
 cdef enum:
     MOST_CHECKS = 128  # points of one path that are checked against the surfaces
 
+cdef const int MOST_STEPS = 40
 cdef const double SETTLED_S = 1e-8
 cdef const double RIGID = 1e6  # s/km²: holds a creeping point at its distance from the receiver
 
@@ -171,13 +172,13 @@ cdef double take_step(const Ground* ground, Path* path, Joint* joints) noexcept 
         share = share / 3 if share > 1e-3 else 0
 
 
-cdef void relax(const Ground* ground, Path* path, double to_beat) noexcept nogil:
+cdef void relax(const Ground* ground, Path* path, double to_beat, int steps) noexcept nogil:
     """Slide the points to the least time, or until the path plainly can't beat another."""
     cdef Joint joints[MOST_POINTS]
     cdef double caution = 0, gain, share
     cdef int _attempt
     path.time = measure(ground, path, joints)
-    for _attempt in range(40):
+    for _attempt in range(steps):
         gain = find_step(ground, path, joints, caution + 1e-9, True)
         if gain < 0:
             gain = find_step(ground, path, joints, caution + 1e-6, False)
@@ -298,7 +299,7 @@ cdef bint bend(const Ends* ends, Path* path, double to_beat) noexcept nogil:
     """True if the path is possible, and the earlier."""
     cdef int corners = path.count, attempt
     cdef double before
-    relax(ends.ground, path, to_beat)
+    relax(ends.ground, path, to_beat, MOST_STEPS)
     for attempt in range(4):
         if attempt == 0 and path.time >= to_beat:  # creeping would only add to it
             return False
@@ -307,8 +308,8 @@ cdef bint bend(const Ends* ends, Path* path, double to_beat) noexcept nogil:
         if attempt == 0 and path.count == corners:
             break
         before = path.time
-        relax(ends.ground, path, to_beat)
-        if fabs(path.time - before) < 1e-4:
+        relax(ends.ground, path, to_beat, MOST_STEPS)
+        if fabs(path.time - before) < 1e-3:
             break
     return path.time < to_beat
 
@@ -329,10 +330,10 @@ cdef inline void add_point(const Ends* ends, int surface, int layer, Path* path)
     path.count += 1
 
 
-cdef bint lay(const Ends* ends, int turning, Path* path) noexcept nogil:
+cdef bint lay(const Ends* ends, int turning, double to_beat, Path* path) noexcept nogil:
     """Lay out the path by way of the layer `turning`, as flat layers of the local depths bend it.
 
-    False if a head wave in that layer would begin far beyond the receiver.
+    False if a head wave in that layer would begin far beyond the receiver, or come too late.
     """
     cdef const Point* source = &ends.source
     cdef const Point* receiver = &ends.receiver
@@ -360,7 +361,7 @@ cdef bint lay(const Ends* ends, int turning, Path* path) noexcept nogil:
     cdef double distance = sqrt(x * x + y * y) + 1e-12, gone = 0
     cdef bint head = 0 < fastest and points[fastest].surface == points[fastest + 1].surface
     if head:
-        if not critical_offsets(path, fastest, distance, offsets):
+        if not critical_offsets(path, fastest, distance, to_beat, offsets):
             return False
     else:
         refracted_offsets(path, fastest, distance, offsets)
@@ -372,19 +373,23 @@ cdef bint lay(const Ends* ends, int turning, Path* path) noexcept nogil:
 
 
 cdef bint critical_offsets(
-    const Path* path, int refractor, double distance, double* offsets
+    const Path* path, int refractor, double distance, double to_beat, double* offsets
 ) noexcept nogil:
     cdef const Point* points = &path.points[0]
-    cdef double total = 0, sine
+    cdef double total = 0, delay = 0, sine, cosine, thickness
     cdef int index
     for index in range(path.count - 1):
         offsets[index] = 0
         if index != refractor:
             sine = points[refractor].slowness / points[index].slowness
-            offsets[index] = fabs(points[index + 1].depth - points[index].depth) * sine
-            offsets[index] /= sqrt(1 - sine * sine + 1e-12)
+            cosine = sqrt(1 - sine * sine + 1e-12)
+            thickness = fabs(points[index + 1].depth - points[index].depth)
+            offsets[index] = thickness * sine / cosine
             total += offsets[index]
-    # A dip may bring the critical distance much nearer than flat layers would have it.
+            delay += thickness * cosine * points[index].slowness
+    # Relief may make the delay, and the critical distance, much less than flat layers have them.
+    if 0.98 * distance * points[refractor].slowness + 0.5 * delay > to_beat:
+        return False
     cdef double shrink = min(0.95 * distance / (total + 1e-300), 1.0)
     for index in range(path.count - 1):
         offsets[index] *= shrink
@@ -415,9 +420,24 @@ cdef void refracted_offsets(
     offsets[fastest] += distance - total
 
 
+cdef void lay_direct(const Ends* ends, Path* path) noexcept nogil:
+    lay(ends, ends.source.layer if ends.reflector == NO_SURFACE else ends.reflector, INFINITY, path)
+
+
+cdef bint sketch_direct(const Ends* ends, Path* path) noexcept nogil:
+    """A rough path to aim along. False if it must creep: the receiver then lies in a shadow."""
+    lay_direct(ends, path)
+    relax(ends.ground, path, INFINITY, 2)
+    cdef int corners = path.count
+    cdef Point first = path.points[1]
+    cdef bint clear = keep_in_layers(ends, path) and path.count == corners
+    path.points[1] = first
+    return clear
+
+
 cdef void bend_direct(const Ends* ends, Path* path) noexcept nogil:
     """The direct wave, or the reflection if one is asked for. Its time is infinite if it fails."""
-    lay(ends, ends.source.layer if ends.reflector == NO_SURFACE else ends.reflector, path)
+    lay_direct(ends, path)
     if not bend(ends, path, INFINITY):
         path.time = INFINITY
 
@@ -436,6 +456,6 @@ cdef void try_refractors(const Ends* ends, Path* best) noexcept nogil:
         while 0 <= layer <= ends.ground.surfaces:
             if ends.slowness[layer] < least:
                 least = ends.slowness[layer]
-                if lay(ends, layer, &trial) and bend(ends, &trial, best.time):
+                if lay(ends, layer, best.time, &trial) and bend(ends, &trial, best.time):
                     copy_path(&trial, best)
             layer += way

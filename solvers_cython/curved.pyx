@@ -6,7 +6,7 @@
 cimport cython
 from libc.math cimport INFINITY, NAN, isfinite
 
-from solvers_cython.bending cimport Ends, bend_direct, lay, try_refractors
+from solvers_cython.bending cimport Ends, bend_direct, sketch_direct, try_refractors
 from solvers_cython.medium cimport P_WAVE, PMP, SMS, Arrival, Medium, Place
 from solvers_cython.shooting cimport Shot, earliest_shot, gradient_search, shoot, spiral_search
 from solvers_cython.surfaces cimport (
@@ -68,38 +68,38 @@ cdef packed struct RayRecord:
     int status
 
 
-cdef bint aim(const Ends* ends, int search, Vector take_off, Path* path) noexcept nogil:
-    """Shoot at the receiver. True if the ray arrives without a total reflection on the way."""
-    cdef bint layered = ends.ground.voxels[0] * ends.ground.voxels[1] == 1
+cdef void aim(
+    const Ends* ends, int search, Vector take_off, Vector target, Path* path
+) noexcept nogil:
+    """Shoot, first at `target` if the take-off is NaN, and leave the nearest ray in `path`."""
     if not isfinite(dot(take_off, take_off)):
-        take_off = first_take_off(ends, layered, path)
+        take_off = plus(plus(target, -1, ends.source.at), 1e-12, Vector(0, 0, -1))
     cdef Shot best = shoot(ends, unit(take_off), path)
     if search != SPIRAL:
         best = gradient_search(ends, best, path)
     if search != GRADIENT:
         best = spiral_search(ends, best, search == JOINED, path)
-    if search == JOINED and not layered:
+    if search == JOINED and has_voxels(ends.ground):
         best = earliest_shot(ends, best, path)
     if path.miss != best.miss:  # it holds another shot
         shoot(ends, best.take_off, path)
-    return best.miss <= ARRIVED_KM and not best.trapped
 
 
-cdef Vector first_take_off(const Ends* ends, bint layered, Path* path) noexcept nogil:
-    """As flat layers would have it; among voxels, straight at the receiver or its mirror image."""
-    cdef Point* target = &path.points[1]
-    if layered:
-        lay(ends, ends.source.layer if ends.reflector == NO_SURFACE else ends.reflector, path)
-        if target.surface != NO_SURFACE:
-            target.depth = depth_at(ends.ground, target.surface, target.across, target.along)
-    else:
-        target[0] = ends.receiver
-        if ends.reflector != NO_SURFACE:
-            target.depth = -target.depth + 2 * depth_at(
-                ends.ground, ends.reflector, target.across, target.along
-            )
-    put_in_space(ends.ground, target)
-    return plus(plus(target.at, -1, ends.source.at), 1e-12, Vector(0, 0, -1))
+cdef inline bint has_voxels(const Ground* ground) noexcept nogil:
+    return ground.voxels[0] * ground.voxels[1] > 1
+
+
+cdef int shoot_in_voxels(const Ends* ends, int search, Vector take_off, Path* path) noexcept nogil:
+    """The first shot is straight at the receiver, or at its mirror image."""
+    cdef Point target = ends.receiver
+    if ends.reflector != NO_SURFACE:
+        target.depth *= -1
+        target.depth += 2 * depth_at(ends.ground, ends.reflector, target.across, target.along)
+        put_in_space(ends.ground, &target)
+    aim(ends, search, take_off, target.at, path)
+    if path.miss <= ARRIVED_KM:
+        return TRACED
+    return IN_GAP if path.miss < ends.ground.voxel_km / 4 else MISSED
 
 
 cdef double earliest_direct(const Ends* ends) noexcept nogil:
@@ -111,37 +111,41 @@ cdef double earliest_direct(const Ends* ends) noexcept nogil:
     return least * span(plus(ends.receiver.at, -1, ends.source.at))
 
 
-cdef int find_ray(const Ends* ends, int search, Vector take_off, Path* path) noexcept nogil:
-    cdef bint reflection = ends.reflector != NO_SURFACE
-    if reflection and ends.reflector < max(ends.source.layer, ends.receiver.layer):
-        return NO_REFLECTION
-    if ends.ground.voxels[0] * ends.ground.voxels[1] > 1:
-        aim(ends, search, take_off, path)
-        if path.miss <= ARRIVED_KM:
-            return TRACED
-        return IN_GAP if path.miss < ends.ground.voxel_km / 4 else MISSED
-    if search != BENDING:
-        return shoot_in_layers(ends, search, take_off, path)
-    bend_direct(ends, path)
-    if not reflection:
-        try_refractors(ends, path)
-    return TRACED if path.time < INFINITY else MISSED
-
-
 cdef int shoot_in_layers(const Ends* ends, int search, Vector take_off, Path* path) noexcept nogil:
     """The head waves come first, since they often spare the search its hardest rays."""
     cdef Path head
-    head.time = INFINITY
+    cdef double sketched
+    cdef bint clear
+    head.time = path.time = INFINITY
     if ends.reflector == NO_SURFACE:
         try_refractors(ends, &head)
-    path.time = INFINITY
-    if head.time > earliest_direct(ends) and not aim(ends, search, take_off, path):
-        if search == JOINED:
+    if head.time > earliest_direct(ends):
+        clear = sketch_direct(ends, path)
+        sketched = path.time
+        if clear or search != JOINED:
+            aim(ends, search, take_off, path.points[1].at, path)
+        # A ray that is later than the sketch is a second arrival.
+        clear = clear and path.miss <= ARRIVED_KM and path.time < sketched + 1e-6
+        if search == JOINED and not clear:
             bend_direct(ends, path)
         elif path.miss > ARRIVED_KM:
             return MISSED
     if head.time < path.time:
         copy_path(&head, path)
+    return TRACED if path.time < INFINITY else MISSED
+
+
+cdef int find_ray(const Ends* ends, int search, Vector take_off, Path* path) noexcept nogil:
+    cdef bint reflection = ends.reflector != NO_SURFACE
+    if reflection and ends.reflector < max(ends.source.layer, ends.receiver.layer):
+        return NO_REFLECTION
+    if has_voxels(ends.ground):
+        return shoot_in_voxels(ends, search, take_off, path)
+    if search != BENDING:
+        return shoot_in_layers(ends, search, take_off, path)
+    bend_direct(ends, path)
+    if not reflection:
+        try_refractors(ends, path)
     return TRACED if path.time < INFINITY else MISSED
 
 
@@ -217,15 +221,15 @@ cdef class Tracer:
         int search,
     ):
         """A `RAY` for each pair, and all their `POINT`s. A search of -1 only shoots, once."""
-        cdef Py_ssize_t count = sources.shape[0], row = 0, filled = 0
-        rays, points = np.zeros(count, RAY), np.empty(0, POINT)
+        cdef Py_ssize_t count = sources.shape[0], row = 0, filled
+        rays, parts = np.zeros(count, RAY), [np.empty(0, np.uint8)]
         cdef RayRecord[::1] ray = rays
         cdef PointRecord[::1] point
         cdef Ends ends
         cdef Path path
         cdef Vector take_off
         while row < count:
-            points = np.concatenate([points, np.empty(filled + 4 * count + MOST_POINTS, POINT)])
+            points, filled = np.empty(8 * count + 2 * MOST_POINTS, POINT), 0
             point = points
             with nogil:
                 while row < count and filled + MOST_POINTS <= point.shape[0]:
@@ -242,7 +246,8 @@ cdef class Tracer:
                     self.record(&path, &ray[row], &point[filled])
                     filled += ray[row].count
                     row += 1
-        return rays, points[:filled]
+            parts.append(points[:filled].view(np.uint8))  # records are slow to join
+        return rays, np.concatenate(parts).view(POINT)
 
     cdef void record(self, const Path* path, RayRecord* ray, PointRecord* points) noexcept nogil:
         cdef Vector way = Vector(NAN, NAN, NAN), change = way

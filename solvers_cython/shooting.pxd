@@ -7,7 +7,6 @@ cdef struct Shot:
     Vector error  # from the receiver to the ray's closest approach
     double miss  # its length, km; infinite for a ray that is lost
     double time
-    bint trapped  # it was totally reflected on the way
 
 
 cdef Shot shoot(const Ends* ends, Vector take_off, Path* path) noexcept nogil

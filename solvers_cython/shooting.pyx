@@ -28,7 +28,7 @@ cdef enum:
     SURVEY_POINTS = 400
     SURVEY_KEPT = 8
 
-cdef const double AIM_KM = 1e-4
+cdef const double AIM_KM = 5e-4
 cdef const double ON_SURFACE_KM = 1e-9
 cdef const double LAST_STEP_KM = 1e-3  # of Newton's method, whose error goes as the square of this
 cdef const double NUDGE = 1e-6  # radians, for the derivatives of a ray's end by its take-off
@@ -170,7 +170,7 @@ cdef double leave_cell(
 
 cdef Shot shoot(const Ends* ends, Vector take_off, Path* path) noexcept nogil:
     cdef const Ground* ground = ends.ground
-    cdef Shot shot = Shot(take_off, Vector(0, 0, 0), INFINITY, 0, False)
+    cdef Shot shot = Shot(take_off, Vector(0, 0, 0), INFINITY, 0)
     cdef Vector way = take_off, normal, ahead = plus(ends.receiver.at, -1, ends.source.at)
     cdef Point* point = path.points
     cdef bint reflected = ends.reflector == NO_SURFACE
@@ -208,8 +208,6 @@ cdef Shot shoot(const Ends* ends, Vector take_off, Path* path) noexcept nogil:
             reflected = True
         elif refract(&way, normal, (point - 1).slowness / slowness_in(ends, beyond)):
             cell = beyond
-        else:
-            shot.trapped = True
     return shot
 
 

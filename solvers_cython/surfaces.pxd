@@ -107,68 +107,98 @@ cdef inline void tangents(
     pair[1] = plus(Vector(0, radius, tilt * down.y), y, down)
 
 
-cdef inline int spline(
-    const Ground* ground, int axis, double position, double* weight, double* slope, double* bend
-) noexcept nogil:
-    """Catmull and Rom's weights and their derivatives. Beyond the nodes, the edge's depth holds."""
-    cdef double cells = (position - ground.corner[axis]) * ground.per_km, rate = ground.per_km
+cdef struct Stencil:  # the four nodes about a position on one axis
+    int first
+    double t  # from the second to the third
+    double rate  # of t, per km; zero beyond the nodes, where the edge's depth holds
+    double weight[4]
+
+
+cdef inline void weigh(const Ground* ground, int axis, double position, Stencil* s) noexcept nogil:
+    """The weights of Catmull and Rom's spline."""
+    cdef double cells = (position - ground.corner[axis]) * ground.per_km
+    s.rate = ground.per_km
     if not 0 <= cells <= ground.nodes[axis] - 1:
-        cells, rate = (ground.nodes[axis] - 1 if cells > 0 else 0), 0
-    cdef int cell = min(<int>cells, ground.nodes[axis] - 2)
-    cdef double t = cells - cell
-    weight[0], weight[1] = t * (t * (1 - 0.5 * t) - 0.5), 1 + t * t * (1.5 * t - 2.5)
-    weight[2], weight[3] = t * (0.5 + t * (2 - 1.5 * t)), 0.5 * t * t * (t - 1)
-    slope[0], slope[1] = rate * (t * (2 - 1.5 * t) - 0.5), rate * t * (4.5 * t - 5)
-    slope[2], slope[3] = rate * (0.5 + t * (4 - 4.5 * t)), rate * t * (1.5 * t - 1)
-    rate *= rate
-    bend[0], bend[1] = rate * (2 - 3 * t), rate * (9 * t - 5)
-    bend[2], bend[3] = rate * (4 - 9 * t), rate * (3 * t - 1)
-    return cell
+        cells, s.rate = (ground.nodes[axis] - 1 if cells > 0 else 0), 0
+    s.first = min(<int>cells, ground.nodes[axis] - 2)
+    cdef double t = cells - s.first
+    s.t = t
+    s.weight[0], s.weight[1] = t * (t * (1 - 0.5 * t) - 0.5), 1 + t * t * (1.5 * t - 2.5)
+    s.weight[2], s.weight[3] = t * (0.5 + t * (2 - 1.5 * t)), 0.5 * t * t * (t - 1)
 
 
-cdef inline double blend(const double* weight, const double* values) noexcept nogil:
-    return (
-        weight[0] * values[0] + weight[1] * values[1] + weight[2] * values[2]
-        + weight[3] * values[3]
+cdef inline double blend(const Stencil* s, const double* v) noexcept nogil:
+    return (s.weight[0] * v[0] + s.weight[1] * v[1]) + (s.weight[2] * v[2] + s.weight[3] * v[3])
+
+
+cdef inline Vector with_derivatives(const Stencil* s, const double* v) noexcept nogil:
+    """The spline's value, slope and second derivative."""
+    cdef double linear = (v[2] - v[0]) / 2, cubic = (v[3] - v[0]) / 2 + 1.5 * (v[1] - v[2])
+    cdef double square = v[2] - v[1] - linear - cubic, t = s.t
+    return Vector(
+        v[1] + t * (linear + t * (square + t * cubic)),
+        s.rate * (linear + t * (2 * square + 3 * t * cubic)),
+        s.rate * s.rate * (2 * square + 6 * t * cubic),
     )
 
 
-cdef inline Patch patch_at(
-    const Ground* ground, int surface, double across, double along
+cdef inline const double* nodes_about(
+    const Ground* ground, Py_ssize_t surface, const Stencil* x, const Stencil* y
 ) noexcept nogil:
-    cdef Py_ssize_t row = ground.nodes[1] + 2, size = row * (ground.nodes[0] + 2)
-    cdef const double* limits = ground.ranges + 2 * surface
-    if limits[0] == limits[1]:
-        return Patch(limits[0], 0, 0, 0, 0, 0, surface)
-    cdef double x[3][4]
-    cdef double y[3][4]
-    cdef double column[3][4]
-    cdef const double* corner = ground.depths + row * spline(ground, 0, across, x[0], x[1], x[2])
-    corner += spline(ground, 1, along, y[0], y[1], y[2])
-    cdef int owner = surface, rival, i
-    cdef double depth, deepest = -1e300
-    if ground.first_rival[surface] < surface:
-        for rival in range(ground.first_rival[surface], surface + 1):
-            depth = 0
-            for i in range(4):
-                depth += x[0][i] * blend(y[0], corner + rival * size + i * row)
-            if depth >= deepest:
-                deepest, owner = depth, rival
-    corner += owner * size
-    for i in range(4):
-        column[0][i] = blend(y[0], corner + i * row)
-        column[1][i] = blend(y[1], corner + i * row)
-        column[2][i] = blend(y[2], corner + i * row)
-    return Patch(
-        blend(x[0], column[0]), blend(x[1], column[0]), blend(x[0], column[1]),
-        blend(x[2], column[0]), blend(x[1], column[1]), blend(x[0], column[2]), owner,
-    )
+    cdef Py_ssize_t row = surface * (ground.nodes[0] + 2) + x.first
+    return ground.depths + row * (ground.nodes[1] + 2) + y.first
+
+
+cdef inline double deepest(
+    const Ground* ground, int surface, const Stencil* x, const Stencil* y, int* owner
+) noexcept nogil:
+    """The depth of a surface, or of the earlier one that it follows here."""
+    cdef double depth = -1e300, own
+    cdef double rows[4]
+    cdef const double* corner
+    cdef int rival, i
+    for rival in range(surface, ground.first_rival[surface] - 1, -1):
+        if depth >= ground.ranges[2 * rival + 1]:
+            break
+        corner = nodes_about(ground, rival, x, y)
+        for i in range(4):
+            rows[i] = blend(y, corner + i * (ground.nodes[1] + 2))
+        own = blend(x, rows)
+        if own > depth:
+            depth, owner[0] = own, rival
+    return depth
 
 
 cdef inline double depth_at(
     const Ground* ground, int surface, double across, double along
 ) noexcept nogil:
-    return patch_at(ground, surface, across, along).depth
+    if ground.ranges[2 * surface] == ground.ranges[2 * surface + 1]:
+        return ground.ranges[2 * surface]
+    cdef Stencil x, y
+    weigh(ground, 0, across, &x)
+    weigh(ground, 1, along, &y)
+    return deepest(ground, surface, &x, &y, &surface)
+
+
+cdef inline Patch patch_at(
+    const Ground* ground, int surface, double across, double along
+) noexcept nogil:
+    if ground.ranges[2 * surface] == ground.ranges[2 * surface + 1]:
+        return Patch(ground.ranges[2 * surface], 0, 0, 0, 0, 0, surface)
+    cdef Stencil x, y
+    cdef double rows[3][4]
+    cdef Vector row
+    cdef int owner = surface, i
+    weigh(ground, 0, across, &x)
+    weigh(ground, 1, along, &y)
+    if ground.first_rival[surface] < surface:
+        deepest(ground, surface, &x, &y, &owner)
+    cdef const double* corner = nodes_about(ground, owner, &x, &y)
+    for i in range(4):
+        row = with_derivatives(&y, corner + i * (ground.nodes[1] + 2))
+        rows[0][i], rows[1][i], rows[2][i] = row.x, row.y, row.z
+    cdef Vector depth = with_derivatives(&x, rows[0]), slope = with_derivatives(&x, rows[1])
+    return Patch(depth.x, depth.y, slope.x, depth.z, slope.y, blend(&x, rows[2]), owner)
 
 
 cdef inline Point end_point(

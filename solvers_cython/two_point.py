@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike, NDArray
 from solvers_cython.curved import MAX_LAYERS, Tracer
 
 SEARCHES = ("joined", "gradient", "spiral", "bending")
-_OVERSHOOT = 0.3  # of a bicubic spline beyond its nodes, as a share of their range
 
 
 class Outcome(IntEnum):
@@ -80,12 +79,13 @@ class CurvedLayers:
         ringed = np.zeros((0, 4, 4))
         if len(depths):
             ringed = np.pad(depths, [(0, 0), (1, 1), (1, 1)], "reflect", reflect_type="odd")
+        net = _control_net(ringed)
         steps = [np.abs(np.diff(depths, axis=axis)).max(initial=0) for axis in (1, 2)]
         self.tracer = Tracer(
             np.ascontiguousarray(ringed),
             np.ascontiguousarray(1 / speeds),
-            _first_rivals(depths),
-            _ranges(depths),
+            _first_rivals(net),
+            np.maximum.accumulate(np.column_stack([net.min(axis=1), net.max(axis=1)])),
             corner_km,
             spacing_km,
             2 * math.hypot(*steps) / spacing_km,
@@ -150,18 +150,16 @@ class CurvedLayers:
         return Traced(*self.tracer.trace(start, end, *codes, way, search))
 
 
-def _ranges(depths: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Bounds on each surface's depth, between its nodes too."""
-    least, most = depths.min(axis=(1, 2)), depths.max(axis=(1, 2))
-    margin = _OVERSHOOT * (most - least)
-    return np.maximum.accumulate(np.column_stack([least - margin, most + margin]))
+def _control_net(ringed: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each surface's Bézier points, as one row. The spline never leaves their range."""
+    for _ in range(2):
+        node, handle = ringed[:, 1:-1], (ringed[:, 2:] - ringed[:, :-2]) / 6
+        points = [node, (node + handle)[:, :-1], (node - handle)[:, 1:]]
+        ringed = np.concatenate(points, axis=1).swapaxes(1, 2)
+    return ringed.reshape(len(ringed), ringed.shape[1] * ringed.shape[2])
 
 
-def _first_rivals(depths: NDArray[np.float64]) -> NDArray[np.int32]:
-    """For each surface, the first one that it may touch; itself if it is clear of all above."""
-    first = np.arange(len(depths), dtype=np.int32)
-    for surface, own in enumerate(depths):
-        gaps = own - depths[:surface]
-        close = gaps.min(axis=(1, 2)) < _OVERSHOOT * np.ptp(gaps, axis=(1, 2))
-        first[surface] = np.append(close, True).argmax()
-    return first
+def _first_rivals(net: NDArray[np.float64]) -> NDArray[np.int32]:
+    """For each surface, the first one that it may rise above; itself if there is none."""
+    crosses = [np.append((own < net[:n]).any(axis=1), True) for n, own in enumerate(net)]
+    return np.array([row.argmax() for row in crosses], np.int32)

@@ -56,16 +56,25 @@ class InterfaceStructure:
         speeds = sparse.eye_array(self.n_speeds) / _SPEED_DEVIATION**2
         if not self.moving:
             return Block("layers", self.n_speeds, known=speeds)
-        nodes, surfaces = self.reference.nodes, len(self.reference.depths_km)
+        nodes, scales = self.reference.nodes, self.scales_km.ravel()
         plane = _plane_projector(nodes)
         relief = np.eye(nodes.count) - plane
         known = plane / (nodes.count * _PLANE_DEVIATION**2) + relief / _RELIEF_DEVIATION**2
         roughness = relief @ (nodes.block("").roughness @ relief)
-        parts = (
-            sparse.block_diag([first, *[each] * surfaces], format="csr")
-            for first, each in ((speeds, known), (0 * speeds, relief), (0 * speeds, roughness))
+        # One strength serves all the surfaces. The relief that it expects, in km, grows only as
+        # the root of the depth: in proportion, what suits a basement would shred a Moho.
+        stiffer = scales / scales.min()
+
+        def stack(first: sparse.sparray, each: Floats, factors: Floats) -> sparse.sparray:
+            return sparse.block_diag([first, *(factor * each for factor in factors)], format="csr")
+
+        return Block(
+            "layers",
+            self.start.size,
+            known=stack(speeds, known, np.ones(scales.size)),
+            size=stack(0 * speeds, relief, stiffer),
+            roughness=stack(0 * speeds, roughness, stiffer),
         )
-        return Block("layers", self.start.size, *parts)
 
     @cached_property
     def limits(self) -> Limits | None:
