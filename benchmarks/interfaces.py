@@ -109,8 +109,12 @@ def puna(seisdb: Bench) -> None:
     ):
         cost = ""
         if options is not None:
-            cost = seisdb("invert", "interfaces", "--from", "min1d", *options, *shared, "--name", name)
-        fit = [seisdb.summary(name, f"held-out {key}, s") for key in ("RMS", "mean absolute residual")]
+            cost = seisdb(
+                "invert", "interfaces", "--from", "min1d", *options, *shared, "--name", name
+            )
+        fit = [
+            seisdb.summary(name, f"held-out {key}, s") for key in ("RMS", "mean absolute residual")
+        ]
         target = "120 CPU s" if name == "curved" else ""
         report(f"Puna, {name}: held-out RMS, mean", f"{fit[0]} s, {fit[1]} s; {cost}", target)
 

@@ -26,7 +26,9 @@ def two_layer_times(offset, source, receiver, slow, fast):
     near, far = 0 * offset, offset
     for _ in range(60):  # bisect for the crossing that obeys Snell's law
         x = (near + far) / 2
-        short = x / np.hypot(x, source) / fast < (offset - x) / np.hypot(offset - x, receiver) / slow
+        short = (
+            x / np.hypot(x, source) / fast < (offset - x) / np.hypot(offset - x, receiver) / slow
+        )
         near, far = np.where(short, x, near), np.where(short, far, x)
     below = np.hypot(x, source) / fast + np.hypot(offset - x, receiver) / slow
     reflected = np.where(source > 0, np.hypot(offset, legs) / slow, np.nan)

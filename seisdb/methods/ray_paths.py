@@ -11,7 +11,7 @@ from seisdb.methods.events import travel_times
 from seisdb.methods.fields import MarchedMedium
 from seisdb.methods.gridded import GridStructure
 from seisdb.methods.parallel import slices, spread
-from seisdb.methods.surfaces import InterfaceModel
+from seisdb.methods.interface_model import InterfaceModel
 from solvers_cython.rays import RayStatus, trace_rays
 from solvers_cython.two_point import Outcome
 

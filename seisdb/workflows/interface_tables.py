@@ -10,7 +10,7 @@ from seisdb.columns import Columns
 from seisdb.errors import SeisdbError
 from seisdb.geometry import Frame
 from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.surfaces import InterfaceModel
+from seisdb.methods.interface_model import InterfaceModel
 from seisdb.models import Layers
 from seisdb.progress import counted, log
 from seisdb.store.runs import Run

@@ -15,7 +15,7 @@ from seisdb.methods.joint import Fit, JointProblem
 from seisdb.methods.memory import require_memory
 from seisdb.methods.parallel import threads
 from seisdb.methods.station_terms import StationTerms
-from seisdb.methods.surfaces import InterfaceModel, default_spacing_km, merge_layers, surface_grid
+from seisdb.methods.interface_model import InterfaceModel, default_spacing_km, merge_layers, surface_grid
 from seisdb.models import Layers
 from seisdb.options.interfaces import InvertInterfaces
 from seisdb.progress import counted, log

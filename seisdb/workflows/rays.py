@@ -10,7 +10,7 @@ from seisdb.methods.arrivals import DEPTH, Arrivals
 from seisdb.methods.gridded import GridStructure
 from seisdb.methods.parallel import threads
 from seisdb.methods.ray_paths import Paths, paths_in_grid, paths_in_layers
-from seisdb.methods.surfaces import InterfaceModel
+from seisdb.methods.interface_model import InterfaceModel
 from seisdb.options.fitting import Modelled
 from seisdb.options.interfaces import TraceRays
 from seisdb.store.catalog import Catalog

@@ -17,7 +17,7 @@ from seisdb.methods.grids import plan_marching
 from seisdb.methods.interfaces import InterfaceStructure
 from seisdb.methods.joint import Structure
 from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.surfaces import InterfaceModel
+from seisdb.methods.interface_model import InterfaceModel
 from seisdb.models import Layers
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.local import Imaging, Invert1D
