@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 from commands import DATA, Bench, report, scratch
+
+# isort: split
 from moho import Moho
 from truth import Network, write_csv, write_layers
 

@@ -19,7 +19,7 @@ from solvers_cython.two_point import CurvedLayers, Traced
 
 _MANTLE_KM_S = 7.5
 _NODES_PER_ROOT_PICK = 2  # on each surface
-_MOST_NODES = 900  # on all surfaces together, by default: their normal matrix is dense
+_MOST_NODES = 600  # on all surfaces together, by default: their normal matrix is dense
 _MOST_IMPORTED_CELLS = 200  # along a side
 _MOST_COMPARED_LAYERS = 30
 

@@ -10,8 +10,8 @@ from seisdb.arrays import Floats
 from seisdb.methods.arrivals import LONGITUDE, WAVE_OF, Rays, Sites
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.prior import Block, Limits
-from seisdb.methods.parallel import slices, spread
 from seisdb.methods.interface_model import InterfaceMedium, InterfaceModel
+from seisdb.methods.parallel import slices, spread
 from seisdb.models import Layers
 from solvers_cython.medium import Medium
 from solvers_cython.rays import axis_weights
@@ -60,7 +60,8 @@ class InterfaceStructure:
         plane = _plane_projector(nodes)
         relief = np.eye(nodes.count) - plane
         known = plane / (nodes.count * _PLANE_DEVIATION**2) + relief / _RELIEF_DEVIATION**2
-        roughness = relief @ (nodes.block("").roughness @ relief)
+        steps = sparse.csr_array(nodes.block("surface").roughness)
+        roughness = relief @ (steps @ relief)
         # One strength serves all the surfaces. The relief that it expects, in km, grows only as
         # the root of the depth: in proportion, what suits a basement would shred a Moho.
         stiffer = scales / scales.min()
@@ -89,7 +90,7 @@ class InterfaceStructure:
     def split(self, values: Floats, fixed: float = 0.0) -> tuple[Floats, Floats]:
         """One value per unknown as (2, layers) and (surfaces, nodes)."""
         by_layer = np.full(self.reference.speeds_km_s.shape, fixed)
-        by_layer[list(self.waves)] = values[: self.n_speeds].reshape(-1, by_layer.shape[1])
+        by_layer[list(self.waves)] = values[: self.n_speeds].reshape(-1, len(by_layer[0]))
         by_node = np.full(self.reference.depths_km.shape, fixed)
         if self.moving:
             by_node[:] = values[self.n_speeds :].reshape(by_node.shape)

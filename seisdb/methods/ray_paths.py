@@ -10,8 +10,8 @@ from seisdb.methods.arrivals import LONGITUDE, Arrivals
 from seisdb.methods.events import travel_times
 from seisdb.methods.fields import MarchedMedium
 from seisdb.methods.gridded import GridStructure
-from seisdb.methods.parallel import slices, spread
 from seisdb.methods.interface_model import InterfaceModel
+from seisdb.methods.parallel import slices, spread
 from solvers_cython.rays import RayStatus, trace_rays
 from solvers_cython.two_point import Outcome
 

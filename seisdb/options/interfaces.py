@@ -19,7 +19,7 @@ class InvertInterfaces(JointInversion, Regularised):
         "Unknowns to solve for; the rest stay fixed. Also: vp, vs, origin_times.",
         metavar="UNKNOWNS",
     )
-    iterations: int = option(12, "Most iterations; it stops when the fit settles.", minimum=1)
+    iterations: int = option(8, "Most iterations; it stops when the fit settles.", minimum=1)
     spacing_km: float | None = option(
         None, "Distance between a surface's nodes; by default from the rays.", above=0
     )

@@ -10,12 +10,17 @@ from seisdb.errors import SeisdbError
 from seisdb.methods.arrivals import DEPTH, P, S
 from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.grids import Survey
+from seisdb.methods.interface_model import (
+    InterfaceModel,
+    default_spacing_km,
+    merge_layers,
+    surface_grid,
+)
 from seisdb.methods.interfaces import InterfaceStructure
 from seisdb.methods.joint import Fit, JointProblem
 from seisdb.methods.memory import require_memory
 from seisdb.methods.parallel import threads
 from seisdb.methods.station_terms import StationTerms
-from seisdb.methods.interface_model import InterfaceModel, default_spacing_km, merge_layers, surface_grid
 from seisdb.models import Layers
 from seisdb.options.interfaces import InvertInterfaces
 from seisdb.progress import counted, log
@@ -28,7 +33,9 @@ from seisdb.workflows.study import Study, read_study
 from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
 
 KIND = "invert-interfaces"
-_TOLERANCE = 0.005
+_TOLERANCE = 0.01
+# Asked of cross-validation's two models. It is high because they agree on the planes for free.
+_AGREEMENT = 0.98
 _MOST_LAYERS_KEPT, _LAYERS_MERGED = 6, 4
 _COMPARED_RAYS = 2000
 # The terms' prior deviation, in units of the time scale. They trade off against the relief under
@@ -99,7 +106,12 @@ class Plan:
         )
         problem = JointProblem(study.arrivals, structure, terms, study.prior)
         settings = Settings(
-            options.iterations, _TOLERANCE, options.damping, options.smoothing, seed=options.seed
+            options.iterations,
+            _TOLERANCE,
+            options.damping,
+            options.smoothing,
+            seed=options.seed,
+            agreement=_AGREEMENT,
         )
         state, weights = problem.begin(study.hypocentres), study.weigh(study.arrivals)
         return self._results(problem, structure, Inversion(problem, state, weights, settings).run())
@@ -175,7 +187,7 @@ def _as_given(study: Study, model: StoredModel, options: InvertInterfaces) -> In
     if model.interfaces is not None:
         if options.layers or options.interfaces_km:
             raise SeisdbError(
-                f"--layers and --interfaces-km merge flat layers, but {model.run.id} has interfaces."
+                f"--layers and --interfaces-km merge flat layers, but {model.run.id} is curved."
             )
         return model.interfaces
     if model.grid is not None:
@@ -207,7 +219,7 @@ def _merged(
     else:
         return given
     log.info(
-        "Merged the %d layers of %s to %d, with interfaces at %s km (--interfaces-km names others).",
+        "Merged the %d layers of %s to %d, with interfaces at %s km; see --interfaces-km.",
         *(len(layers), model.run.id, len(merged), ", ".join(f"{z:g}" for z in merged.tops_km[1:])),
     )
     return InterfaceModel.flat(merged, given.nodes)
@@ -217,8 +229,7 @@ def _on_its_grid(
     study: Study, model: StoredModel, start: InterfaceModel, options: InvertInterfaces
 ) -> InterfaceModel:
     """The start on nodes that suit the rays. Surfaces that stay fixed keep theirs."""
-    computed = model.interfaces is not None and model.computed_surfaces
-    if computed and options.spacing_km in (None, start.nodes.spacing_km):
+    if model.solved_surfaces and options.spacing_km in (None, start.nodes.spacing_km):
         return start
     moving = "interfaces" in options.unknowns
     if model.interfaces is not None and not moving:

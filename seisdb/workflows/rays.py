@@ -8,9 +8,9 @@ from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
 from seisdb.methods.arrivals import DEPTH, Arrivals
 from seisdb.methods.gridded import GridStructure
+from seisdb.methods.interface_model import InterfaceModel
 from seisdb.methods.parallel import threads
 from seisdb.methods.ray_paths import Paths, paths_in_grid, paths_in_layers
-from seisdb.methods.interface_model import InterfaceModel
 from seisdb.options.fitting import Modelled
 from seisdb.options.interfaces import TraceRays
 from seisdb.store.catalog import Catalog
@@ -55,7 +55,7 @@ def _traceable(
     picks = replace(picks, weight=np.ones(len(picks)))
     reflections = model.grid is None and len(model.layers) > 1
     data = PickData.of(picks, selected.time, 0, 0, reflections)
-    data = data.without(np.isnan(hypocentres).any(axis=1)[data.arrivals.event], "no_origin")
+    data = data.without(np.isnan(hypocentres.sum(axis=1))[data.arrivals.event], "no_origin")
     distance = np.hypot(*data.arrivals.to_stations_km(hypocentres))
     data = data.without(distance > _FARTHEST_KM, "too_far")
     if not len(data.arrivals):

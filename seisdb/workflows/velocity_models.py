@@ -14,10 +14,10 @@ from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.fields import Marcher
 from seisdb.methods.gridded import GridModel, GridStructure
 from seisdb.methods.grids import plan_marching
+from seisdb.methods.interface_model import InterfaceModel
 from seisdb.methods.interfaces import InterfaceStructure
 from seisdb.methods.joint import Structure
 from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.interface_model import InterfaceModel
 from seisdb.models import Layers
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.local import Imaging, Invert1D
@@ -96,7 +96,7 @@ class StoredModel:
     damping: Floats  # (2, layers)
     march_km: float | None = None  # the spacing that a 3-D model was made with
     interfaces: InterfaceModel | None = None
-    computed_surfaces: bool = False  # they lie on an inversion's nodes, not through imported points
+    solved_surfaces: bool = False  # so their nodes suit an inversion
 
     def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
         """The model as a structure with no unknowns."""
@@ -150,12 +150,13 @@ def _read_curved(catalog: Catalog, run: Run, geometry: dict[str, Any]) -> Stored
         log.info("The interfaces of %s bound the layers of %s.", run.id, lender.id)
     if json.loads(catalog.read(lender, "models")["geometry"][0]).get("interpolation") == "linear":
         raise SeisdbError(
-            f"Interfaces bound layers of constant speed, but {lender.id} has nodes joined linearly. "
-            "Import a model with depth_top_km together with the interfaces."
+            f"Interfaces bound layers of constant speed, but {lender.id} has nodes joined "
+            "linearly. Import a model with depth_top_km together with the interfaces."
         )
     layers, damping = _read_layers(lender, catalog.read(lender, "model_layers"), linear=False)
-    model = read_interfaces(run, layers, geometry, catalog.read(run, "model_interfaces"))
-    return StoredModel(run, model.layers, None, damping, None, model, "moho" in geometry)
+    rows = catalog.read(run, "model_interfaces")
+    model, solved = read_interfaces(run, layers, geometry, rows), "sampled" in rows["status"]
+    return StoredModel(run, model.layers, None, damping, None, model, solved)
 
 
 def _read_layers(run: Run, rows: Columns, linear: bool) -> tuple[Layers, Floats]:

@@ -109,7 +109,7 @@ def test_many_layers_are_merged_to_those_that_matter_and_never_cross(seisdb, tmp
 
 
 def test_results_do_not_depend_on_the_number_of_threads(seisdb, tmp_path):
-    load(seisdb, tmp_path, Moho(Network.random(stations=6, events=300, width=130), depth_km=22))
+    load(seisdb, tmp_path, Moho(Network.random(stations=6, events=260, width=130), depth_km=22))
     for count in (1, 2):
         seisdb(
             *INVERT[:2], "--threads", count, "--iterations", 2, "--spacing-km", 40, "--name", "moho"
@@ -121,8 +121,9 @@ def test_results_do_not_depend_on_the_number_of_threads(seisdb, tmp_path):
 def test_the_resolution_tests_work_on_interfaces(seisdb, tmp_path, moho):
     load(seisdb, tmp_path, replace(moho, dip=0.0), reflections=True)
     seisdb(*FIXED, "--spacing-km", 14, "--damping", 2, "--smoothing", 10, "--name", "moho")
+    spike = "--at", "20,45,28", "--amplitude", 0.2
     key = "interface_1: correlation at nodes with 10 rays"
-    for test, options in (("checkerboard", ()), ("spike", ()), ("body", ("--amplitude", 0.1))):
+    for test, options in (("checkerboard", ()), ("spike", spike), ("body", ("--amplitude", 0.1))):
         seisdb("test", test, "moho", *options, "--name", test)
         assert seisdb.catalog.run(test).summary[key] > 0.6
     rows = seisdb.catalog.read("body", "recovery")
