@@ -16,8 +16,9 @@ from seisdb.models import Layers
 from solvers_cython.medium import Medium
 from solvers_cython.rays import axis_weights
 
-# Prior deviations, as fractions: of a speed, and of a surface's depth below the stations.
-_SPEED_DEVIATION = 0.1
+_SPEED_DEVIATION = 0.1  # of the prior, as a fraction
+_INDEPENDENT_PICKS = 500
+# Prior deviations of a surface, as fractions of its depth below the stations.
 _PLANE_DEVIATION = 0.3  # for its mean, and for what a tilt adds at the typical node
 _RELIEF_DEVIATION = 1.0  # at a node, where nothing else damps it
 _LEAST_SCALE_KM = 1.0
@@ -36,6 +37,7 @@ class InterfaceStructure:
     sites: Sites
     waves: tuple[int, ...] = ()  # those whose speeds are solved for
     moving: bool = False  # whether the depths are
+    n_picks: int = 0
 
     @cached_property
     def scales_km(self) -> Floats:
@@ -53,7 +55,10 @@ class InterfaceStructure:
 
     @cached_property
     def block(self) -> Block:
-        speeds = sparse.eye_array(self.n_speeds) / _SPEED_DEVIATION**2
+        # A layer's speed trades off against its thickness. Many picks share the errors of so simple
+        # a model, and would drive the two far along that valley, so the prior grows with them.
+        firmness = max(self.moving * self.n_picks / _INDEPENDENT_PICKS, 1)
+        speeds = sparse.eye_array(self.n_speeds) * firmness / _SPEED_DEVIATION**2
         if not self.moving:
             return Block("layers", self.n_speeds, known=speeds)
         nodes, scales = self.reference.nodes, self.scales_km.ravel()

@@ -95,8 +95,8 @@ class Plan:
     def structure(self) -> InterfaceStructure:
         unknowns = self.options.unknowns
         waves = tuple(wave for wave, name in ((P, "vp"), (S, "vs")) if name in unknowns)
-        sites = self.study.arrivals.sites
-        return InterfaceStructure(self.start, sites, waves, "interfaces" in unknowns)
+        arrivals, moving = self.study.arrivals, "interfaces" in unknowns
+        return InterfaceStructure(self.start, arrivals.sites, waves, moving, len(arrivals))
 
     def solve(self) -> Found:
         options, study, structure = self.options, self.study, self.structure

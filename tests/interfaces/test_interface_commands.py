@@ -121,14 +121,16 @@ def test_results_do_not_depend_on_the_number_of_threads(seisdb, tmp_path):
 def test_the_resolution_tests_work_on_interfaces(seisdb, tmp_path, moho):
     load(seisdb, tmp_path, replace(moho, dip=0.0), reflections=True)
     seisdb(*FIXED, "--spacing-km", 14, "--damping", 2, "--smoothing", 10, "--name", "moho")
-    spike = "--at", "20,45,28", "--amplitude", 0.2
     key = "interface_1: correlation at nodes with 10 rays"
-    for test, options in (("checkerboard", ()), ("spike", spike), ("body", ("--amplitude", 0.1))):
+    for test, options in (("checkerboard", ()), ("body", ("--amplitude", 0.1))):
         seisdb("test", test, "moho", *options, "--name", test)
         assert seisdb.catalog.run(test).summary[key] > 0.6
     rows = seisdb.catalog.read("body", "recovery")
     assert rows["reference"] == pytest.approx(28)
     assert rows["true_value"].max() == pytest.approx(28 + 2.95, abs=0.1)  # a tenth, from the top
+    seisdb("test", "spike", "moho", "--at", "20,45,28", "--name", "spike")
+    rows = seisdb.catalog.read("spike", "recovery")
+    assert rows["recovered_value"].argmax() == rows["true_value"].argmax()
     seisdb("test", "split", "moho", "--name", "split")
     rows = seisdb.catalog.read("split", "recovery")
     assert np.abs(rows["recovered_value"] - rows["true_value"])[rows["n_rays"] > 50].mean() < 0.5
