@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy import ndimage
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import to_table
@@ -150,6 +151,9 @@ def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> 
         real = _with_unknowns(catalog, run)
         nodes, quantities, fine = real.nodes, real.quantities, real.nodes.refined(_FINER, _FINER)
         pattern, chosen = draw(nodes, fine)
+        if _has_surfaces(run) and not isinstance(options, Spike):
+            # A cliff would cast shadows and reflections that no smooth surface can explain.
+            pattern = ndimage.gaussian_filter(pattern.reshape(fine.shape), _FINER / 2).ravel()
         change = np.log1p(options.amplitude * pattern)
         truth = fine.on_axes(change, nodes.axes).ravel()
         if options.amplitude and not truth.any():

@@ -124,7 +124,7 @@ def test_the_resolution_tests_work_on_interfaces(seisdb, tmp_path, moho):
     key = "interface_1: correlation at nodes with 10 rays"
     for test, options in (("checkerboard", ()), ("body", ("--amplitude", 0.1))):
         seisdb("test", test, "moho", *options, "--name", test)
-        assert seisdb.catalog.run(test).summary[key] > 0.6
+        assert seisdb.catalog.run(test).summary[key] > 0.8
     rows = seisdb.catalog.read("body", "recovery")
     assert rows["reference"] == pytest.approx(28)
     assert rows["true_value"].max() == pytest.approx(28 + 2.95, abs=0.1)  # a tenth, from the top
