@@ -22,8 +22,8 @@ HELD = 1e-8  # the deviation of a layer that must not move
 _VP_VS_DEVIATION = 0.05
 # Rays cross the top layer steeply, so it trades with the station terms and origin times, and drifts
 # with the errors that paths share. Those pull harder the more picks there are, and so must the tie
-# to the next layer: with 1,000 picks, their changes may differ by about 10%.
-_TOP_TIE = 0.1
+# to the next layer: with 2,500 picks, their changes may differ by about 10%.
+_TOP_TIE = 0.04
 
 
 @dataclass(frozen=True)

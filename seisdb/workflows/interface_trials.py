@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.arrivals import PHASES, S_MINUS_P, WAVE_OF, P, S
+from seisdb.methods.arrivals import S_MINUS_P, WAVE_OF
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.events import moved
 from seisdb.methods.interfaces import InterfaceStructure
@@ -17,15 +17,12 @@ from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
 from seisdb.workflows.invert_interfaces import Plan
 from seisdb.workflows.repeating import Recovered, options_of
+from seisdb.workflows.tomography_trials import pick_noise_s
 
 
 def repeat(catalog: Catalog, run: Run) -> "RepeatedInterfaces":
     plan = Plan.of(catalog, options_of(run, InvertInterfaces))
-    noise = catalog.rows(
-        f"""SELECT left(phase, 1), mad(residual) / 0.6745 FROM {catalog.written(run, "residuals")}
-        WHERE status IN ('used', 'outlier') GROUP BY ALL"""
-    )
-    by_wave = np.array([dict(noise).get(PHASES[wave], 0.0) for wave in (P, S)])
+    by_wave = pick_noise_s(catalog, run)
     return RepeatedInterfaces(plan, run, plan.study.hypocentres_in(catalog, run), by_wave)
 
 

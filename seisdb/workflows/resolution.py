@@ -198,6 +198,8 @@ def _stored_values(catalog: Catalog, run: Run, quantities: tuple[str, ...]) -> F
     if _has_surfaces(run):
         return catalog.read(run, "model_interfaces")["depth_km"].reshape(len(quantities), -1)
     stored = catalog.read(run, "model_nodes")
+    if run.kind == "invert-surface":  # each map is a quantity of its own
+        return stored["value"].reshape(len(quantities), -1)
     return np.array([stored["value"][stored["quantity"] == name] for name in quantities])
 
 

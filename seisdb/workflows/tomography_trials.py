@@ -29,12 +29,17 @@ def repeat(catalog: Catalog, run: Run) -> "RepeatedImaging":
     if len(plan.grids) == 1:
         geometry = json.loads(catalog.read(run, "models")["geometry"][0])
         plan = replace(plan, grids=[NodeGrid.from_description(geometry)])
+    by_wave = pick_noise_s(catalog, run)
+    return RepeatedImaging(plan, run, plan.study.hypocentres_in(catalog, run), by_wave)
+
+
+def pick_noise_s(catalog: Catalog, run: Run) -> Floats:
+    """The robust deviation of a run's P and S residuals."""
     noise = catalog.rows(
         f"""SELECT left(phase, 1), mad(residual) / 0.6745 FROM {catalog.written(run, "residuals")}
         WHERE status IN ('used', 'outlier') GROUP BY ALL"""
     )
-    by_wave = np.array([dict(noise).get(PHASES[wave], 0.0) for wave in (P, S)])
-    return RepeatedImaging(plan, run, plan.study.hypocentres_in(catalog, run), by_wave)
+    return np.array([dict(noise).get(PHASES[wave], 0.0) for wave in (P, S)])
 
 
 @dataclass(frozen=True)

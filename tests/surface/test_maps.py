@@ -148,6 +148,15 @@ def test_a_checkerboard_comes_back_where_the_paths_cross(seisdb, two_maps):
     assert set(rows["quantity"]) == {"rayleigh phase 10 s"}
 
 
+def test_odd_and_even_pairs_give_the_same_maps(seisdb, two_maps):
+    seisdb("invert", "surface", "--wave", "rayleigh", "--name", "maps")
+    seisdb("test", "split", "maps", "--name", "split")
+    rows = seisdb.catalog.read("split", "recovery")
+    odd, even = (rows["recovered_value"] / rows["reference"]).reshape(2, -1)
+    assert correlation(odd, even, (rows["n_rays"][: odd.size] > 20).astype(float)) > 0.9
+    assert np.median(np.abs(rows["recovered_value"] / rows["true_value"] - 1)) < 0.01
+
+
 def test_periods_can_be_chosen_and_a_missing_one_is_named(seisdb, two_maps):
     seisdb("invert", "surface", "--period", 20)
     assert seisdb.rows("SELECT DISTINCT quantity FROM model_nodes") == [("group_velocity",)]
