@@ -15,6 +15,10 @@ class FileError(SeisdbError):
         super().__init__(f"{place}: {cause}")
 
 
+class NotDataError(FileError):
+    """A file in no known format. Among the files of a folder it is skipped."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return ' Did you mean X?' for the known word nearest to a mistyped one, or ''."""
     from difflib import get_close_matches

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdb.columns import Coded, encode
+from seisdb.errors import NotDataError
 from seisdb.formats.contents import Contents, Format, layered_model
 from seisdb.formats.sheet import Sheet, split_header
 from seisdb.formats.source import LIMITS, Line, Source
@@ -24,7 +25,7 @@ class _Layout(NamedTuple):
 
 _EVENT = "event_type magnitude"
 _ORIGIN = "depth_km gap_deg n_picks rms_s error_h_km error_z_km"
-_LAYER = "vs_km_s vp_vs damping_p damping_s"
+_LAYER = "vs_km_s vp_vs damping_p damping_s block_km"
 # The first layout whose required columns are all present is the file's.
 _LAYOUTS = (
     _Layout("picks", "event_id station phase time", "network uncertainty_s weight"),
@@ -40,6 +41,7 @@ _LAYOUTS = (
     _Layout("events", "time latitude longitude", f"event_id {_ORIGIN} {_EVENT}"),
     _Layout("model_layers", "depth_top_km vp_km_s", _LAYER),
     _Layout("model_layers", "depth_km vp_km_s", _LAYER),
+    _Layout("model_layers", "thickness_km vp_km_s", _LAYER),
     _Layout("events", "event_id", f"time {_EVENT}"),
 )
 _KNOWN = {name for layout in _LAYOUTS for name in layout.names}
@@ -54,6 +56,7 @@ _RANGES = {
     **dict.fromkeys(("vp_km_s", "vs_km_s", "velocity_km_s"), LIMITS["velocity"]),
     **dict.fromkeys(("weight", "uncertainty_s", "period_s"), (0, np.inf)),
     "elevation_m": LIMITS["elevation"],
+    **dict.fromkeys(("thickness_km", "block_km"), (0.001, 6371)),
     "vp_vs": (1, 100),
     "interface": (1, 1000),
     "n_picks": (0, 1e9),
@@ -115,9 +118,8 @@ def _choose_layout(header: Line) -> _Layout:
         key=lambda one: len(names & set(one.names)),
     )
     missing = [name for name in nearest.required.split() if name not in names]
-    raise header.error(
-        f"the header fits no table. The nearest, {nearest.table}, also needs {', '.join(missing)}."
-    )
+    cause = f"the header fits no table. The nearest, {nearest.table}, also needs"
+    raise NotDataError(header.path, header.position, f"{cause} {', '.join(missing)}.")
 
 
 def _read_column(sheet: Sheet, name: str, required: bool) -> Any:
@@ -176,6 +178,8 @@ def _interfaces(sheet: Sheet, columns: dict[str, Any]) -> Contents:
 
 
 def _model(sheet: Sheet, columns: dict[str, Any]) -> Contents:
+    if "thickness_km" in columns:
+        columns["depth_top_km"] = np.append(0, np.cumsum(columns["thickness_km"])[:-1])
     linear = "depth_km" in columns
     name = "depth_km" if linear else "depth_top_km"
     columns["depth_top_km"] = depths = columns.pop(name)

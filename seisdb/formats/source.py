@@ -1,10 +1,8 @@
-"""A user's text file: the one place that decompresses, decodes and numbers its lines."""
+"""A user's text file: the one place that decodes and numbers its lines."""
 
 import codecs
-import gzip
 import io
 import math
-import zlib
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
@@ -12,7 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from seisdb.errors import FileError
+from seisdb.errors import FileError, NotDataError
+from seisdb.formats.members import read_bytes
 
 _HEAD_LINES = 30
 _LONGEST_TRAVEL_S = 1e6
@@ -91,14 +90,15 @@ class Line(NamedTuple):
 class Source:
     """A text file, whose `data` is UTF-8 with Unix line ends however it was stored."""
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, data: bytes | None = None) -> None:
+        """Read the file, unless its decompressed `data` are given."""
         self.path = str(path)
         self.notes: list[str] = []
-        if Path(path).is_dir():
-            raise FileError(path, None, "this is a folder; name the files in it.")
-        data = self._as_utf8(self._decompressed(Path(path).read_bytes()))
+        if data is None and Path(path).is_dir():
+            raise FileError(path, None, "this is a folder, not a file.")
+        data = self._as_utf8(read_bytes(self.path) if data is None else data)
         if b"\0" in data:
-            raise FileError(path, None, "this is not a text file.")
+            raise NotDataError(path, None, "this is not a text file.")
         if b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         self.data = data.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z.
@@ -118,18 +118,12 @@ class Source:
     def head_fields(self) -> list[list[str]]:
         return [line.text.split() for line in self.head]
 
-    def _decompressed(self, data: bytes) -> bytes:
-        try:
-            return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-        except (OSError, EOFError, zlib.error) as error:
-            raise FileError(self.path, None, f"the gzip data are damaged ({error}).") from None
-
     def _as_utf8(self, data: bytes) -> bytes:
         if wide := _wide_encoding(data):
             try:
                 data = data.decode(wide).encode()
             except UnicodeError:
-                raise FileError(self.path, None, f"this is not valid {wide} text.") from None
+                raise NotDataError(self.path, None, f"this is not valid {wide} text.") from None
         if data.isascii():
             return data
         # Files joined with `cat` keep their byte-order marks in the middle.

@@ -9,6 +9,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
+from seisdb.formats.fmtomo import is_residual_file
 from seisdb.formats.source import Line, Source, is_number
 
 _FORTRAN_FORMAT = re.compile(r"\s*\((\s*a\d+\s*,[^)]*)\)", re.IGNORECASE)
@@ -149,7 +150,7 @@ def _is_layer_count(fields: list[str]) -> bool:
 
 def _sniff_model(source: Source) -> bool:
     head = source.head_fields
-    return any(
+    return not is_residual_file(source) and any(
         _is_layer_count(count) and len(layer) > 2 and "." in layer[0] and is_number(layer[0])
         for count, layer in pairwise(head[:3])
     )

@@ -10,7 +10,10 @@ from seisdb.options.shared import Named
 @dataclass(frozen=True, kw_only=True)
 class Import(Named):
     files: tuple[str, ...] = option(
-        REQUIRED, "Files to import, gzipped or not.", positional=True, metavar="FILE..."
+        REQUIRED, "Files, folders or archives to import.", positional=True, metavar="FILE..."
+    )
+    marker: tuple[str, ...] = option(
+        (), "The SAC markers that hold the picks, such as t3, or a=P,t0=S.", metavar="MARKERS"
     )
     format: str | None = option(
         None, "Read every file in this format instead of recognising it by its content."

@@ -203,6 +203,11 @@ TABLES: dict[str, Table] = {
         Column("kind", TEXT, "", "In a relocation: correlation, catalog or pick"),
         Column("event_b", INTEGER, "", "The second event of a differential time"),
         Column("separation_km", REAL, "km", "Distance between its two hypocentres"),
+        Column("distance_deg", REAL, "deg", "To a distant event, between geocentric positions"),
+        Column("back_azimuth_deg", REAL, "deg", "From the station to a distant event"),
+        Column("slowness_s_deg", REAL, "s/deg", "The ray parameter in the global model"),
+        Column("uncorrected_s", REAL, "s", "Against the global model, less the event's mean"),
+        Column("relative_s", REAL, "s", "The relative residual, corrected for elevation"),
     ),
     "models": _table(
         "One row for each run that holds a model.",
@@ -227,6 +232,8 @@ TABLES: dict[str, Table] = {
         Column("spread_vs_km_s", REAL, "km/s", "Standard deviation of Vs over an ensemble"),
         Column("error_top_km", REAL, "km", "Standard error of the top, where it was fitted"),
         Column("crossover_km", REAL, "km", "Where its P branch overtakes, for the median source"),
+        Column("thickness_km", REAL, "km", "Thickness, where the file gives it"),
+        Column("block_km", REAL, "km", "Width of its blocks in a teleseismic inversion"),
     ),
     "model_nodes": _table(
         "Gridded models: one row for each node and quantity.",
@@ -398,6 +405,43 @@ TABLES: dict[str, Table] = {
         Column("delay_s", REAL, "s", "Observed minus predicted time"),
         _UNCERTAINTY,
         key=("datum_id",),
+    ),
+    "array_slowness": _table(
+        "The array diagram: each distant event's slowness vector, which points to the source.",
+        _EVENT,
+        _PHASE,
+        Column("n_stations", INTEGER, "", "Stations that the plane wave was fitted to"),
+        *(
+            Column(f"{kind}_{name}", REAL, unit, f"The {kind} {meaning} at the array's centre")
+            for kind in ("predicted", "observed")
+            for name, unit, meaning in (
+                ("slowness_s_deg", "s/deg", "slowness"),
+                ("back_azimuth_deg", "deg", "back-azimuth"),
+            )
+        ),
+        Column("shift_east_s_deg", REAL, "s/deg", "Observed minus predicted vector, east"),
+        Column("shift_north_s_deg", REAL, "s/deg", "Observed minus predicted vector, north"),
+        Column(
+            "error_s_deg", REAL, "s/deg", "Standard error of the vector, in its worst direction"
+        ),
+        Column("status", TEXT, "", "used, or wrong_slowness"),
+    ),
+    "array_shift": _table(
+        "The mean of an array diagram, and the dipping interface that would explain it.",
+        *(
+            column
+            for name, unit, meaning in (
+                ("shift_s_deg", "s/deg", "Length of the mean shift"),
+                ("shift_azimuth_deg", "deg", "Its direction"),
+                ("dip_deg", "deg", "Dip of the interface"),
+                ("dip_azimuth_deg", "deg", "The direction in which it deepens"),
+            )
+            for column in (
+                Column(name, REAL, unit, meaning),
+                Column(f"error_{name}", REAL, unit, "Its standard error"),
+            )
+        ),
+        Column("n_waves", INTEGER, "", "Pairs of an event and a phase that were used"),
     ),
     "correlations": _table(
         "Noise correlations. A positive lag means that B records the wave later.",

@@ -1,14 +1,15 @@
 """Import files as one run."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pyarrow as pa
 
 from seisdb.errors import FileError, SeisdbError
+from seisdb.formats import sac
 from seisdb.formats.contents import Contents
 from seisdb.formats.dsurftomo import fill_periods
-from seisdb.formats.registry import read_file
+from seisdb.formats.registry import read_path
 from seisdb.options.catalog import Import
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
@@ -19,10 +20,13 @@ from seisdb.workflows.import_rows import catalog_rows
 from seisdb.workflows.import_unmatched import unmatched
 from seisdb.workflows.linked import LINKS
 
+_MOST_LINES = 12  # with more files than this, those of one folder and format share a line
+_File = tuple[str, str, Contents]
+
 
 def import_files(catalog: Catalog, options: Import) -> Run:
     """Read every file, then commit the rows that are new or changed."""
-    files = _read_files(options)
+    files, skipped = _read_files(options)
     for path, _, contents in files:
         fill_periods(path, contents, options.periods)
     parts = _gather_rows(catalog, files)
@@ -34,7 +38,10 @@ def import_files(catalog: Catalog, options: Import) -> Run:
         if name != "models"
     }
     summary |= unmatched(catalog, tables)
+    if skipped:
+        summary["files skipped"] = len(skipped)
     notes = {
+        "skipped": skipped,
         "files": [{"path": str(Path(path).absolute()), "format": form} for path, form, _ in files],
         "replaces": [name for name, change in changes.items() if change.changed],
         "imports_seen": sum(run.kind == IMPORT for run in catalog.runs()),
@@ -42,15 +49,26 @@ def import_files(catalog: Catalog, options: Import) -> Run:
     return catalog.commit(IMPORT, options.name, options, {}, tables, summary, notes)
 
 
-def _read_files(options: Import) -> list[tuple[str, str, Contents]]:
-    files = []
-    for path in dict.fromkeys(options.files):
-        try:
-            files.append((path, *read_file(path, options.format)))
-        except FileError as error:
-            raise SeisdbError(f"{error} Nothing was imported.") from None
-        except OSError as error:
-            raise SeisdbError(f"{path}: {error.strerror}. Nothing was imported.") from None
+def _read_files(options: Import) -> tuple[list[_File], list[str]]:
+    """Each file's path, format and contents; and what was skipped, with the cause."""
+    files: list[_File] = []
+    headers: list[sac.Header] = []
+    skipped: list[str] = []
+    try:
+        for path in dict.fromkeys(options.files):
+            files += read_path(path, options.format, headers, skipped)
+        if headers:
+            files.append((headers[0].path, sac.NAME, sac.read_picks(headers, options.marker)))
+    except FileError as error:
+        raise SeisdbError(f"{error} Nothing was imported.") from None
+    except OSError as error:
+        raise SeisdbError(f"{path}: {error.strerror}. Nothing was imported.") from None
+    for cause in skipped:
+        log.warning("Skipped %s", cause)
+    if not files:
+        raise SeisdbError(f"{listed(options.files)}: found no data. Nothing was imported.")
+    if options.marker and not headers:
+        raise SeisdbError("--marker is for SAC files, and there are none. Nothing was imported.")
     models = [path for path, _, contents in files if "models" in contents.tables]
     if len(models) > 1:
         raise SeisdbError(
@@ -58,7 +76,7 @@ def _read_files(options: Import) -> list[tuple[str, str, Contents]]:
             "each with its own --name. Nothing was imported."
         )
     _join_interfaces([contents for _, _, contents in files])
-    return files
+    return files, skipped
 
 
 def _join_interfaces(files: list[Contents]) -> None:
@@ -68,24 +86,31 @@ def _join_interfaces(files: list[Contents]) -> None:
         holder.tables.setdefault("models", {"geometry": ["{}"]})["kind"] = ["interfaces"]
 
 
-def _gather_rows(
-    catalog: Catalog, files: list[tuple[str, str, Contents]]
-) -> dict[str, list[pa.Table]]:
+def _gather_rows(catalog: Catalog, files: list[_File]) -> dict[str, list[pa.Table]]:
     index = EventIndex(catalog)
     parts = defaultdict(list)
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    notes: dict[tuple[str, str], list[str]] = defaultdict(list)
     for path, form, contents in sorted(files, key=lambda file: _turn(file[2])):
-        tables = catalog_rows(contents, index)
-        contents.tables.clear()
-        read = ", ".join(
-            counted(table.num_rows, name.replace("_", " ").removesuffix("s"))
-            for name, table in tables.items()
-            if name not in ("models", "origins")
-        )
-        log.info("%s (%s): %s", path, form, read)
-        for note in contents.notes:
-            log.warning("  %s", note)
-        for name, table in tables.items():
+        together = len(files) > _MOST_LINES or form == sac.NAME
+        line = str(Path(path).parent) if together else path, form
+        for name, table in catalog_rows(contents, index).items():
             parts[name].append(table)
+            counts[line][name] += table.num_rows
+        counts[line]["files"] += 1
+        contents.tables.clear()
+        notes[line] += contents.notes
+    for line, rows in counts.items():
+        # Several files repeat their stations and events, so the sums of those would mislead.
+        hidden = ("files",) if rows["files"] == 1 else ("stations", "events")
+        read = ", ".join(
+            counted(count, name.replace("_", " ").removesuffix("s"))
+            for name, count in rows.items()
+            if name not in ("models", "origins", *hidden)
+        )
+        log.info("%s (%s): %s", *line, read)
+        for note in dict.fromkeys(notes[line]):
+            log.warning("  %s", note)
     return parts
 
 
