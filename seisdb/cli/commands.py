@@ -47,6 +47,15 @@ INVERT = {
         "seisdb invert interfaces --model start --solve interfaces",
         details="It starts from flat layers or imported surfaces, and uses PmP and SmS picks too.",
     ),
+    "teleseismic": Command(
+        "Image the lithosphere under an array from distant earthquakes.",
+        "options.teleseismic:InvertTeleseismic",
+        "workflows.teleseismic:invert_teleseismic",
+        "seisdb invert teleseismic --holdout 0.1\n"
+        "seisdb invert teleseismic --method blocks --model tarbela --residuals plane",
+        details="Uses imported delays, and picks of distant events. The box, grid, damping and "
+        "smoothing come from the array and the data unless they are given.",
+    ),
 }
 
 TEST = {
@@ -98,6 +107,13 @@ ESTIMATE = {
         details="It finds the number of branches and their crossovers, and allows for each "
         "source's depth.",
     ),
+    "array": Command(
+        "Compare distant events' observed and predicted slowness, and find a dipping interface.",
+        "options.teleseismic:Array",
+        "workflows.array_diagram:estimate_array",
+        "seisdb estimate array --contrast 6.4,7.8 --surface-vp 5",
+        details="It also stores the relative residuals by station, back-azimuth and slowness.",
+    ),
 }
 
 COMMANDS: dict[str, Command | Group] = {
@@ -114,8 +130,8 @@ COMMANDS: dict[str, Command | Group] = {
         "options.catalog:Import",
         "workflows.importing:import_files",
         "seisdb import network.sta picks.pha.gz\nseisdb import crust.mod --name start",
-        details="Reads VELEST, hypoDD, LOTOS and CSV files, in any order, and creates the catalog "
-        "if there is none. A bad file imports nothing.",
+        details="Reads VELEST, hypoDD, LOTOS, FMTOMO, SAC and CSV files, in any order, and creates "
+        "the catalog if there is none. A bad file imports nothing.",
         catalog="create",
     ),
     "select": Command(

@@ -22,6 +22,7 @@ REPEATERS = {
     "invert-2d": "seisdb.workflows.tomography_trials:repeat",
     "invert-3d": "seisdb.workflows.tomography_trials:repeat",
     "invert-interfaces": "seisdb.workflows.interface_trials:repeat",
+    "invert-teleseismic": "seisdb.workflows.teleseismic_trials:repeat",
 }
 Chosen = TypeVar("Chosen", bound=Options)
 

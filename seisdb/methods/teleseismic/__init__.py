@@ -1,0 +1,1 @@
+"""Imaging under an array with distant earthquakes (Aki, Christoffersson and Husebye; Menke)."""
