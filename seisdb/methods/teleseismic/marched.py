@@ -109,7 +109,7 @@ class Marched:
             wave, window = item
             return self._march(wave, window, slowness[wave.kind[0]][window].astype(np.float32))
 
-        times, parts = zip(*spread(march, self._waves), strict=True)
+        times, parts = zip(*spread(march, self._waves, "marching"), strict=True)
         rows = sparse.vstack(parts, format="csr")
         if lost := np.count_nonzero(np.diff(rows.indptr) == 0):
             log.warning("%d rays could not be traced; they do not shape this step", lost)
