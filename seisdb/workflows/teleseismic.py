@@ -30,7 +30,7 @@ _TOLERANCE = 0.007
 # but not those of their hypocentres, which the waves' own terms take. Blocks are not smoothed,
 # so those that few rays cross lower the agreement of any model.
 _AGREEMENT = {"marching": 0.92, "blocks": 0.85}
-_FEWEST_TO_VALIDATE = 8  # waves; cross-validation deals whole waves into two halves
+_FEWEST_TO_VALIDATE = 16  # waves; with fewer, two halves see from different sides and never agree
 _USUAL_STRENGTH = Strength(20.0, 50.0)  # anomalies of 5%, and steps of 2% between nodes
 _LEAST_APERTURE_KM = 0.1
 _STATIONS_TO_A_BLOCK = 2  # each way, so that a block near the surface is not one station's term
@@ -141,7 +141,7 @@ class Plan:
         if options.method == "blocks":
             smoothing = smoothing or 0.0
         if None in (damping, smoothing) and problem.delays.first.size < _FEWEST_TO_VALIDATE:
-            log.warning("Too few events to cross-validate, or to resolve depth.")
+            log.warning("Too few events to cross-validate: using a usual damping and smoothing.")
             damping = _USUAL_STRENGTH.damping if damping is None else damping
             smoothing = _USUAL_STRENGTH.smoothing if smoothing is None else smoothing
         agreement = _AGREEMENT[options.method]
