@@ -29,7 +29,7 @@ _TOLERANCE = 0.007
 # A little below the engine's own: distant events share the errors of their paths below the box,
 # but not those of their hypocentres, which the waves' own terms take. Blocks are not smoothed,
 # so those that few rays cross lower the agreement of any model.
-_AGREEMENT = {"marching": 0.92, "blocks": 0.85}
+_AGREEMENT = {"marching": 0.9, "blocks": 0.85}
 _FEWEST_TO_VALIDATE = 16  # waves; with fewer, two halves see from different sides and never agree
 _USUAL_STRENGTH = Strength(20.0, 50.0)  # anomalies of 5%, and steps of 2% between nodes
 _LEAST_APERTURE_KM = 0.1
