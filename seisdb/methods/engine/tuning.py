@@ -19,6 +19,7 @@ _MOST_REPEATS = 3
 _FIRST_DAMPING_RATIO = 0.2  # damping / smoothing: anomalies correlated over about five nodes
 _TOLERANCE = 3e-3
 _AS_GOOD = 1.02  # a validation loss this near the least is no worse, so the simpler model wins
+_WORST = 1.5  # times the least loss: clean data are not to be underfitted for being few
 _MOST_GIVEN_UP = 0.4  # of the best gain in prediction, for the sake of repeatability
 
 
@@ -140,7 +141,7 @@ def _choose(candidates: list[Candidate], agreement: float) -> Candidate:
     """The best predictor among the repeatable models; failing that, the simplest good one."""
     least = min(candidate.validation_loss for candidate in candidates)
     plainest = max(candidates, key=_overall)
-    limit = least + _MOST_GIVEN_UP * (plainest.validation_loss - least)
+    limit = min(least + _MOST_GIVEN_UP * (plainest.validation_loss - least), _WORST * least)
     good = [candidate for candidate in candidates if candidate.validation_loss <= limit]
     if repeatable := [candidate for candidate in good if candidate.agreement >= agreement]:
         best = min(candidate.validation_loss for candidate in repeatable)
