@@ -63,6 +63,9 @@ def to_numpy(column: Any) -> NDArray[Any]:
         return _numbers(column, pa.int64(), 0).astype(bool)
     if pa.types.is_timestamp(kind):
         return _numbers(column, TIME, np.datetime64("NaT", "us"))
+    if pa.types.is_list(kind) and pa.types.is_floating(kind.value_type):
+        rows = (to_numpy(row.values) if row.is_valid else None for row in column)
+        return np.fromiter(rows, object, len(column))
     return np.fromiter(column.to_pylist(), object, len(column))
 
 
@@ -76,7 +79,7 @@ def to_arrow(values: Any, kind: pa.DataType | None = None) -> Any:
     if isinstance(values, pa.Array | pa.ChunkedArray):
         array = _from_numpy(to_numpy(values)) if pa.types.is_floating(values.type) else values
     elif kind is not None and pa.types.is_list(kind):
-        array = pa.array(list(values), kind)
+        array = _from_rows(list(values))
     elif isinstance(values, Coded) or kind == pa.string():
         array = _from_text(encode(values))
     else:
@@ -140,6 +143,15 @@ def _from_numpy(values: NDArray[Any]) -> pa.Array:
         missing = missing | np.isnan(data)
     buffers = [_bits(~missing) if missing.any() else None, pa.py_buffer(data.view(np.uint8))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(data.dtype), len(data), buffers)
+
+
+def _from_rows(rows: list[Any]) -> pa.Array:
+    """Make a column of lists of numbers. A row may be None."""
+    present = [np.asarray(() if row is None else row, float) for row in rows]
+    offsets = np.cumsum([0, *map(len, present)]).astype(np.int32)
+    buffers = [_bits(np.array([row is not None for row in rows], bool)), pa.py_buffer(offsets)]
+    numbers = _from_numpy(np.concatenate([np.empty(0), *present]))
+    return pa.Array.from_buffers(pa.list_(pa.float64()), len(rows), buffers, children=[numbers])
 
 
 def _from_text(column: Coded) -> pa.Array:

@@ -116,6 +116,30 @@ ESTIMATE = {
     ),
 }
 
+NOISE = {
+    "correlate": Command(
+        "Correlate every pair of stations, day by day.",
+        "options.noise:Correlate",
+        "workflows.noise_correlate:noise_correlate",
+        "seisdb noise correlate\nseisdb noise correlate --method pcc2 --components ZZ,TT",
+        details="The band, lags and window come from the distances and sampling rates. Pairs and "
+        "days that an earlier or interrupted job finished are not computed again.",
+    ),
+    "stack": Command(
+        "Stack each pair's correlations.",
+        "options.noise:Stack",
+        "workflows.noise_stack:noise_stack",
+        "seisdb noise stack --method tf-pws --side symmetric",
+    ),
+    "dispersion": Command(
+        "Measure group and phase velocities by frequency-time analysis.",
+        "options.noise:Dispersion",
+        "workflows.noise_dispersion:noise_dispersion",
+        "seisdb noise dispersion --periods 8,10,15,20 --min-wavelengths 2",
+        details="Every pair gets a row at every period, with a status that says if it is usable.",
+    ),
+}
+
 COMMANDS: dict[str, Command | Group] = {
     "demo": Command(
         "Run a whole study on simulated picks, in a catalog of its own.",
@@ -164,6 +188,9 @@ COMMANDS: dict[str, Command | Group] = {
     ),
     "estimate": Group(
         "Estimate a starting model from the picks.", ESTIMATE, "seisdb estimate curves"
+    ),
+    "noise": Group(
+        "Turn continuous records into dispersion curves.", NOISE, "seisdb noise correlate"
     ),
     "invert": Group("Invert for a velocity model.", INVERT, "seisdb invert 1d --model start"),
     "test": Group(

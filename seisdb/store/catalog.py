@@ -123,6 +123,7 @@ class Catalog:
 
         A table maps columns to arrays, lists, Arrow or Coded columns, or one value for all rows.
         Missing columns and NaN become null. Times are datetime64 or integer microseconds.
+        A table too large for memory is an iterator of one or more such mappings.
         """
         from seisdb.store.commit import write_run
 

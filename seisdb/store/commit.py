@@ -6,7 +6,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -73,15 +73,20 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def _write_table(folder: Path, name: str, columns: Any) -> dict[str, Any]:
-    table = conform(name, columns)
+    parts = columns if isinstance(columns, Iterator) else iter([columns])
+    table, rows = conform(name, next(parts)), 0
     with (folder / f"{name}.parquet").open("w+b") as file:
         # Without Arrow's own schema in the file, dictionary columns read back as plain text.
-        pq.write_table(table, file, compression="zstd", store_schema=False, row_group_size=245_760)
+        with pq.ParquetWriter(file, table.schema, compression="zstd", store_schema=False) as writer:
+            while table is not None:
+                writer.write_table(table, row_group_size=245_760)
+                rows += table.num_rows
+                table = next((conform(name, part) for part in parts), None)
         file.flush()
         os.fsync(file.fileno())
         file.seek(0)
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"rows": table.num_rows, "columns": table.column_names, "sha256": checksum}
+    return {"rows": rows, "columns": schema.TABLES[name].names, "sha256": checksum}
 
 
 def _publish(staged: Path, runs: Path, name: str) -> Path:

@@ -53,6 +53,14 @@ _PAIR = (
     Column("station_a", TEXT, "", "First station"),
     Column("station_b", TEXT, "", "Second station"),
 )
+_CHANNEL = (
+    Column("location", TEXT, "", "Location code"),
+    Column("channel", TEXT, "", "Channel code"),
+)
+_ORIENTATION = (
+    Column("azimuth_deg", REAL, "deg", "The channel's direction, clockwise from north"),
+    Column("dip_deg", REAL, "deg", "Its angle below the horizontal; -90 is up"),
+)
 _ORIGIN = (Column("time", TIME, "UTC", "Origin time"), _LATITUDE, _LONGITUDE, _DEPTH)
 _WAVE = Column("wave", TEXT, "", "rayleigh or love")
 _MAP = (Column("quantity", TEXT, "", "For a run of several maps, which one"), _WAVE, _PERIOD)
@@ -94,15 +102,32 @@ TABLES: dict[str, Table] = {
         key=("network", "station", "start_time"),
     ),
     "waveforms": _table(
-        "Waveform files, which stay where they are.",
+        "Waveform files, which stay where they are: one row for each unbroken piece of a channel.",
         _NETWORK,
         _STATION,
-        Column("location", TEXT, "", "Location code"),
-        Column("channel", TEXT, "", "Channel code"),
+        *_CHANNEL,
         Column("start_time", TIME, "UTC", "First sample"),
         Column("end_time", TIME, "UTC", "Last sample"),
         Column("sampling_rate_hz", REAL, "Hz", "Sampling rate"),
         Column("path", TEXT, "", "The file"),
+        Column("format", TEXT, "", "ObsPy's name for its format"),
+        Column("size_bytes", INTEGER, "", "Its size when it was indexed"),
+        Column("modified_time", TIME, "UTC", "Its last change then; null if seisdb unpacked it"),
+        *_ORIENTATION,
+        key=("path",),
+    ),
+    "responses": _table(
+        "Each channel's orientation and response to ground velocity, all stages included.",
+        _NETWORK,
+        _STATION,
+        *_CHANNEL,
+        Column("start_time", TIME, "UTC", "Start of this epoch; null for no limit"),
+        Column("end_time", TIME, "UTC", "End of this epoch, exclusive; null for no limit"),
+        *_ORIENTATION,
+        Column("frequency_hz", REALS, "Hz", "Where the response is given; null if it is unknown"),
+        Column("amplitude", REALS, "counts/(m/s)", "Its amplitude"),
+        Column("phase_rad", REALS, "rad", "Its phase, unwrapped"),
+        key=("network", "station", "location", "channel", "start_time"),
     ),
     "events": _table(
         "Earthquakes and shots.",
@@ -452,6 +477,23 @@ TABLES: dict[str, Table] = {
         Column("lag_start_s", REAL, "s", "Lag of the first sample"),
         Column("lag_step_s", REAL, "s", "Step between samples"),
         Column("samples", REALS, "", "The correlation"),
+        Column("start_time", TIME, "UTC", "Its day, or a stack's first; null if imported"),
+        Column("n_windows", INTEGER, "", "Windows that went into it"),
+        Column("n_stacked", INTEGER, "", "In a stack, the correlations that went into it"),
+        Column("stack", TEXT, "", "In a stack: linear, pws or tf-pws"),
+        Column("peak_lag_s", REAL, "s", "In a stack, the envelope's peak among surface waves"),
+        Column("snr", REAL, "", "That peak over the standard deviation of later lags"),
+        Column("path", TEXT, "", "The file, if imported"),
+        key=("path",),
+    ),
+    "substacks": _table(
+        "Stacks of one part of the year, with the lags of the whole stack in correlations.",
+        *_PAIR,
+        Column("components", TEXT, "", "Such as ZZ"),
+        Column("part", TEXT, "", "A season, such as DJF, or a month, such as 01"),
+        Column("n_stacked", INTEGER, "", "The correlations that went into it"),
+        Column("snr", REAL, "", "As in correlations"),
+        Column("samples", REALS, "", "The stack"),
     ),
     "dispersion": _table(
         "Surface-wave velocities between pairs of stations.",
@@ -462,6 +504,9 @@ TABLES: dict[str, Table] = {
         _PERIOD,
         Column("velocity_km_s", REAL, "km/s", "Velocity"),
         _STATUS,
+        Column("snr", REAL, "", "Signal-to-noise ratio at this period"),
+        Column("uncertainty_km_s", REAL, "km/s", "Standard error, from the spread of sub-stacks"),
+        Column("distance_km", REAL, "km", "Distance between the stations"),
         key=("datum_id",),
     ),
     "spectra": _table(

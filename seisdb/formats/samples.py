@@ -1,0 +1,76 @@
+"""The samples of an indexed waveform file."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdb.errors import FileError
+
+SAC_HEADER_BYTES = 632
+
+
+class Samples(NamedTuple):
+    start_us: float
+    rate_hz: float
+    values: NDArray[Any]
+
+
+class Indexed(NamedTuple):
+    """One unbroken piece of a channel. Times are microseconds since 1970."""
+
+    path: str
+    format: str
+    seed_id: str
+    start_us: int
+    end_us: int
+    rate_hz: float
+
+
+def read_samples(piece: Indexed, start_us: int, end_us: int) -> Iterator[Samples]:
+    """Yield all that the piece's file holds of its channel between two times."""
+    whole = [_sac(piece)] if piece.format == "SAC" else _through_obspy(piece, start_us, end_us)
+    for first_us, rate_hz, values in whole:
+        first, stop = (
+            max(round((time - first_us) * 1e-6 * rate_hz), 0) for time in (start_us, end_us)
+        )
+        if len(part := np.array(values[first:stop], float)):
+            yield Samples(first_us + first * 1e6 / rate_hz, rate_hz, part)
+
+
+def sac_values(header: bytes) -> np.dtype[Any]:
+    """The type of a SAC file's samples, from the byte order of its version number."""
+    return np.dtype("<f4" if header[304] else ">f4")
+
+
+def _sac(piece: Indexed) -> Samples:
+    count = round((piece.end_us - piece.start_us) * 1e-6 * piece.rate_hz) + 1
+    try:
+        with Path(piece.path).open("rb") as file:
+            kind = sac_values(file.read(SAC_HEADER_BYTES))
+            values = np.memmap(file, kind, "r", SAC_HEADER_BYTES, (count,))
+    except (OSError, ValueError, IndexError) as error:
+        raise FileError(piece.path, None, f"its samples cannot be read ({error}).") from None
+    return Samples(piece.start_us, piece.rate_hz, values)
+
+
+def _through_obspy(piece: Indexed, start_us: int, end_us: int) -> list[Samples]:
+    import obspy
+
+    start, end = (obspy.UTCDateTime(ns=time * 1000) for time in (start_us, end_us))
+    try:
+        # Given a name, ObsPy would read it as a pattern or an address.
+        with Path(piece.path).open("rb") as file, warnings.catch_warnings(action="ignore"):
+            stream = obspy.read(
+                file, piece.format, starttime=start, endtime=end, check_compression=False
+            )
+    except Exception as error:  # ObsPy's readers raise every kind, bare Exception included
+        raise FileError(piece.path, None, f"its samples cannot be read ({error}).") from None
+    return [
+        Samples(trace.stats.starttime.ns // 1000, trace.stats.sampling_rate, trace.data)
+        for trace in stream
+        if trace.id == piece.seed_id
+    ]

@@ -1,0 +1,1 @@
+"""Ambient noise: from continuous records to correlations, stacks and dispersion curves."""

@@ -1,0 +1,116 @@
+"""One day's correlations: taken from the catalog's cache where they are there, else computed."""
+
+import hashlib
+import json
+import uuid
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from seisdb.arrays import Singles
+from seisdb.methods.noise.correlation import Ready, Windows, correlate, make_ready
+from seisdb.methods.noise.scales import DAY_S, Settings
+from seisdb.methods.parallel import slices, spread
+from seisdb.workflows.station_days import Sensor, read_windows
+
+_RECIPE = 1  # raise it with any change to the processing, so that older caches go unused
+_BLOCK_SAMPLES = 2**19  # of one channel in memory; a fast day is taken a few windows at a time
+
+
+class Job(NamedTuple):
+    """One correlation, of two sensors named by their digests."""
+
+    first: str
+    second: str
+    azimuths_rad: tuple[float, float] | None  # of the component at each station, if horizontal
+
+    @property
+    def key(self) -> str:
+        angles = (f"{angle:.5f}" for angle in self.azimuths_rad or ())
+        return " ".join((self.first, self.second, *angles))
+
+
+@dataclass
+class Day:
+    """Each job's correlation and number of windows, and what was mended in each sensor's records."""
+
+    results: dict[str, tuple[Singles, int]] = field(default_factory=dict)
+    counts: dict[str, Counter[str]] = field(default_factory=dict)
+    damaged: set[str] = field(default_factory=set)
+    computed: int = 0
+
+
+def cache_folder(catalog_folder: Path, settings: Settings) -> Path:
+    digest = hashlib.sha256(repr((_RECIPE, settings)).encode()).hexdigest()[:20]
+    return catalog_folder / "cache" / "noise" / digest
+
+
+def correlate_day(
+    path: Path, jobs: list[Job], sensors: dict[str, Sensor], settings: Settings
+) -> Day:
+    """Do the jobs that the cache file lacks, and add them to it."""
+    day = _load(path)
+    if jobs := [job for job in jobs if job.key not in day.results]:
+        needed = {name: sensors[name] for job in jobs for name in (job.first, job.second)}
+        day.counts |= {name: Counter() for name in needed}
+        totals, windows = np.zeros((len(jobs), 2 * settings.lags + 1)), np.zeros(len(jobs), int)
+        in_day = int(DAY_S * settings.rate_hz + 1e-6) // settings.window
+        for block in slices(in_day, max(_BLOCK_SAMPLES // settings.window, 1)):
+            for row, (samples, count) in enumerate(_block(jobs, needed, block, settings, day)):
+                totals[row] += count * samples
+                windows[row] += count
+        means = (totals / np.maximum(windows, 1)[:, None]).astype(np.float32)
+        for job, mean, count in zip(jobs, means, windows.tolist(), strict=True):
+            day.results[job.key] = mean, count
+        day.computed = int(np.count_nonzero(windows))
+        if not day.damaged:  # a file that could not be read today may be readable tomorrow
+            _save(path, day)
+    return day
+
+
+def _block(
+    jobs: list[Job], sensors: dict[str, Sensor], block: slice, settings: Settings, day: Day
+) -> list[tuple[Singles, int]]:
+    def station(name: str) -> Windows | Ready:
+        windows = read_windows(sensors[name], block, settings, day.counts[name], day.damaged)
+        return make_ready(windows, settings) if len(windows.motion) == 1 else windows
+
+    def ready(name: str, azimuth_rad: float) -> Ready:
+        own = prepared[name]
+        return own if isinstance(own, Ready) else make_ready(own.along(azimuth_rad), settings)
+
+    def pair(job: Job) -> tuple[Singles, int]:
+        at_first, at_second = job.azimuths_rad or (0, 0)
+        return correlate(ready(job.first, at_first), ready(job.second, at_second), settings)
+
+    prepared = dict(zip(sensors, spread(station, sensors), strict=True))
+    return spread(pair, jobs)
+
+
+def _load(path: Path) -> Day:
+    try:
+        with path.open("rb") as file, np.load(file) as saved:
+            windows, counts = json.loads(saved["index"].tobytes())
+            results = zip(saved["samples"], windows.values(), strict=True)
+            return Day(
+                dict(zip(windows, results, strict=True)),
+                {name: Counter(own) for name, own in counts.items()},
+            )
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return Day()
+
+
+def _save(path: Path, day: Day) -> None:
+    windows = {key: count for key, (_, count) in day.results.items()}
+    index = np.frombuffer(json.dumps([windows, day.counts]).encode(), np.uint8)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{uuid.uuid4().hex}.npz")
+    try:
+        np.savez(draft, index=index, samples=[samples for samples, _ in day.results.values()])
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,172 @@
+"""Choose the channels that stand for each station on each day, and read them as ground motion."""
+
+import hashlib
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats
+from seisdb.errors import FileError
+from seisdb.formats.samples import read_samples
+from seisdb.methods.noise.correlation import Windows, prepare
+from seisdb.methods.noise.records import Piece, on_clock
+from seisdb.methods.noise.scales import DAY_S, Settings
+from seisdb.workflows.waveform_index import Epoch, Record, Station, WaveformIndex
+
+DAY_US = DAY_S * 1_000_000
+VERTICAL, HORIZONTAL = "vertical", "horizontal"
+_BY_LETTER = {"Z": (0, -90), "U": (0, -90), "N": (0, 0), "E": (90, 0)}
+_SEISMIC = "HLNPG"  # SEED's instrument codes for ground motion
+_LEAST_ANGLE = 0.5  # sine of the angle between two horizontals that can be told apart
+
+
+class Channel(NamedTuple):
+    """One channel's records on one day, each with its epoch."""
+
+    records: list[tuple[Record, Epoch | None]]
+    azimuth_deg: float
+    dip_deg: float
+
+    @property
+    def seed_id(self) -> str:
+        return self.records[0][0].piece.seed_id
+
+    @property
+    def rate_hz(self) -> float:
+        """The nominal rate."""
+        return float(f"{min(record.piece.rate_hz for record, _ in self.records):.3g}")
+
+    @property
+    def has_response(self) -> bool:
+        return all(epoch and epoch.response for _, epoch in self.records)
+
+
+class Sensor(NamedTuple):
+    """A vertical channel, or two horizontals, on one day."""
+
+    day: int
+    channels: list[Channel]
+
+    @property
+    def rate_hz(self) -> float:
+        return min(channel.rate_hz for channel in self.channels)
+
+    @property
+    def hours(self) -> int:
+        start, end = self.day * DAY_US, (self.day + 1) * DAY_US
+        spans = (
+            sum(min(one.piece.end_us, end) - max(one.piece.start_us, start) for one, _ in records)
+            for records, _, _ in self.channels
+        )
+        return min(round(min(spans) / 3.6e9), 24)
+
+    def digest(self) -> str:
+        """Changes with anything that its motion depends on."""
+        parts = [
+            (record, epoch and epoch.digest, float(azimuth), float(dip))
+            for records, azimuth, dip in self.channels
+            for record, epoch in records
+        ]
+        return hashlib.sha256(repr((self.day, parts)).encode()).hexdigest()[:20]
+
+
+Sensors = dict[int, dict[tuple[Station, str], list[Sensor]]]
+
+
+def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
+    """For each day, station and direction, every sensor that recorded."""
+    grouped: dict[tuple[int, Station, str], dict[str, list[Record]]] = {}
+    for record in index.records:
+        piece = record.piece
+        code = piece.seed_id.rpartition(".")[2]
+        if len(code) == 3 and code[1] not in _SEISMIC:
+            continue
+        for day in range(piece.start_us // DAY_US, piece.end_us // DAY_US + 1):
+            key = day, record.station, piece.seed_id[:-1]
+            grouped.setdefault(key, {}).setdefault(piece.seed_id, []).append(record)
+    sensors: Sensors = defaultdict(lambda: defaultdict(list))
+    for (day, station, _), by_id in grouped.items():
+        channels = [_channel(index, records, day) for records in by_id.values()]
+        vertical = [one for one in channels if abs(one.dip_deg) > 80]
+        level = [one for one in channels if abs(one.dip_deg) < 10 and np.isfinite(one.azimuth_deg)]
+        unoriented |= by_id.keys() - {one.seed_id for one in (*vertical, *level)}
+        if vertical:
+            sensors[day][station, VERTICAL].append(Sensor(day, vertical[:1]))
+        if len(level) > 1 and abs(np.linalg.det(_directions(level[:2]))) > _LEAST_ANGLE:
+            sensors[day][station, HORIZONTAL].append(Sensor(day, level[:2]))
+    return sensors
+
+
+def best_sensor(sensors: list[Sensor], settings: Settings) -> Sensor | None:
+    """Of those fast enough: the most hours, then a known response, then the least to read."""
+    return max(
+        (one for one in sensors if one.rate_hz > 2 * settings.band_hz[1]),
+        key=lambda one: (one.hours, one.channels[0].has_response, -one.rate_hz),
+        default=None,
+    )
+
+
+def read_windows(
+    sensor: Sensor, windows: slice, settings: Settings, counts: Counter[str], damaged: set[str]
+) -> Windows:
+    """Some of the day's windows, as upward motion, or as north and east."""
+    start_us = sensor.day * DAY_US + round(windows.start * settings.window / settings.rate_hz * 1e6)
+    length = (windows.stop - windows.start) * settings.window
+    read = [_read(one, start_us, length, settings, counts, damaged) for one in sensor.channels]
+    motion, present = (np.array(part) for part in zip(*read, strict=True))
+    if len(motion) == 1:
+        motion *= -np.sign(sensor.channels[0].dip_deg)
+    else:
+        motion = np.linalg.inv(_directions(sensor.channels)) @ motion
+    prepared = prepare(motion, present.all(axis=0), settings)
+    partial = present.any(axis=0).reshape(prepared.present.shape).any(axis=1)
+    counts["windows with too little data"] += int(np.sum(partial & ~prepared.present.any(axis=1)))
+    return prepared
+
+
+def _read(
+    channel: Channel,
+    start_us: int,
+    length: int,
+    settings: Settings,
+    counts: Counter[str],
+    damaged: set[str],
+) -> tuple[Floats, Flags]:
+    end_us = start_us + round(length / settings.rate_hz * 1e6)
+    files = {
+        record.piece.path: (record.piece, epoch)
+        for record, epoch in channel.records
+        if record.piece.start_us < end_us and record.piece.end_us >= start_us
+    }
+    pieces = []
+    for piece, epoch in files.values():
+        try:
+            pieces += [
+                Piece((first_us - start_us) / 1e6, rate, values, epoch.response if epoch else None)
+                for first_us, rate, values in read_samples(piece, start_us, end_us)
+            ]
+        except FileError as error:
+            damaged.add(str(error))
+    return on_clock(pieces, length, settings, counts)
+
+
+def _channel(index: WaveformIndex, records: list[Record], day: int) -> Channel:
+    """An orientation comes from the response's file, else the waveform's, else the last letter."""
+    start, end = day * DAY_US, (day + 1) * DAY_US
+    epochs = [
+        index.epoch(piece.seed_id, (max(piece.start_us, start) + min(piece.end_us, end)) // 2)
+        for piece in (record.piece for record in records)
+    ]
+    told = [(one.azimuth_deg, one.dip_deg) for one in (epochs[0], records[0]) if one]
+    told.append(_BY_LETTER.get(records[0].piece.seed_id[-1].upper(), (np.nan, np.nan)))
+    azimuth, dip = (
+        next((angle for angle in angles if np.isfinite(angle)), np.nan)
+        for angles in np.array(told, float).T
+    )
+    return Channel(list(zip(records, epochs, strict=True)), azimuth, dip)
+
+
+def _directions(channels: list[Channel]) -> Floats:
+    azimuth = np.radians([channel.azimuth_deg for channel in channels])
+    return np.column_stack([np.cos(azimuth), np.sin(azimuth)])
