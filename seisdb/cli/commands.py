@@ -150,7 +150,7 @@ COMMANDS: dict[str, Command | Group] = {
         catalog="create",
     ),
     "import": Command(
-        "Read stations, events, picks or a model into the catalog.",
+        "Read stations, events, picks, waveforms or a model into the catalog.",
         "options.catalog:Import",
         "workflows.importing:import_files",
         "seisdb import network.sta picks.pha.gz\nseisdb import crust.mod --name start",

@@ -5,14 +5,14 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from seisdb.errors import FileError
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
-_CATALOG_PARTS = ("seisdb.json", "runs", "staging", "cache")
+_CATALOG_PARTS = ("seisdb.json", "runs", "staging", "cache", "waveforms")
 _PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ")
 
 
@@ -21,16 +21,16 @@ class Member(NamedTuple):
     data: bytes  # decompressed
 
 
-def members(path: str) -> Iterator[Member]:
+def members(path: str, read: Callable[[str], bytes] | None = None) -> Iterator[Member]:
     """Yield the files, at any depth. Archives are read in memory, and never unpacked to disk."""
     if Path(path).is_dir():
         for entry in _entries(Path(path)):
-            yield from members(str(entry))
+            yield from members(str(entry), read)
         return
     if _is_archive(path):
         yield from (Member(name, _decompressed(name, data)) for name, data in _unpacked(path))
     else:
-        yield Member(path, read_bytes(path))
+        yield Member(path, (read or read_bytes)(path))
 
 
 def read_bytes(path: str) -> bytes:

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import seisdb.formats
 from seisdb.errors import FileError, NotDataError, SeisdbError
-from seisdb.formats import sac
+from seisdb.formats import recordings, sac
 from seisdb.formats.contents import Contents, Format
 from seisdb.formats.members import members
 from seisdb.formats.source import Source
@@ -22,23 +22,28 @@ def formats() -> dict[str, Format]:
 
 
 def read_path(
-    path: str, format_name: str | None, headers: list[sac.Header], skipped: list[str]
+    path: str,
+    format_name: str | None,
+    headers: list[sac.Header],
+    skipped: list[str],
+    found: recordings.Recordings,
 ) -> Iterator[tuple[str, str, Contents]]:
     """Yield the path, format and contents of a file, or of each file in a folder or archive.
 
     SAC headers are added to `headers`, since they make sense only together. Files that are not
     data are an error if they were named, and are otherwise added to `skipped` with the cause.
+    Waveforms, responses and correlations go to `found`.
     """
-    names = [*formats(), sac.NAME]
+    names = [*formats(), sac.NAME, *recordings.NAMES]
     if format_name is not None and format_name not in names:
         raise SeisdbError(f'--format must be one of {", ".join(names)}, not "{format_name}".')
-    for member in members(path):
-        if format_name == sac.NAME or (format_name is None and sac.is_sac(member.data)):
-            headers.append(sac.read_header(*member))
-            continue
+    for member in members(path, found.read):
         try:
-            yield member.path, *read_file(member.path, format_name, member.data)
+            if not found.take(member, headers):
+                yield member.path, *read_file(member.path, format_name, member.data)
         except NotDataError as error:
+            if format_name is None and found.take_unknown(member):
+                continue
             if member.path == path:
                 raise
             skipped.append(str(error).partition(" Name one with")[0])

@@ -1,5 +1,7 @@
 """The samples of an indexed waveform file."""
 
+import glob
+import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +13,8 @@ from numpy.typing import NDArray
 from seisdb.errors import FileError
 
 SAC_HEADER_BYTES = 632
+UNPACKED = "waveforms"  # the catalog's folder for what came in an archive
+_ONE_READER = threading.Lock()  # libmseed's logging and Python's warning filters are global
 
 
 class Samples(NamedTuple):
@@ -62,10 +66,10 @@ def _through_obspy(piece: Indexed, start_us: int, end_us: int) -> list[Samples]:
 
     start, end = (obspy.UTCDateTime(ns=time * 1000) for time in (start_us, end_us))
     try:
-        # Given a name, ObsPy would read it as a pattern or an address.
-        with Path(piece.path).open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with _ONE_READER, warnings.catch_warnings(action="ignore"):
+            pattern = glob.escape(piece.path)
             stream = obspy.read(
-                file, piece.format, starttime=start, endtime=end, check_compression=False
+                pattern, piece.format, starttime=start, endtime=end, check_compression=False
             )
     except Exception as error:  # ObsPy's readers raise every kind, bare Exception included
         raise FileError(piece.path, None, f"its samples cannot be read ({error}).") from None

@@ -7,8 +7,6 @@ from seisdb.errors import SeisdbError
 from seisdb.options.base import option
 from seisdb.options.shared import Named, parse_time
 
-Side = Literal["both", "causal", "acausal", "symmetric"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Threaded(Named):
@@ -38,7 +36,9 @@ class Correlate(Dated):
     band_hz: tuple[float, ...] | None = option(
         None, "Pass band; by default from the distances and rates.", above=0, metavar="LOW,HIGH"
     )
-    rate_hz: float | None = option(None, "Resample to this rate; by default from the band.", above=0)
+    rate_hz: float | None = option(
+        None, "Resample to this rate; by default from the band.", above=0
+    )
     max_lag_s: float | None = option(
         None, "Greatest lag; by default from the distances.", above=0, maximum=43_200
     )
@@ -75,7 +75,9 @@ class Stack(Dated):
         "linear", "The mean, or the mean weighted by phase coherence in time or time and frequency."
     )
     power: float = option(2.0, "Exponent of the phase coherence.", above=0)
-    side: Side = option("both", "Keep all lags, one side, or the mean of the two sides.")
+    side: Literal["both", "causal", "acausal", "symmetric"] = option(
+        "both", "Keep all lags, one side, or the mean of the two sides."
+    )
     band_hz: tuple[float, ...] | None = option(
         None, "Filter the correlations before stacking.", above=0, metavar="LOW,HIGH"
     )
@@ -103,7 +105,10 @@ class Dispersion(Threaded):
         "symmetric", "What to measure of a correlation that has both sides."
     )
     velocity_km_s: tuple[float, ...] | None = option(
-        None, "Group velocities to search; by default from the distance.", above=0, metavar="LOW,HIGH"
+        None,
+        "Group velocities to search; by default from the distance.",
+        above=0,
+        metavar="LOW,HIGH",
     )
     alpha: float | None = option(
         None, "Narrowness of the filters; by default from the distance.", minimum=1

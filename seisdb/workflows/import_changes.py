@@ -29,6 +29,8 @@ class Changes(NamedTuple):
 def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
     """Merge the files' rows of one table, and keep those that are new or changed."""
     rows = _concatenated(parts)
+    if name == "waveforms":
+        return _changed_files(catalog, rows)
     key = _TERM_KEY if name == "station_terms" else TABLES[name].key
     if key:
         rows = _without_repeats(catalog, name, key, rows)
@@ -58,6 +60,23 @@ def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
         incoming=_numbered(rows),
     )
     return Changes(fresh.select(names), rows.num_rows, int(to_numpy(fresh["replaces"]).sum()))
+
+
+def _changed_files(catalog: Catalog, rows: pa.Table) -> Changes:
+    """A file's rows are replaced all together, when its size or time has changed."""
+    fresh = catalog.arrow(
+        """
+        SELECT DISTINCT new.*, old.path IS NOT NULL AS replaces FROM incoming AS new
+        LEFT JOIN (SELECT DISTINCT path, size_bytes, modified_time FROM waveforms) AS old
+        ON new.path = old.path
+        WHERE new.size_bytes IS DISTINCT FROM old.size_bytes
+            OR new.modified_time IS DISTINCT FROM old.modified_time
+        ORDER BY ALL
+        """,
+        incoming=rows,
+    )
+    replaced = int(to_numpy(fresh["replaces"]).sum())
+    return Changes(fresh.select(rows.column_names), rows.num_rows, replaced)
 
 
 def _concatenated(parts: list[pa.Table]) -> pa.Table:
@@ -91,7 +110,7 @@ def _without_repeats(catalog: Catalog, name: str, key: tuple[str, ...], rows: pa
     conflicts = to_numpy(merged["conflict"])
     if conflicts.any():
         named_by = next(
-            key for key in ("source_id", "station", "event_id") if key in rows.column_names
+            key for key in ("source_id", "station", "event_id", "path") if key in rows.column_names
         )
         names = sorted(set(to_numpy(merged[named_by])[conflicts]))
         log.warning(

@@ -9,6 +9,7 @@ from seisdb.errors import FileError, SeisdbError
 from seisdb.formats import sac
 from seisdb.formats.contents import Contents
 from seisdb.formats.dsurftomo import fill_periods
+from seisdb.formats.recordings import Recordings
 from seisdb.formats.registry import read_path
 from seisdb.options.catalog import Import
 from seisdb.progress import counted, listed, log
@@ -26,7 +27,12 @@ _File = tuple[str, str, Contents]
 
 def import_files(catalog: Catalog, options: Import) -> Run:
     """Read every file, then commit the rows that are new or changed."""
-    files, skipped = _read_files(options)
+    with Recordings(catalog.folder, options.format) as recordings:
+        return _import(catalog, options, recordings)
+
+
+def _import(catalog: Catalog, options: Import, recordings: Recordings) -> Run:
+    files, skipped = _read_files(options, recordings)
     for path, _, contents in files:
         fill_periods(path, contents, options.periods)
     parts = _gather_rows(catalog, files)
@@ -49,20 +55,24 @@ def import_files(catalog: Catalog, options: Import) -> Run:
     return catalog.commit(IMPORT, options.name, options, {}, tables, summary, notes)
 
 
-def _read_files(options: Import) -> tuple[list[_File], list[str]]:
+def _read_files(options: Import, recordings: Recordings) -> tuple[list[_File], list[str]]:
     """Each file's path, format and contents; and what was skipped, with the cause."""
     files: list[_File] = []
     headers: list[sac.Header] = []
     skipped: list[str] = []
     try:
         for path in dict.fromkeys(options.files):
-            files += read_path(path, options.format, headers, skipped)
-        if headers:
+            files += read_path(path, options.format, headers, skipped, recordings)
+        files += recordings.files()
+        if headers and options.marker:
             files.append((headers[0].path, sac.NAME, sac.read_picks(headers, options.marker)))
     except FileError as error:
         raise SeisdbError(f"{error} Nothing was imported.") from None
     except OSError as error:
         raise SeisdbError(f"{path}: {error.strerror}. Nothing was imported.") from None
+    marked = [key for key in sac.MARKERS if any(key in one.fields for one in headers)]
+    if marked and not options.marker:
+        log.info("The SAC headers set %s. To import them as picks, add --marker.", listed(marked))
     for cause in skipped:
         log.warning("Skipped %s", cause)
     if not files:
@@ -92,7 +102,7 @@ def _gather_rows(catalog: Catalog, files: list[_File]) -> dict[str, list[pa.Tabl
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     notes: dict[tuple[str, str], list[str]] = defaultdict(list)
     for path, form, contents in sorted(files, key=lambda file: _turn(file[2])):
-        together = len(files) > _MOST_LINES or form == sac.NAME
+        together = (len(files) > _MOST_LINES or form == sac.NAME) and not Path(path).is_dir()
         line = str(Path(path).parent) if together else path, form
         for name, table in catalog_rows(contents, index).items():
             parts[name].append(table)

@@ -100,7 +100,10 @@ def day_range(options: Dated) -> tuple[float, float]:
     """The first day wanted and the one after the last, in days since 1970."""
     start, end = (
         np.ceil(np.datetime64(parse_time(flag, text), "us").astype(int) / DAY_US) if text else never
-        for flag, text, never in (("--start", options.start, -np.inf), ("--end", options.end, np.inf))
+        for flag, text, never in (
+            ("--start", options.start, -np.inf),
+            ("--end", options.end, np.inf),
+        )
     )
     return start, end
 
@@ -137,7 +140,9 @@ def _places(
     for day, own in sensors.items():
         for (station, _), found in own.items():
             piece = found[0].channels[0].records[0][0].piece
-            middle = (max(piece.start_us, day * DAY_US) + min(piece.end_us, (day + 1) * DAY_US)) // 2
+            middle = (
+                max(piece.start_us, day * DAY_US) + min(piece.end_us, (day + 1) * DAY_US)
+            ) // 2
             daily[station][day] = index.place(station, middle)
     places, dropped = {}, defaultdict(set)
     for station, by_day in sorted(daily.items(), key=lambda item: item[0][::-1]):
@@ -177,7 +182,9 @@ def _pairs(
     return pairs
 
 
-def _settings(catalog: Catalog, options: Correlate, pairs: list[Pair], sensors: Sensors) -> Settings:
+def _settings(
+    catalog: Catalog, options: Correlate, pairs: list[Pair], sensors: Sensors
+) -> Settings:
     """Derive the settings, but keep the last run's while they serve, so that its work is reused."""
     rates: dict[tuple[Station, str], float] = defaultdict(float)
     for own in sensors.values():
@@ -224,7 +231,9 @@ def _chosen_sensors(
                 slow.add(".".join(key[0]))
                 left_out["station-days sampled too slowly"] += 1
     if slow:
-        log.warning("Left out the days sampled too slowly for the band at %s.", listed(sorted(slow)))
+        log.warning(
+            "Left out the days sampled too slowly for the band at %s.", listed(sorted(slow))
+        )
     if raw:
         log.warning("No response, so used as recorded: %s.", listed(sorted(raw)))
         left_out["channels with no response"] = len(raw)

@@ -36,7 +36,7 @@ class Job(NamedTuple):
 
 @dataclass
 class Day:
-    """Each job's correlation and number of windows, and what was mended in each sensor's records."""
+    """Each job's correlation and number of windows, and what each sensor needed mending."""
 
     results: dict[str, tuple[Singles, int]] = field(default_factory=dict)
     counts: dict[str, Counter[str]] = field(default_factory=dict)

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdb.errors import SeisdbError
-from seisdb.formats.samples import Indexed
+from seisdb.formats.samples import UNPACKED, Indexed
 from seisdb.methods.noise.records import Response
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.workflows.sites import match_sites
 
-UNPACKED = "waveforms"  # the catalog's folder for what came in an archive
 Station = tuple[str, str]  # network and code
 _NEVER = 2**62
 _SEED_ID = "concat_ws('.', network, station, coalesce(location, ''), coalesce(channel, ''))"
@@ -110,7 +109,8 @@ class WaveformIndex:
         rows = self._catalog.query(
             f"""SELECT {_SEED_ID} AS seed_id, coalesce(epoch_us(start_time), -{_NEVER}) AS start_us,
                 coalesce(epoch_us(end_time), {_NEVER}), azimuth_deg, dip_deg,
-                md5(concat(amplitude::VARCHAR, phase_rad::VARCHAR)), frequency_hz, amplitude, phase_rad
+                md5(concat(amplitude::VARCHAR, phase_rad::VARCHAR)),
+                frequency_hz, amplitude, phase_rad
             FROM responses ORDER BY amplitude IS NULL, start_us DESC"""
         )
         epochs = defaultdict(list)
@@ -124,7 +124,9 @@ class WaveformIndex:
         rows, spans, _ = match_sites(self._catalog, "waveforms")
         places = defaultdict(list)
         for span in np.flatnonzero(spans["site"] >= 0):
-            place = tuple(float(rows[key][spans["site"][span]]) for key in ("longitude", "latitude"))
+            place = tuple(
+                float(rows[key][spans["site"][span]]) for key in ("longitude", "latitude")
+            )
             station = spans["network"][span], spans["station"][span]
             places[station].append((spans["start_us"][span], spans["end_us"][span], place))
         return places
@@ -135,9 +137,7 @@ def station_labels(catalog: Catalog, stations: list[Station]) -> list[str]:
     networks = defaultdict(set)
     for network, code in [*catalog.rows("SELECT network, station FROM stations"), *stations]:
         networks[code] |= {network} - {""}
-    return [
-        f"{network}.{code}" if len(networks[code]) > 1 else code for network, code in stations
-    ]
+    return [f"{network}.{code}" if len(networks[code]) > 1 else code for network, code in stations]
 
 
 def _matches(seed_id: str, patterns: tuple[str, ...]) -> bool:

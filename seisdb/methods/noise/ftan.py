@@ -13,7 +13,7 @@ from seisdb.methods.noise.stacking import Trace
 _FILTERS_PER_OCTAVE = 12
 _CANDIDATES = 4
 _JUMP = 0.08  # change of ln(group time) between neighbouring filters: 1.4 times that of ln(period)
-_CLEAN_PERIODS = 1.0  # half-width of what a phase-matched filter keeps, in the longest usable period
+_CLEAN_PERIODS = 1.0  # half-width of the pulse that is kept, in the longest usable period
 
 
 class Search(NamedTuple):
