@@ -168,7 +168,7 @@ class Recordings:
     def _named_pairs(self) -> Contents:
         """A first station has no network in its header, but may be another file's second."""
         ends = [end for _, *pair in self._correlations.values() for end in pair]
-        networks = defaultdict(set)
+        networks: dict[str, set[str]] = defaultdict(set)
         for end in ends:
             networks[end["station"]] |= {end["network"]} - {""}
         for end in ends:

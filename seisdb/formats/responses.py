@@ -124,7 +124,8 @@ class _Block:
         self.constant: float | None = None
 
     def text(self, key: str) -> str:
-        return self.comments[key][1] if key in self.comments else ""
+        value = self.comments[key][1] if key in self.comments else ""
+        return "" if value == "None" else value  # as ObsPy writes what it does not know
 
     def number(self, key: str) -> float:
         if not self.text(key):

@@ -28,6 +28,7 @@ from seisdb.workflows.station_days import (
     Sensors,
     best_sensor,
     find_sensors,
+    middle_us,
 )
 from seisdb.workflows.waveform_index import Station, WaveformIndex, station_labels
 
@@ -140,10 +141,7 @@ def _places(
     for day, own in sensors.items():
         for (station, _), found in own.items():
             piece = found[0].channels[0].records[0][0].piece
-            middle = (
-                max(piece.start_us, day * DAY_US) + min(piece.end_us, (day + 1) * DAY_US)
-            ) // 2
-            daily[station][day] = index.place(station, middle)
+            daily[station][day] = index.place(station, middle_us(piece, day))
     places, dropped = {}, defaultdict(set)
     for station, by_day in sorted(daily.items(), key=lambda item: item[0][::-1]):
         for place, _ in Counter(filter(None, by_day.values())).most_common(1):
@@ -243,7 +241,8 @@ def _chosen_sensors(
 def _compute(plan: Plan) -> Summary:
     """Fill the cache, a day at a time, and count what was done."""
     counts: Counter[str] = Counter()
-    pairs, damaged, days, rows, computed = set(), set(), 0, 0, 0
+    damaged: set[str] = set()
+    pairs, days, rows, computed = set(), 0, 0, 0
     for number, jobs, day in plan.days():
         done = [pair.labels for pair, _, job in jobs if day.results[job.key][1]]
         pairs.update(done)

@@ -1,7 +1,6 @@
 """Measure the group and phase velocities of stacked correlations."""
 
 from collections import Counter, defaultdict
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,7 @@ def _guide(path: str | None) -> Guide | None:
     if path is None:
         return None
     periods, velocities = read_guide(path)
-    return partial(np.interp, xp=periods, fp=velocities)
+    return lambda periods_s: np.interp(periods_s, periods, velocities)
 
 
 def _stacks(runs: list[Run]) -> list[Row]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.errors import FileError
-from seisdb.formats.samples import read_samples
+from seisdb.formats.samples import Indexed, read_samples
 from seisdb.methods.noise.correlation import Windows, prepare
 from seisdb.methods.noise.records import Piece, on_clock
 from seisdb.methods.noise.scales import DAY_S, Settings
@@ -119,10 +119,15 @@ def read_windows(
         motion *= -np.sign(sensor.channels[0].dip_deg)
     else:
         motion = np.linalg.inv(_directions(sensor.channels)) @ motion
-    prepared = prepare(motion, present.all(axis=0), settings)
-    partial = present.any(axis=0).reshape(prepared.present.shape).any(axis=1)
+    prepared = prepare(motion, np.logical_and.reduce(present), settings)
+    partial = present.reshape(len(present), -1, settings.window).any(axis=(0, 2))
     counts["windows with too little data"] += int(np.sum(partial & ~prepared.present.any(axis=1)))
     return prepared
+
+
+def middle_us(piece: Indexed, day: int) -> int:
+    """The middle of the piece's part of a day: the time for which its metadata are looked up."""
+    return (max(piece.start_us, day * DAY_US) + min(piece.end_us, (day + 1) * DAY_US)) // 2
 
 
 def _read(
@@ -153,11 +158,7 @@ def _read(
 
 def _channel(index: WaveformIndex, records: list[Record], day: int) -> Channel:
     """An orientation comes from the response's file, else the waveform's, else the last letter."""
-    start, end = day * DAY_US, (day + 1) * DAY_US
-    epochs = [
-        index.epoch(piece.seed_id, (max(piece.start_us, start) + min(piece.end_us, end)) // 2)
-        for piece in (record.piece for record in records)
-    ]
+    epochs = [index.epoch(one.piece.seed_id, middle_us(one.piece, day)) for one in records]
     told = [(one.azimuth_deg, one.dip_deg) for one in (epochs[0], records[0]) if one]
     told.append(_BY_LETTER.get(records[0].piece.seed_id[-1].upper(), (np.nan, np.nan)))
     azimuth, dip = (

@@ -134,7 +134,7 @@ class WaveformIndex:
 
 def station_labels(catalog: Catalog, stations: list[Station]) -> list[str]:
     """Each station's code, or NETWORK.STATION where several networks use the code."""
-    networks = defaultdict(set)
+    networks: dict[str, set[str]] = defaultdict(set)
     for network, code in [*catalog.rows("SELECT network, station FROM stations"), *stations]:
         networks[code] |= {network} - {""}
     return [f"{network}.{code}" if len(networks[code]) > 1 else code for network, code in stations]

@@ -71,7 +71,8 @@ def test_a_wave_that_reaches_b_later_has_a_positive_lag(seisdb, records, options
     records.write("b", records.trace("BB", DELAY_S), form="SAC")
     seisdb("import", records.folder)
     assert "No response" in seisdb(*CORRELATE, *options).stderr
-    assert delay_s(seisdb)[0] == pytest.approx(DELAY_S, abs=0.03)
+    # Power 1 peaks in a cusp, which interpolation cannot place as well.
+    assert delay_s(seisdb)[0] == pytest.approx(DELAY_S, abs=0.1 if "pcc1" in options else 0.03)
 
 
 def dead_for_a_while(records):

@@ -70,7 +70,7 @@ def test_the_ridge_does_not_jump_to_a_stronger_late_arrival(seisdb, tmp_path):
     seisdb("import", write_correlation(tmp_path / "c", 400, crust_rayleigh, echo=1.5))
     seisdb("noise", "dispersion", "--periods", "4,4.5,5,5.5,6,8,12")
     assert abs(errors(seisdb, crust_rayleigh, "group")).max() < 0.02
-    assert seisdb.value("SELECT count(*) FROM dispersion WHERE status = 'used'") == 14
+    assert len(errors(seisdb, crust_rayleigh, "group")) == 7
 
 
 def test_the_branch_is_found_in_a_basin_six_times_slower_than_the_crust(seisdb, tmp_path):

@@ -21,6 +21,7 @@ _CONTINENT = {
 }  # fmt: skip
 # The most cycles on a path that each reference can count: half a cycle is 5%, or 2%, of them.
 _SURE_CYCLES, _COUNTABLE_BY_MODEL, _COUNTABLE_BY_PAIRS = 4, 10, 25
+_BASIN = 0.7  # of the continent's group velocity
 # Near the source, the phase of H₀ (vertical) or H₁′ (horizontal) is kr − π/4 + this / kr.
 _NEAR_FIELD = {"ZZ": -1 / 8, "RR": 7 / 8, "TT": 7 / 8}
 
@@ -90,7 +91,7 @@ def settle_branches(
     """
     if guide is not None:
         return [(_nearest(one, guide(one.periods_s), min_snr)[0], True) for one in curves]
-    first = [_nearest(one, _from_crust(one), min_snr) for one in curves]
+    first = [_unguided(one, min_snr) for one in curves]
     sure = [
         np.where(one.snr >= min_snr, one.phase_km_s, np.nan)
         for one, cycles in first
@@ -124,8 +125,12 @@ def standard_errors(whole: Curve, parts: list[Curve], min_snr: float) -> tuple[F
     return error(np.array([one.group_km_s for one in parts])), error(phase)
 
 
-def _from_crust(curve: Curve) -> Floats:
-    """The continent's phase velocity, scaled to the group velocity that the path has."""
+def _unguided(curve: Curve, min_snr: float) -> tuple[Curve, float]:
+    """As `_nearest`, to the continent's phase velocity scaled by the path's group velocity.
+
+    A basin is no such crust. There c = U (1 + d ln U / d ln T), as for a power law; that is good
+    to about 15%, so its cycles count three times.
+    """
 
     def continent(periods_s: Floats) -> Floats:
         return np.interp(np.log(periods_s), np.log(_PERIODS_S), _CONTINENT[curve.wave])
@@ -133,8 +138,13 @@ def _from_crust(curve: Curve) -> Floats:
     phase = continent(curve.periods_s)
     slope = np.log(continent(curve.periods_s * 1.2) / continent(curve.periods_s / 1.2))
     group = phase / (1 + slope / (2 * np.log(1.2)))
-    # Slow ground lowers the group velocity more than the phase velocity.
-    return phase * (curve.group_km_s / group) ** 0.75
+    ratio, clear = curve.group_km_s / group, curve.snr >= min_snr
+    if clear.sum() < 2 or ratio[clear][-1] > _BASIN:
+        # Slow ground lowers the group velocity more than the phase velocity.
+        return _nearest(curve, phase * ratio**0.75, min_snr)
+    growth = np.polyfit(np.log(curve.periods_s[clear]), np.log(curve.group_km_s[clear]), 1)[0]
+    settled, cycles = _nearest(curve, curve.group_km_s * (1 + np.clip(growth, 0.1, 0.8)), min_snr)
+    return settled, 3 * cycles
 
 
 def _nearest(curve: Curve, velocity_km_s: Floats, min_snr: float) -> tuple[Curve, float]:
