@@ -154,8 +154,8 @@ COMMANDS: dict[str, Command | Group] = {
         "options.catalog:Import",
         "workflows.importing:import_files",
         "seisdb import network.sta picks.pha.gz\nseisdb import crust.mod --name start",
-        details="Reads VELEST, hypoDD, LOTOS, FMTOMO, SAC and CSV files, in any order, and creates "
-        "the catalog if there is none. A bad file imports nothing.",
+        details="Reads VELEST, hypoDD, LOTOS, FMTOMO, SAC and CSV files, waveforms and responses, "
+        "in any order, and creates the catalog if there is none. A bad file imports nothing.",
         catalog="create",
     ),
     "select": Command(

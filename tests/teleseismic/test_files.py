@@ -90,7 +90,7 @@ def test_sac_markers_become_picks_once_for_all_components(seisdb, tmp_path):
     write_sac(folder / "a.z", kstnm="A", knetwk="XX", stel=118, t3=680.25, a=679, ka="IPU0")
     write_sac(folder / "a.n", "big", kstnm="A", knetwk="XX", t3=680.25)
     write_sac(folder / "b.z", kstnm="B", nzsec=10, o=-12, t0=5)
-    assert "These files set: a, t0, t3" in seisdb.error("import", folder)
+    assert "set a, t0, t3. To import them as picks" in seisdb("import", folder).stderr
     assert 'No SAC header has the marker "t4"' in seisdb.error("import", folder, "--marker", "t4")
     outcome = seisdb("import", folder, "--marker", "T3=pP,a")
     assert "no pick in 1 file" in outcome.stderr and "taken as metres" in outcome.stderr
