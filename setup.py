@@ -19,7 +19,7 @@ DIRECTIVES = {
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
 KERNELS = Path("solvers_cython")
 # Cython's memoryview code, compiled once and not into every kernel, which halves the build time.
-SHARED = "solvers_cython._shared"
+SHARED = "solvers_cython._cyutility"
 
 
 def extension(source: Path) -> Extension:
@@ -35,7 +35,7 @@ def extension(source: Path) -> Extension:
 if __name__ == "__main__":
     extensions = [extension(source) for source in sorted(KERNELS.glob("*.pyx"))]
     extensions.append(
-        Extension(SHARED, ["build/solvers_cython/_shared.c"], extra_compile_args=FLAGS)
+        Extension(SHARED, ["build/solvers_cython/_cyutility.c"], extra_compile_args=FLAGS)
     )
     Path("build/solvers_cython").mkdir(parents=True, exist_ok=True)
     modules = cythonize(

@@ -187,7 +187,9 @@ COMMANDS: dict[str, Command | Group] = {
         details="It works in layers, grids and interfaces, and writes rays and ray_points.",
     ),
     "estimate": Group(
-        "Estimate a starting model from the picks.", ESTIMATE, "seisdb estimate curves"
+        "Estimate a starting model, or an array's slowness anomalies.",
+        ESTIMATE,
+        "seisdb estimate curves",
     ),
     "noise": Group(
         "Turn continuous records into dispersion curves.", NOISE, "seisdb noise correlate"

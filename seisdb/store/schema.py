@@ -497,7 +497,7 @@ TABLES: dict[str, Table] = {
     ),
     "dispersion": _table(
         "Surface-wave velocities between pairs of stations.",
-        Column("datum_id", INTEGER, "", "An imported measurement's id, from its content"),
+        _DATUM,
         *_PAIR,
         _WAVE,
         Column("kind", TEXT, "", "group or phase"),

@@ -12,7 +12,6 @@ from seisdb.options.surface import Dispersed
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.import_rows import dispersion_ids
 
 _SAME_PERIOD = 1e-3  # relative
 
@@ -78,7 +77,6 @@ def read_measurements(catalog: Catalog, options: Dispersed, source: str | None) 
         if blank.any():
             log.warning("%s with no %s: taken as %s.", counted(blank.sum(), "row"), column, default)
             rows[column][blank] = default
-    rows["datum_id"] = dispersion_ids(rows)
     chosen = wanted(options, rows["wave"], rows["kind"], rows["period_s"])
     rows = {key: values[chosen] for key, values in rows.items()}
     log.info(

@@ -29,6 +29,7 @@ from seisdb.options.noise import Dispersion
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
+from seisdb.workflows.import_rows import dispersion_ids
 from seisdb.workflows.noise_stack import Key, Row, correlation_rows, correlation_runs, key_of
 from seisdb.workflows.results import recorded
 
@@ -63,6 +64,7 @@ def noise_dispersion(catalog: Catalog, options: Dispersion) -> Run:
         for number, (curve, sure) in zip(own, settled, strict=True):
             tables += _tables(rows[number], curve, sure, measured[number][1:], options)
     table = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
+    table["datum_id"] = dispersion_ids(table)
     statuses = Counter(table["status"])
     summary = {"correlations": len(rows), "periods": len(periods), "used": statuses.pop("used", 0)}
     return catalog.commit(

@@ -31,6 +31,8 @@ def study(seisdb):
                 "phase": "P",
                 "time": 0,
             }
+            spans = {"start_time": [0, 20_000_000], "end_time": [9_000_000, 29_000_000]}
+            tables["waveforms"] = {"station": "X", "sampling_rate_hz": 1.0, **spans}
         inputs = {"model": "a" if name == "b" else None}
         seisdb.catalog.commit("locate", name, {"seed": 0, "depth": depth}, inputs, tables, {"n": 4})
     return seisdb

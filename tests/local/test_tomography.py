@@ -278,7 +278,7 @@ def survey(two_blobs):
     anomaly = -np.log1p(blobs(*np.meshgrid(axis, axis, nodes.depths_km, indexing="ij"))).ravel()
     model = GridModel(layers, nodes, np.array([anomaly, anomaly]))
     structure = GridStructure(
-        model, Marcher(plan_marching(nodes, arrivals), layers, arrivals), ("vp", "vs")
+        model, Marcher(plan_marching(nodes, arrivals, 2.0), layers, arrivals), ("vp", "vs")
     )
     return structure, np.column_stack([np.zeros(120), two_blobs.events]), rays
 
