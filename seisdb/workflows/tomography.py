@@ -27,7 +27,7 @@ from seisdb.workflows.results import Summary, Tables, figures, recorded
 from seisdb.workflows.study import Study, read_study
 from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
 
-_TOLERANCE = 0.007
+_TOLERANCE = 0.01
 
 
 def invert_3d(catalog: Catalog, options: Invert3D) -> Run:

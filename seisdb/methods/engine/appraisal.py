@@ -7,7 +7,7 @@ the linearised problem, and allow for the events' own unknowns.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from seisdb.arrays import Floats, Integers
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System
@@ -40,7 +40,9 @@ def appraise(
 
 
 def appraise_exactly(system: DirectSystem, penalty: Penalty, strength: Strength) -> Appraisal:
-    covariance = linalg.cho_solve(system.factor(penalty.at(strength)), np.eye(len(system.normal)))
+    covariance = scipy.linalg.cho_solve(
+        system.factor(penalty.at(strength)), np.eye(len(system.normal))
+    )
     resolution = np.einsum("ij,ji->i", covariance, system.normal)
     return Appraisal(np.clip(resolution, 0, 1), np.sqrt(np.diag(covariance)), covariance)
 

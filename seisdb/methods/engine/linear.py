@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy  # loads scipy.linalg on first use, which `locate` never makes
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Singles
 from seisdb.methods.engine.local import Elimination, Local
@@ -80,13 +81,13 @@ class DirectSystem(System):
         total = self.normal + penalty.toarray()
         # Elimination subtracts nearly equal numbers; this covers what rounding leaves negative.
         total[np.diag_indices_from(total)] += 1e-12 * self.curvature + 1e-12
-        return linalg.cho_factor(total, overwrite_a=True, check_finite=False)
+        return scipy.linalg.cho_factor(total, overwrite_a=True, check_finite=False)
 
     def solve(
         self, penalty: Penalty, strengths: Sequence[Strength], sides: Floats, tolerance: float
     ) -> Floats:
         solutions = [
-            linalg.cho_solve(self.factor(penalty.at(strength)), side)
+            scipy.linalg.cho_solve(self.factor(penalty.at(strength)), side)
             for strength, side in zip(strengths, sides.T, strict=True)
         ]
         return np.column_stack(solutions)
@@ -96,9 +97,14 @@ class DirectSystem(System):
         from scipy.optimize import nnls
 
         factor = self.factor(penalty)
-        free, pushes = linalg.cho_solve(factor, side), linalg.cho_solve(factor, limits.matrix.T)
-        root = linalg.cholesky(limits.matrix @ pushes)
-        shortfall = linalg.solve_triangular(root, limits.floor - limits.matrix @ free, trans="T")
+        free, pushes = (
+            scipy.linalg.cho_solve(factor, side),
+            scipy.linalg.cho_solve(factor, limits.matrix.T),
+        )
+        root = scipy.linalg.cholesky(limits.matrix @ pushes)
+        shortfall = scipy.linalg.solve_triangular(
+            root, limits.floor - limits.matrix @ free, trans="T"
+        )
         return free + pushes @ nnls(root, shortfall, maxiter=30 * shortfall.size)[0]
 
 
