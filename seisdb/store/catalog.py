@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import json
+import glob
 import re
 import time
-import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import duckdb
 
@@ -19,21 +18,22 @@ from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.base import Options
 from seisdb.options.shared import check_run_name
 from seisdb.progress import listed, log
+from seisdb.store import integrity
 from seisdb.store import sql as language
-from seisdb.store.runs import DATA_TABLES, FOLDER_PREFIX, IMPORT, Run
+from seisdb.store.folder import REMOVED, check_format, list_runs, run_folder, run_ids
+from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
-from seisdb.store.views import stored_rows, view_sql
+from seisdb.store.views import misfit_sql, stored_rows, view_sql
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from seisdb.columns import Columns
 
-FORMAT_VERSION = 1
-_MARKER = "seisdb.json"
-_RUN_FOLDER = re.compile(rf"{FOLDER_PREFIX}[a-z0-9_-]+@[0-9]+")
 Parameters = Mapping[str, Any] | None
 Inputs = Mapping[str, str | Sequence[str] | None]
+Result = TypeVar("Result")
+_FAULTS_OF_THE_SQL = duckdb.ParserException, duckdb.CatalogException, duckdb.InterruptException
 
 
 class Catalog:
@@ -41,14 +41,17 @@ class Catalog:
 
     They are listed once, so that every query sees the same runs until this object commits one.
     With `create`, a missing catalog reads as empty, and the first commit makes it.
+    A run that turns out to be damaged is left out with a warning, and noted in `damaged`.
     """
 
-    def __init__(self, folder: str | Path, *, create: bool = False) -> None:
+    def __init__(
+        self, folder: str | Path, *, create: bool = False, notes: Mapping[str, Any] | None = None
+    ) -> None:
         self.folder = Path(folder).expanduser().absolute()
-        self._started = time.perf_counter()
-        self._views: set[str] = set()
-        self._check_format(create)
-        self._runs = self._list_runs()
+        self.notes = dict(notes or {})  # added to those of each run that is committed
+        self.damaged: dict[str, str] = {}
+        check_format(self.folder, create)
+        self._refresh()
 
     def runs(self, table: str | None = None) -> list[Run]:
         """Return the runs, oldest first; given a table, only those that wrote it."""
@@ -62,17 +65,48 @@ class Catalog:
             raise SeisdbError(f"Run {run.id} has no {table}. Runs that do: {others}.")
         return run
 
-    def before(self, run: Run) -> Catalog:
-        """Return the catalog as `run` saw it, for repeating its work. Commit to this one."""
-        earlier = Catalog(self.folder)
-        data = run.inputs.get("data", [])
-        earlier._runs = [
-            other
-            for other in self._runs
-            if other.created_at < run.created_at
-            and (other.id in data or other.kind != IMPORT or not other.tables.keys() & DATA_TABLES)
-        ]
+    def resolve(self, reference: str) -> str:
+        """The id that an id or a name stands for, even if that run is damaged."""
+        ids = [*(run.id for run in self._runs), *self.damaged]
+        if matches := [one for one in ids if reference in (one, one.partition("@")[0])]:
+            return max(matches, key=lambda one: int(one.partition("@")[2]))
+        if reference in run_ids(self.folder / REMOVED):
+            raise SeisdbError(f"Run {reference} has been removed.")
+        known = ids if "@" in reference else [one.partition("@")[0] for one in ids]
+        hint = suggestion(reference, known) or " `seisdb runs` lists them."
+        raise SeisdbError(f'There is no run "{reference}" in {self.folder}.{hint}')
+
+    def before(self, run: Run, also: Iterable[Run] = ()) -> Catalog:
+        """Return the catalog as `run` saw it, with the runs in `also` and all that they rest on."""
+        by_id, needed = {other.id: other for other in self._runs}, set(run.input_ids)
+        pending = [other.id for other in also]
+        while pending:
+            needed.add(one := pending.pop())
+            pending += self.run(one).input_ids - needed
+        for one in sorted(needed - by_id.keys()):
+            self.run(one)  # which says why it is not there
+        # Other jobs may have committed while it ran.
+        newest = run.notes.get("newest_seen", run.created_at)
+
+        def was_seen(other: Run) -> bool:
+            unused_data = other.kind == IMPORT and bool(other.tables.keys() & DATA_TABLES)
+            unused_data &= "data" in run.inputs
+            return other.id != run.id and other.created_at <= newest and not unused_data
+
+        earlier = self.like(self)
+        earlier._show([other for other in self._runs if other.id in needed or was_seen(other)])
         return earlier
+
+    @classmethod
+    def like(cls, other: Catalog) -> Self:
+        """A catalog that sees the same runs, through a connection of its own."""
+        twin = cls.__new__(cls)
+        vars(twin).update(other.__getstate__(), _started=time.perf_counter())
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**vars(self), "_views": set(), "notes": dict(self.notes)}
+        return {key: value for key, value in state.items() if key != "_connection"}
 
     def read(self, run: str | Run, table: str) -> Columns:
         """Return the rows that a run wrote to a table, in their order; none if it wrote none."""
@@ -90,19 +124,47 @@ class Catalog:
 
     def arrow(self, sql: str, parameters: Parameters = None, **temporary: Any) -> pa.Table:
         """As `query`, into an Arrow table."""
-        with self._prepared(sql, parameters, temporary) as statement:
+
+        def fetch(statement: str) -> pa.Table:
             return self._connection.sql(statement).to_arrow_table()
+
+        with self._executed(fetch, sql, parameters, temporary) as table:
+            return table
 
     def rows(self, sql: str, parameters: Parameters = None, **temporary: Any) -> list[Any]:
         """As `query`, into a list of tuples."""
         with self.cursor(sql, parameters, **temporary) as cursor:
             return cursor.fetchall()
 
+    def records(
+        self, sql: str, parameters: Parameters = None, **temporary: Any
+    ) -> list[dict[str, Any]]:
+        """As `query`, into one dictionary for each row."""
+        with self.cursor(sql, parameters, **temporary) as cursor:
+            names = [column[0] for column in cursor.description]
+            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
     @contextmanager
     def cursor(self, sql: str, parameters: Parameters = None, **temporary: Any) -> Iterator[Any]:
         """As `query`, leaving the caller to fetch the rows from a DB-API cursor."""
-        with self._prepared(sql, parameters, temporary) as statement:
-            yield self._connection.execute(statement)
+        with self._executed(self._connection.execute, sql, parameters, temporary) as cursor:
+            try:
+                yield cursor
+            except duckdb.Error as error:  # Rows have gone out, so it is too late to start again.
+                if self._drop_faulty(sql, error):
+                    raise SeisdbError("A run could not be read to its end.") from None
+                raise
+
+    def misfits(self, runs: Iterable[Run]) -> dict[str, dict[str, Any]]:
+        """Each run's unweighted misfit, from its record or else from its residuals."""
+        fitted = [run for run in runs if "residuals" in run.tables]
+        found = {run.id: run.misfit for run in fitted if run.misfit}
+        if unknown := [run.id for run in fitted if not run.misfit]:
+            rows = self.records(
+                misfit_sql(f"residuals WHERE run_id IN {language.literal(unknown)}")
+            )
+            found |= {row.pop("run_id"): row for row in rows}
+        return found
 
     def check_read_only(self, sql: str) -> set[str]:
         """Refuse a user's SQL unless it only reads. Return the names of its parameters."""
@@ -125,11 +187,10 @@ class Catalog:
         Missing columns and NaN become null. Times are datetime64 or integer microseconds.
         A table too large for memory is an iterator of one or more such mappings.
         """
-        from seisdb.store.commit import write_run
-
         name = kind if name is None else name
         check_run_name(name)
         roles = {role: [ids] if isinstance(ids, str) else ids for role, ids in inputs.items()}
+        newest = self._runs[-1].created_at if self._runs else ""
         record = {
             "kind": kind,
             "seconds": round(time.perf_counter() - self._started, 3),
@@ -141,13 +202,24 @@ class Catalog:
             },
             "summary": summary,
             "versions": {"seisdb": __version__, "duckdb": duckdb.__version__},
-            "notes": notes or {},
+            "notes": {"newest_seen": newest, **self.notes, **(notes or {})},
         }
-        self._mark_folder()
-        run = write_run(self.folder, name, record, tables)
-        self._runs = self._list_runs()
-        self._views.clear()
-        self._started = time.perf_counter()
+        return self.publish(name, record, tables)
+
+    def publish(self, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> Run:
+        """The second half of a commit: write it."""
+        from seisdb.store.commit import write_run
+
+        def misfit_of(path: Path) -> dict[str, Any] | None:
+            file = language.literal(glob.escape(str(path)))
+            source = f"(SELECT NULL AS run_id, * FROM read_parquet({file}, hive_partitioning = 0))"
+            with language.plain_errors():
+                cursor = self._connection.execute(misfit_sql(source))
+                names, row = [column[0] for column in cursor.description], cursor.fetchone()
+            return dict(zip(names[1:], row[1:], strict=True)) if row else None
+
+        run = write_run(self.folder, name, record, tables, misfit_of)
+        self._refresh()
         return run
 
     @cached_property
@@ -155,18 +227,29 @@ class Catalog:
         return language.connect()
 
     @contextmanager
-    def _prepared(
-        self, sql: str, parameters: Parameters, temporary: Mapping[str, Any]
-    ) -> Iterator[str]:
-        """Set up the tables that a query reads, and yield the statement that runs it."""
+    def _executed(
+        self,
+        execute: Callable[[str], Result],
+        sql: str,
+        parameters: Parameters,
+        temporary: Mapping[str, Any],
+    ) -> Iterator[Result]:
+        """Set up the tables that a query reads, and run it; again if a run had to be left out."""
         with language.plain_errors(), ExitStack() as cleanup:
-            self._create_views(sql)
             for name, table in temporary.items():
                 from seisdb.columns import to_table
 
                 self._connection.register(name, to_table(table))
                 cleanup.callback(self._connection.unregister, name)
-            yield self._bound(sql, parameters) if parameters else sql
+            while True:
+                try:
+                    self._create_views(sql)
+                    result = execute(self._bound(sql, parameters) if parameters else sql)
+                    break
+                except duckdb.Error as error:
+                    if not self._drop_faulty(sql, error):
+                        raise
+            yield result
 
     def _bound(self, sql: str, parameters: Mapping[str, Any]) -> str:
         # Binding through DuckDB's Python client would import pandas.
@@ -178,61 +261,75 @@ class Catalog:
         return f"EXECUTE bound({values})"
 
     def _create_views(self, sql: str) -> None:
-        words = set(re.findall(r"\w+", sql.lower()))
-        lists_tables = words & {"show", "information_schema", "duckdb_views", "duckdb_columns"}
-        names = set(TABLES) if lists_tables else words & set(TABLES)
+        words, names = _words(sql), _tables_in(sql)
         macros = words | {"great_circle_km"} if "relocations" in names else words
         for name in macros & set(language.MACROS):
             self._connection.execute(f"CREATE MACRO IF NOT EXISTS {name}{language.MACROS[name]}")
+        self._drop(sql, integrity.size_faults, names - self._views)
         for name in names - self._views:
             view = view_sql(name, self._runs)
             self._connection.execute(f"CREATE OR REPLACE VIEW {name} AS {view}")
             self._views.add(name)
 
+    def _drop_faulty(self, sql: str, error: duckdb.Error) -> bool:
+        """After a query has failed, look for runs to blame."""
+        if isinstance(error, _FAULTS_OF_THE_SQL):
+            return False
+        if isinstance(error, duckdb.BinderException) and "parquet" not in str(error).lower():
+            return False
+        return self._drop(sql, integrity.checksum_faults, _tables_in(sql))
+
+    def _drop(
+        self, sql: str, faults_of: Callable[[Run, set[str]], Iterator[str]], tables: set[str]
+    ) -> bool:
+        """Leave out the runs with faults in these tables; but refuse if the query names one."""
+        faults = {run.id: fault for run in self._runs for fault in faults_of(run, tables)}
+        if not faults:
+            return False
+        for run_id, fault in faults.items():
+            if run_folder(self.folder, run_id).exists():  # else another job has removed it
+                self._note_damage(run_id, fault)
+        self._show([run for run in self._runs if run.id not in faults])
+        for run_id in faults:
+            if f"run_id={run_id}/" in sql:
+                self._find(run_id)
+        return True
+
+    def _note_damage(self, run_id: str, fault: str) -> None:
+        if run_id not in self.damaged:
+            log.warning("Leaving out %s, which is damaged: %s.", run_id, fault)
+            self.damaged[run_id] = fault
+
     def _find(self, reference: str) -> Run:
-        matches = [run for run in self._runs if reference in (run.id, run.name)]
-        if not matches:
-            known = [run.id if "@" in reference else run.name for run in self._runs]
-            hint = suggestion(reference, known) or " `seisdb runs` lists them."
-            raise SeisdbError(f'There is no run "{reference}" in {self.folder}.{hint}')
-        return max(matches, key=lambda run: run.version)
-
-    def _list_runs(self) -> list[Run]:
-        runs = []
-        for folder in (self.folder / "runs").glob("*"):
-            if _RUN_FOLDER.fullmatch(folder.name):
-                try:
-                    runs.append(Run.load(folder))
-                except (OSError, ValueError, TypeError) as error:
-                    log.warning("Skipping the damaged run in %s: %s", folder, error)
-        return sorted(runs, key=lambda run: (run.created_at, run.name, run.version))
-
-    def _check_format(self, create: bool) -> None:
-        marker = self.folder / _MARKER
-        if not marker.exists():
-            if not create:
-                raise SeisdbError(
-                    f"There is no catalog in {self.folder}. Make one with `seisdb import FILE...`, "
-                    "or name yours with --db or SEISDB_DB."
-                )
-            if self.folder.is_file():
-                raise SeisdbError(f"{self.folder} is a file, but a catalog is a folder.")
-            return
-        try:
-            version = int(json.loads(marker.read_bytes())["format_version"])
-        except (ValueError, KeyError, TypeError):
-            raise SeisdbError(f"{marker} is damaged: it gives no format_version.") from None
-        if version > FORMAT_VERSION:
+        by_id = {run.id: run for run in self._runs}
+        if reference in by_id:
+            return by_id[reference]
+        run_id = self.resolve(reference)
+        if run_id not in by_id:
             raise SeisdbError(
-                f"{self.folder} has format {version}, but seisdb {__version__} reads formats up to "
-                f"{FORMAT_VERSION}. Upgrade seisdb."
+                f"Run {run_id} is damaged: {self.damaged[run_id]}. Restore it from a copy, or "
+                f"`seisdb rm {run_id}`."
             )
+        return by_id[run_id]
 
-    def _mark_folder(self) -> None:
-        from seisdb.store.commit import write_json
+    def _refresh(self) -> None:
+        runs, unreadable = list_runs(self.folder)
+        for run_id, fault in unreadable.items():
+            self._note_damage(run_id, fault)
+        self._show([run for run in runs if run.id not in self.damaged])
+        self._started = time.perf_counter()
 
-        if not (self.folder / _MARKER).exists():
-            draft = self.folder / "staging" / f"{uuid.uuid4().hex}.json"
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            write_json(draft, {"format_version": FORMAT_VERSION})
-            draft.replace(self.folder / _MARKER)
+    def _show(self, runs: list[Run]) -> None:
+        self._runs = runs
+        self._views: set[str] = set()
+
+
+def _words(sql: str) -> set[str]:
+    return set(re.findall(r"\w+", sql.lower()))
+
+
+def _tables_in(sql: str) -> set[str]:
+    words = _words(sql)
+    if words & {"show", "information_schema", "duckdb_views", "duckdb_columns"}:
+        return set(TABLES)
+    return words & set(TABLES) | ({"origins"} if "relocations" in words else set())

@@ -1,12 +1,12 @@
 """Write a run so that it appears whole or not at all: stage it, flush it, rename its folder."""
 
+import errno
 import hashlib
 import json
 import math
 import os
-import shutil
-import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seisdb import columns as arrow
+from seisdb.errors import SeisdbError
 from seisdb.store import schema
-from seisdb.store.runs import FOLDER_PREFIX, RECORD, Run
+from seisdb.store.folder import FORMAT_VERSION, MARKER, REMOVED, RUNS, run_folder, run_ids
+from seisdb.store.runs import RECORD, Run
+from seisdb.store.staging import workspace, write_error
 
-_ARROW_TYPES = {
+ARROW_TYPES = {
     schema.INTEGER: pa.int64(),
     schema.REAL: pa.float64(),
     schema.TEXT: pa.string(),
@@ -41,7 +44,7 @@ def conform(name: str, table: Any) -> pa.Table:
     length = max((len(values) for values in given.values() if not np.isscalar(values)), default=1)
     arrays = []
     for column in declared.columns:
-        kind, values = _ARROW_TYPES[column.type], given.get(column.name)
+        kind, values = ARROW_TYPES[column.type], given.get(column.name)
         if isinstance(values, str):
             values = arrow.Coded(np.zeros(length, np.int32), np.array([values], object))
         elif np.isscalar(values):
@@ -50,21 +53,56 @@ def conform(name: str, table: Any) -> pa.Table:
     return pa.Table.from_arrays(arrays, declared.names)
 
 
-def write_run(root: Path, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> Run:
+def write_run(
+    root: Path,
+    name: str,
+    record: dict[str, Any],
+    tables: Mapping[str, Any],
+    misfit_of: Callable[[Path], Any],
+) -> Run:
     """Commit tables and their record as the next version of `name`."""
-    staged = root / "staging" / uuid.uuid4().hex
     try:
-        staged.mkdir(parents=True)
-        written = {key: _write_table(staged, key, table) for key, table in tables.items()}
-        now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
-        write_json(staged / RECORD, {**record, "created_at": now, "tables": written})
-        _flush_folder(staged)
-        return Run.load(_publish(staged, root / "runs", name))
-    finally:
-        shutil.rmtree(staged, ignore_errors=True)
+        _mark_format(root)
+        with workspace(root) as staged:
+            written = {key: _write_table(staged, key, table) for key, table in tables.items()}
+            misfit = misfit_of(staged / "residuals.parquet") if "residuals" in tables else None
+            now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
+            facts = {"created_at": now, "tables": written, "misfit": misfit}
+            _write_json(staged / RECORD, {**record, **facts})
+            flush_folder(staged)
+            run = Run.load(staged)
+            _require_inputs(root, run)
+            run = replace(run, folder=_publish(staged, root, name))
+    except OSError as error:
+        raise write_error(root, error) from None
+    try:
+        flush_folder(root / RUNS)
+    except OSError as error:
+        raise SeisdbError(
+            f"{run.id} is written, but the disk did not confirm it: {error.strerror}. "
+            "Run `seisdb check`."
+        ) from None
+    return run
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
+def _mark_format(root: Path) -> None:
+    if not (root / MARKER).exists():
+        with workspace(root) as staged:
+            _write_json(staged / MARKER, {"format_version": FORMAT_VERSION})
+            (staged / MARKER).replace(root / MARKER)
+        flush_folder(root.parent)
+    if not (root / RUNS).is_dir():
+        (root / RUNS).mkdir(exist_ok=True)
+        flush_folder(root)
+
+
+def _require_inputs(root: Path, run: Run) -> None:
+    for needed in sorted(run.input_ids):
+        if not run_folder(root, needed).is_dir():
+            raise SeisdbError(f"{needed} was removed while this job read it. No run was added.")
+
+
+def _write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Write a JSON file through to the disk."""
     with path.open("w", encoding="utf-8") as file:
         json.dump(_plain(content), file, indent=1)
@@ -85,34 +123,40 @@ def _write_table(folder: Path, name: str, columns: Any) -> dict[str, Any]:
         file.flush()
         os.fsync(file.fileno())
         file.seek(0)
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"rows": rows, "columns": schema.TABLES[name].names, "sha256": checksum}
+        checksum, size = hashlib.file_digest(file, "sha256").hexdigest(), file.tell()
+    return {"rows": rows, "columns": schema.TABLES[name].names, "sha256": checksum, "bytes": size}
 
 
-def _publish(staged: Path, runs: Path, name: str) -> Path:
-    runs.mkdir(exist_ok=True)
-    prefix = f"{FOLDER_PREFIX}{name}@"
+def _publish(staged: Path, root: Path, name: str) -> Path:
     while True:
-        taken = [folder.name.removeprefix(prefix) for folder in runs.glob(f"{prefix}*")]
-        version = 1 + max((int(text) for text in taken if text.isdecimal()), default=0)
-        target = runs / f"{prefix}{version}"
+        # In this order, a run that is being removed is seen on one shelf or the other.
+        ids = [one.partition("@") for shelf in (RUNS, REMOVED) for one in run_ids(root / shelf)]
+        run_id = f"{name}@{1 + max((int(n) for own, _, n in ids if own == name), default=0)}"
+        target = run_folder(root, run_id)
         try:
             staged.rename(target)
-        except OSError:
-            if not target.exists():
+        except OSError as error:
+            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
                 raise
             continue  # Another job took this version first.
-        _flush_folder(runs)
-        return target
+        if not run_folder(root, run_id, REMOVED).exists():
+            return target
+        staged = target  # Another job took it, and lost it again, since we looked.
 
 
-def _flush_folder(folder: Path) -> None:
-    if os.name == "posix":
+def flush_folder(folder: Path) -> None:
+    """Make a folder's list of files outlast a power cut, where the file system can."""
+    try:
         descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    except PermissionError:  # a parent that we may pass through, but not list
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def _plain(value: Any) -> Any:

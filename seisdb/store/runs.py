@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ FOLDER_PREFIX = "run_id="
 RECORD = "run.json"
 IMPORT = "import"
 DATA_TABLES = {"stations", "events", "origins", "picks"}  # an import of these is a run's "data"
+_TABLE_FACTS = {"rows", "columns", "sha256"}
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Run:
 
     `inputs` maps each role to run ids. `tables` gives each table's rows, columns and sha256.
     `notes` holds what a step records beside its options, such as the files that an import read.
+    `misfit` sums up its residuals, so that a list of runs need not read them.
     """
 
     folder: Path
@@ -29,11 +32,27 @@ class Run:
     tables: dict[str, dict[str, Any]]
     versions: dict[str, str]
     notes: dict[str, Any] = field(default_factory=dict)
+    misfit: dict[str, Any] | None = None
 
     @classmethod
     def load(cls, folder: Path) -> "Run":
+        """Read a record. Raise ValueError if it is not one."""
         record = json.loads((folder / RECORD).read_bytes())
-        return cls(folder, **{key: record[key] for key in record if key in cls.__annotations__})
+        try:
+            run = cls(folder, **{key: record[key] for key in record if key in cls.__annotations__})
+            datetime.fromisoformat(run.created_at)
+            parts = run.parameters, run.summary, run.notes
+            whole = all(isinstance(part, dict) for part in parts)
+            whole &= all(isinstance(one, str) for one in (run.kind, *run.input_ids))
+            whole &= all(table.keys() >= _TABLE_FACTS for table in run.tables.values())
+        except (TypeError, AttributeError):
+            whole = False
+        if not whole:
+            raise ValueError("a field is missing or of the wrong kind")
+        return run
+
+    def __repr__(self) -> str:
+        return f"<Run {self.id}: {self.kind}>"
 
     @property
     def id(self) -> str:
@@ -46,6 +65,10 @@ class Run:
     @property
     def version(self) -> int:
         return int(self.id.partition("@")[2])
+
+    @property
+    def input_ids(self) -> set[str]:
+        return {one for ids in self.inputs.values() for one in ids}
 
     def path(self, table: str) -> Path:
         return self.folder / f"{table}.parquet"

@@ -3,7 +3,7 @@
 import glob
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from seisdb.store.runs import IMPORT, Run
 from seisdb.store.schema import RUN_ID, TABLES
@@ -40,6 +40,18 @@ def stored_rows(name: str, runs: Sequence[Run]) -> str:
             f"FROM read_parquet({literal(paths)}, filename = true, hive_partitioning = false)"
         )
     return " UNION ALL ".join(scans) or _constant_rows(name, [])
+
+
+def misfit_sql(residuals: str) -> str:
+    """Return a query for each run's unweighted misfit, on the fitted data and on the held out."""
+    fitted, held_out = "FILTER (status IN ('used', 'outlier'))", "FILTER (status = 'held_out')"
+    return f"""
+        SELECT run_id, count(residual) {fitted} AS n, min(unit) AS unit,
+            sqrt(avg(residual ^ 2) {fitted}) AS rms, avg(abs(residual)) {fitted} AS mean_abs,
+            sqrt(avg(residual ^ 2) {held_out}) AS held_out_rms,
+            avg(abs(residual)) {held_out} AS held_out_mean_abs
+        FROM {residuals} GROUP BY run_id
+    """
 
 
 def _newest_rows(name: str, runs: Sequence[Run]) -> str:
@@ -84,16 +96,20 @@ def _relocations(runs: Sequence[Run]) -> str:
 
 def _run_row(run: Run) -> tuple[object, ...]:
     parameters, summary = json.dumps(run.parameters), json.dumps(run.summary)
-    return run.id, run.name, run.version, run.kind, run.created_at, parameters, run.seconds, summary
+    named = run.id, run.name, run.version, run.kind, run.created_at
+    return *named, parameters, run.seconds, summary, run.notes.get("note")
+
+
+def records_sql(types: Mapping[str, str], records: Sequence[Mapping[str, object]]) -> str:
+    """Return a query for these rows. Thousands parse far faster as JSON than as VALUES."""
+    plain = {name: "VARCHAR" if kind == "JSON" else kind for name, kind in types.items()}
+    rows = f"from_json_strict({literal(json.dumps(records))}, {literal(json.dumps([plain]))})"
+    typed = ", ".join(
+        f"row.{identifier(name)}::{types[name]} AS {identifier(name)}" for name in types
+    )
+    return f"SELECT {typed} FROM (SELECT unnest({rows}) AS row)"
 
 
 def _constant_rows(name: str, rows: Sequence[Sequence[object]]) -> str:
-    columns = (RUN_ID, *TABLES[name].columns)
-    values = ", ".join(
-        f"({', '.join(map(literal, row))})" for row in rows or [[None] * len(columns)]
-    )
-    typed = ", ".join(
-        f"col{index}::{column.type} AS {identifier(column.name)}"
-        for index, column in enumerate(columns)
-    )
-    return f"SELECT {typed} FROM (VALUES {values}) WHERE {bool(rows)}"
+    types = {column.name: column.type for column in (RUN_ID, *TABLES[name].columns)}
+    return records_sql(types, [dict(zip(types, row, strict=True)) for row in rows])

@@ -71,7 +71,8 @@ def test_a_file_from_before_a_column_existed_reads_it_as_null(catalog):
         pq.ParquetFile(old.path("iterations")).read(["iteration"]), old.path("iterations")
     )
     record = json.loads((old.folder / "run.json").read_text())
-    record["tables"]["iterations"]["columns"] = ["iteration"]
+    size = old.path("iterations").stat().st_size
+    record["tables"]["iterations"] |= {"columns": ["iteration"], "bytes": size}
     (old.folder / "run.json").write_text(json.dumps(record))
     commit(catalog, iterations={"iteration": [2], "rms": [0.25]})
     assert catalog.rows("SELECT rms FROM iterations ORDER BY iteration") == [(None,), (0.25,)]

@@ -1,0 +1,102 @@
+"""Folders for unfinished work, and telling a live job's from a dead one's.
+
+A job holds a shared lock on `staging/NAME.lock` while it uses `staging/NAME`. The system drops the
+lock when the job dies, however it dies. Commits themselves wait for no lock.
+"""
+
+import fcntl
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from seisdb.errors import SeisdbError
+
+STAGING = "staging"
+CHECKPOINTS = "checkpoints-"  # how the folders that outlast a failed job are named
+_LOCK = ".lock"
+
+
+@contextmanager
+def workspace(root: Path, name: str | None = None) -> Iterator[Path]:
+    """Lend a folder. One with no name is always deleted afterwards; a named one only if empty."""
+    folder = root / STAGING / (name or uuid.uuid4().hex)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with _locked(folder, fcntl.LOCK_SH):
+            folder.mkdir(exist_ok=True)
+            yield folder
+    finally:
+        with suppress(OSError):
+            if name is None or not (folder.is_dir() and any(folder.iterdir())):
+                clear(folder)
+
+
+def write_error(root: Path, error: OSError) -> SeisdbError:
+    """Say why a run could not be written."""
+    named = Path(error.filename) if isinstance(error.filename, str | Path) else root
+    place = "" if named.is_relative_to(root) else f"{named}: "
+    cause = error.strerror or error
+    return SeisdbError(f"Cannot write to the catalog {root}: {place}{cause}. No run was added.")
+
+
+def leftovers(root: Path) -> list[Path]:
+    """What jobs that no longer run have left behind."""
+    names = {path.name.removesuffix(_LOCK) for path in (root / STAGING).glob("*")}
+    entries = (root / STAGING / name for name in sorted(names) if name)
+    return [entry for entry in entries if not is_live(entry)]
+
+
+def is_live(entry: Path) -> bool:
+    """Whether a job is using it. Where locks do not work, nobody can tell, so it may be."""
+    try:
+        # NFS locks only files that are open for writing, which a reader may not be allowed.
+        mode = "r+b" if os.access(_lock_file(entry), os.W_OK) else "rb"
+        with _lock_file(entry).open(mode) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return not entry.exists()  # its job has just ended, and left nothing
+    except OSError:
+        return True
+    return False
+
+
+def clear(entry: Path) -> bool:
+    """Delete a leftover, unless a job has taken it up. Say whether it is gone."""
+    try:
+        with _locked(entry, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink(missing_ok=True)
+            _lock_file(entry).unlink()
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _lock_file(entry: Path) -> Path:
+    return entry.with_name(entry.name + _LOCK)
+
+
+@contextmanager
+def _locked(entry: Path, mode: int) -> Iterator[None]:
+    path = _lock_file(entry)
+    while True:
+        with path.open("a+b") as file:
+            try:
+                fcntl.flock(file, mode)
+            except BlockingIOError:
+                raise
+            except OSError:  # Some network file systems have no locks, and jobs need none.
+                pass
+            # A clearer may have deleted the file between our opening and locking it.
+            try:
+                current = os.path.samestat(os.fstat(file.fileno()), path.stat())
+            except FileNotFoundError:
+                current = False
+            if current:
+                yield
+                return
