@@ -17,7 +17,7 @@ def normal_matrix(
     offsets: _Offsets,
     basis: _Reals,
     columns: int,
-) -> tuple[_Floats, _Floats]: ...
+) -> _Floats: ...
 def normal_product(
     indptr: _Offsets,
     indices: NDArray[np.int32],

@@ -71,28 +71,48 @@ def normal_matrix(
     const double[:, ::1] basis,
     Py_ssize_t columns,
 ):
-    """Gᵀ W G, and Bᵀ √W G with a row for each unknown of each group. N = first - secondᵀ second."""
-    cdef Py_ssize_t groups = offsets.shape[0] - 1, unknowns = basis.shape[1]
+    """N, as a dense matrix. A group touches few columns, and costs only their square."""
+    cdef Py_ssize_t unknowns = basis.shape[1]
+    if unknowns > MOST_LOCAL:
+        raise ValueError(f"a group has at most {MOST_LOCAL} unknowns")
     cdef double[:, ::1] half = np.zeros((columns, columns))
-    cdef double[:, ::1] explained = np.zeros((groups * unknowns, columns))
+    # Bᵀ √W G for one group, with a row for each column that it touches, in the order met.
+    cdef double[:, ::1] explained = np.zeros((columns, MOST_LOCAL))
+    cdef int[::1] touched = np.empty(columns, np.intc), place = np.full(columns, -1, np.intc)
     cdef double* target
     cdef double value
-    cdef Py_ssize_t group, row, entry, other, unknown
+    cdef Py_ssize_t group, row, entry, other, unknown, count
+    cdef int column
     with nogil:
-        for group in range(groups):
+        for group in range(offsets.shape[0] - 1):
+            count = 0
             for row in range(offsets[group], offsets[group + 1]):
                 for entry in range(indptr[row], indptr[row + 1] if root_weight[row] else 0):
-                    value = root_weight[row] * data[entry]
+                    column, value = indices[entry], root_weight[row] * data[entry]
+                    if unknowns and place[column] < 0:
+                        place[column], touched[count] = count, column
+                        count += 1
                     for unknown in range(unknowns):
-                        explained[group * unknowns + unknown, indices[entry]] += (
-                            basis[row, unknown] * value
-                        )
+                        explained[place[column], unknown] += basis[row, unknown] * value
                     value *= root_weight[row]
-                    target = &half[indices[entry], 0]
-                    target[indices[entry]] += value * data[entry] / 2
+                    target = &half[column, 0]
+                    target[column] += value * data[entry] / 2
                     for other in range(indptr[row], entry):
                         target[indices[other]] += value * data[other]
-    return np.add(half, half.T), np.asarray(explained)
+            for entry in range(count - 1, -1, -1):
+                column = touched[entry]
+                target = &half[column, 0]
+                target[column] -= dot(&explained[entry, 0], &explained[entry, 0]) / 2
+                for other in range(entry):
+                    target[touched[other]] -= dot(&explained[entry, 0], &explained[other, 0])
+                place[column] = -1
+                for unknown in range(MOST_LOCAL):
+                    explained[entry, unknown] = 0
+    return np.add(half, half.T)
+
+
+cdef inline double dot(const double* one, const double* other) noexcept nogil:
+    return (one[0] * other[0] + one[1] * other[1]) + (one[2] * other[2] + one[3] * other[3])
 
 
 cdef aligned(Py_ssize_t rows):

@@ -18,7 +18,7 @@ from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.prior import Block, Limits, Prior
 from seisdb.methods.engine.weights import Weights, draw_lots
 from seisdb.methods.events import travel_times
-from seisdb.methods.joint import layered_medium
+from seisdb.methods.joint import FlatMedium
 from seisdb.methods.layered import LayeredStructure
 from seisdb.methods.sandwich import standard_errors
 from seisdb.models import Layers
@@ -82,7 +82,7 @@ class CurveProblem:
         thickness = np.diff(start.tops_km) * np.exp(tame[2 * len(start) :])
         speeds = start.speeds_km_s * np.exp(self.to_log_speeds @ tame).reshape(2, -1)
         layers = Layers(np.cumsum([start.tops_km[0], *thickness]), speeds)
-        arrivals, medium = self.arrivals, layered_medium(layers, self.arrivals.sites)
+        arrivals, medium = self.arrivals, FlatMedium(layers, self.arrivals.sites)
         predicted = travel_times(medium, arrivals, self.hypocentres)[0]
         residual = arrivals.time_s - self.hypocentres[arrivals.event, TIME] - predicted
         return Curve(model, layers, residual, Local.none(len(arrivals)))
@@ -94,7 +94,7 @@ class CurveProblem:
         """(picks, 2 × layers), P layers then S."""
         arrivals, structure = self.arrivals, LayeredStructure(layers, self.arrivals.sites)
         rays = Rays(arrivals.event, arrivals.site, arrivals.phase)
-        medium = layered_medium(layers, arrivals.sites)
+        medium = FlatMedium(layers, arrivals.sites)
         return structure.seconds_in_layers(medium, self.hypocentres, rays).toarray()
 
     def derivatives(self, state: Curve) -> sparse.csr_array:

@@ -1,15 +1,17 @@
 """Fit every event in a fixed medium. Locations and all joint inversions rest on this."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seisdb.arrays import Flags, Floats
 from seisdb.geometry import displace, east_north_km
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.weights import Weights
-from seisdb.methods.parallel import slices, spread
+from seisdb.methods.parallel import farm, slices, spread
 from solvers_cython.hypocentres import Locator
 from solvers_cython.medium import Medium
 
@@ -74,6 +76,21 @@ def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tup
     return np.concatenate(times), np.concatenate(gradients)
 
 
+class _Batch(NamedTuple):
+    """Some events, with all that fitting them needs but the medium."""
+
+    arguments: tuple[Any, ...]  # of a `Locator`
+    start: Floats
+    chosen: NDArray[np.int64]
+    tolerance: float
+
+
+def _refine(medium: Medium, batch: _Batch) -> tuple[Floats, Floats]:
+    hypocentres, costs = batch.start.copy(), np.full(len(batch.start), np.inf)
+    Locator(medium, *batch.arguments).refine(batch.chosen, hypocentres, costs, batch.tolerance)
+    return hypocentres, costs
+
+
 @dataclass(frozen=True)
 class Events:
     """The events' data, in one medium and with one set of station terms."""
@@ -91,27 +108,28 @@ class Events:
         self, start: Floats, weights: Weights, tolerance: float = _CONVERGED
     ) -> tuple[Floats, Floats]:
         """The nearest minimum to each start, and its cost. A start of NaN is left alone."""
-        arrivals, prior = self.arrivals, self.prior
-        locator = Locator(
-            medium=self.medium,
-            offsets=arrivals.offsets,
-            site=arrivals.site,
-            phase=arrivals.phase,
-            observed=self.observed_s,
-            precision=weights.precision,
-            anchor=prior.anchor,
-            stiffness=prior.stiffness,
-            knee=weights.loss.knee,
-            tail=weights.loss.tail,
-            ceiling=prior.ceiling_km,
-        )
+        arrivals, prior, observed = self.arrivals, self.prior, self.observed_s
+        wanted = arrivals.has_data & ~np.isnan(start).any(axis=1)
+
+        def batch(events: slice) -> _Batch:
+            offsets = arrivals.offsets[events.start : events.stop + 1]
+            rows = slice(offsets[0], offsets[-1])
+            data = (
+                arrivals.site[rows],
+                arrivals.phase[rows],
+                observed[rows],
+                weights.precision[rows],
+            )
+            known = prior.anchor[events], prior.stiffness[events]
+            rules = weights.loss.knee, weights.loss.tail, prior.ceiling_km
+            arguments = offsets - offsets[0], *data, *known, *rules
+            return _Batch(arguments, start[events], np.flatnonzero(wanted[events]), tolerance)
+
         hypocentres, costs = start.copy(), np.full(len(start), np.inf)
-        chosen = np.flatnonzero(arrivals.has_data & ~np.isnan(start).any(axis=1)).astype(np.int64)
-        spread(
-            lambda run: locator.refine(chosen[run], hypocentres, costs, tolerance),
-            slices(chosen.size, _EVENTS_PER_TASK),
-            "fitting events",
-        )
+        runs = [run for run in slices(len(start), _EVENTS_PER_TASK) if wanted[run].any()]
+        found = farm(_refine, self.medium, map(batch, runs), "fitting events")
+        for run, refined in zip(runs, found, strict=True):
+            hypocentres[run], costs[run] = refined
         return hypocentres, costs
 
     def linearise(self, hypocentres: Floats) -> tuple[Floats, Local]:

@@ -1,7 +1,9 @@
 """Travel-time fields of a 3-D model, marched from the stations, and rays back through them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +11,10 @@ from scipy import sparse
 
 from seisdb.arrays import Floats, Integers, Singles
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, P, Rays, S
+from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, P, Rays, S, Sites
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.parallel import spread
+from seisdb.methods.parallel import farm
 from seisdb.models import Layers
 from seisdb.progress import log
 from solvers_cython import travel_times
@@ -24,10 +26,54 @@ _ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be 
 
 
 class MarchedMedium(GriddedMedium):
-    """A medium that remembers its fields, for tracing rays."""
+    """A medium that remembers its fields of ratios, for tracing rays."""
 
     slowness: Singles  # (2, *grid)
-    fields: Singles  # of ratios
+    marched_for: Floats | None = None  # the hypocentres that the fields reach; None for all
+
+    def __init__(
+        self,
+        layers: Layers,
+        sites: Sites,
+        grid: MarchingGrid,
+        field_of: NDArray[np.int32],
+        fields: Singles,
+    ) -> None:
+        p, s = (Stack(layers.tops_km, speeds) for speeds in layers.speeds_km_s)
+        super().__init__(
+            sites.longitude,
+            sites.latitude,
+            sites.depth_km,
+            p=p,
+            s=s,
+            ratios=fields,
+            field=field_of,
+            axes=grid.frame.axes,
+            corner=grid.corner_km + np.append(grid.frame.axes @ grid.frame.origin, 0),
+            spacing=grid.spacing_km,
+        )
+        self.fields, self._made_from = fields, (layers, sites, grid, field_of, fields)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return MarchedMedium, self._made_from
+
+
+class _Volume(NamedTuple):
+    """What every field of one model shares."""
+
+    slowness: Singles  # (2, *grid)
+    spacing_km: Floats
+    solver: str
+
+
+class _Field(NamedTuple):
+    """One site's field for one wave."""
+
+    source: Floats
+    wave: int
+    ends: Floats | None = None  # where it must reach, or where its rays start
+    layered: Singles | None = None  # its times in the background
+    ratio: Singles | None = None
 
 
 @dataclass(frozen=True)
@@ -72,8 +118,8 @@ class Marcher:
 
     @cached_property
     def background_times(self) -> list[Singles]:
-        slowness = self.background_slowness
-        return spread(lambda source: self._march(slowness, *source), self.sources, "marching")
+        volume = _Volume(self.background_slowness, self.grid.spacing_km, self.solver)
+        return list(farm(_march, volume, (_Field(*one) for one in self.sources), "marching"))
 
     def medium(self, anomaly: Floats, hypocentres: Floats | None = None) -> MarchedMedium:
         """The medium whose log slowness exceeds the background's by `anomaly`, (2, *grid).
@@ -84,35 +130,17 @@ class Marcher:
         slowness = self.background_slowness * change
         ratios = np.ones((len(self.sources), *self.grid.shape), np.float32)
         if anomaly.any():
-            layered, targets = self.background_times, self._targets(hypocentres)
-
-            def fill(field: int) -> None:
-                source, wave = self.sources[field]
-                times = self._march(slowness, source, wave, targets[field])
-                ratio = ratios[field]
-                ratio[...] = change[wave]  # the limit at the source, where both times are zero
-                np.divide(times, layered[field], out=ratio, where=layered[field] > 1e-9)
-                if (beyond := np.isinf(times)).any():
-                    front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
-                    ratio[beyond] = ratio[front].mean()
-
-            spread(fill, range(len(self.sources)), "marching")
-
-        sites, frame = self.arrivals.sites, self.grid.frame
-        p, s = (Stack(self.background.tops_km, speeds) for speeds in self.background.speeds_km_s)
+            volume = _Volume(slowness, self.grid.spacing_km, self.solver)
+            parts = zip(
+                self.sources, self._targets(hypocentres), self.background_times, strict=True
+            )
+            fields = (_Field(*source, ends, layered) for source, ends, layered in parts)
+            for field, ratio in enumerate(farm(_ratio, (volume, change), fields, "marching")):
+                ratios[field] = ratio
         medium = MarchedMedium(
-            sites.longitude,
-            sites.latitude,
-            sites.depth_km,
-            p=p,
-            s=s,
-            ratios=ratios,
-            field=self.field_of,
-            axes=frame.axes,
-            corner=self.grid.corner_km + np.append(frame.axes @ frame.origin, 0),
-            spacing=self.grid.spacing_km,
+            self.background, self.arrivals.sites, self.grid, self.field_of, ratios
         )
-        medium.slowness, medium.fields = slowness, ratios
+        medium.slowness, medium.marched_for = slowness, hypocentres
         return medium
 
     def rows(
@@ -122,30 +150,16 @@ class Marcher:
         ends, layered = self._positions(hypocentres), self.background_times
         axes = [axis - start for axis, start in zip(nodes.axes, self.grid.corner_km, strict=True)]
         members = _members(self.field_of[rays.site, rays.wave], len(self.sources))
-
-        def trace(field: int) -> tuple[sparse.csr_array, int]:
-            source, wave = self.sources[field]
-            times, own = medium.fields[field] * layered[field], ends[rays.event[members[field]]]
-            found = frechet_rows(
-                times, medium.slowness[wave], self.grid.spacing_km, source, own, axes, nodes.cubic
-            )
-            rows = found.data, found.indices + wave * nodes.count, found.indptr.astype(np.int32)
-            shape = found.status.size, 2 * nodes.count
-            return sparse.csr_array(rows, shape), int(np.count_nonzero(found.status))
-
-        traced = spread(trace, range(len(self.sources)), "tracing rays")
+        volume = _Volume(medium.slowness, self.grid.spacing_km, self.solver)
+        fields = (
+            _Field(*source, ends[rays.event[own]], layered[field], medium.fields[field])
+            for field, (source, own) in enumerate(zip(self.sources, members, strict=True))
+        )
+        traced = farm(_trace, (volume, axes, nodes.cubic), fields, "tracing rays")
         parts, failures = zip(*traced, strict=True)
         if sum(failures):
             log.warning("%d rays could not be traced; they do not shape this step", sum(failures))
         return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(members))]
-
-    def _march(
-        self, slowness: Singles, source: Floats, wave: int, targets: Floats | None = None
-    ) -> Singles:
-        times = travel_times(
-            slowness[wave], self.grid.spacing_km, source, self.solver, targets=targets, threads=1
-        )
-        return times.astype(np.float32, copy=False)
 
     def _positions(self, hypocentres: Floats) -> Floats:
         """Events outside the grid take the nearest point on its faces."""
@@ -169,6 +183,38 @@ class Marcher:
         by_site = _members(self.arrivals.site, len(self.arrivals.sites))
         sites = np.argwhere(self.field_of >= 0)[:, 0]
         return [np.unique(self.arrivals.event[by_site[site]]) for site in sites]
+
+
+def _march(volume: _Volume, field: _Field) -> Singles:
+    slowness, spacing, solver = volume.slowness[field.wave], volume.spacing_km, volume.solver
+    times = travel_times(slowness, spacing, field.source, solver, targets=field.ends, threads=1)
+    return times.astype(np.float32, copy=False)
+
+
+def _ratio(model: tuple[_Volume, Singles], field: _Field) -> Singles:
+    """A field's times over those in the background, given the same ratio for the slowness."""
+    assert field.layered is not None
+    times = _march(model[0], field)
+    ratio = model[1][field.wave].copy()  # the limit at the source, where both times are zero
+    np.divide(times, field.layered, out=ratio, where=field.layered > 1e-9)
+    if (beyond := np.isinf(times)).any():
+        front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
+        ratio[beyond] = ratio[front].mean()
+    return ratio
+
+
+def _trace(
+    model: tuple[_Volume, list[Floats], bool], field: _Field
+) -> tuple[sparse.csr_array, int]:
+    """The rows of a field's rays, given the nodes' axes, and how many rays failed."""
+    assert field.layered is not None and field.ratio is not None and field.ends is not None
+    (slowness, spacing, _), axes, cubic = model
+    times, count = field.ratio * field.layered, math.prod(map(len, axes))
+    found = frechet_rows(
+        times, slowness[field.wave], spacing, field.source, field.ends, axes, cubic
+    )
+    rows = found.data, found.indices + field.wave * count, found.indptr.astype(np.int32)
+    return sparse.csr_array(rows, (len(field.ends), 2 * count)), int(np.count_nonzero(found.status))
 
 
 def _members(group: Integers, groups: int) -> list[Integers]:

@@ -110,12 +110,7 @@ class InterfaceModel:
         )
 
     def medium(self, sites: Sites) -> "InterfaceMedium":
-        frame = self.nodes.frame
-        places = sites.longitude, sites.latitude, sites.depth_km
-        origin = frame.axes @ frame.origin
-        medium = InterfaceMedium(*places, self.geometry.tracer, frame.axes, origin, self.moho)
-        medium.model = self
-        return medium
+        return InterfaceMedium(self, sites)
 
     def trace(self, sources: Floats, receivers: Floats, phase: np.ndarray, search: str) -> Traced:
         """Rays between rows of longitude, latitude and depth."""
@@ -141,7 +136,14 @@ class InterfaceModel:
 class InterfaceMedium(CurvedMedium):
     """A medium that remembers its model, for tracing rays."""
 
-    model: InterfaceModel
+    def __init__(self, model: InterfaceModel, sites: Sites) -> None:
+        frame, places = model.nodes.frame, (sites.longitude, sites.latitude, sites.depth_km)
+        origin = frame.axes @ frame.origin
+        super().__init__(*places, model.geometry.tracer, frame.axes, origin, model.moho)
+        self.model, self._sites = model, sites
+
+    def __reduce__(self) -> tuple[type, tuple[InterfaceModel, Sites]]:
+        return InterfaceMedium, (replace(self.model), self._sites)  # without its cached tracer
 
 
 def find_moho(layers: Layers) -> int:

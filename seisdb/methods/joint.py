@@ -10,6 +10,7 @@ from scipy import sparse
 from seisdb.arrays import Floats
 from seisdb.methods import search
 from seisdb.methods.arrivals import DEPTH, Arrivals, Rays, Sites
+from seisdb.methods.engine.checkpoint import Arrays
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.prior import Block, Limits, Prior
 from seisdb.methods.engine.weights import Weights
@@ -40,9 +41,16 @@ class Structure(Protocol):
         """Derivatives of the rays' times by the unknowns."""
 
 
-def layered_medium(layers: Layers, sites: Sites) -> LayeredMedium:
-    p, s = (Stack(layers.tops_km, speeds) for speeds in layers.speeds_km_s)
-    return LayeredMedium(sites.longitude, sites.latitude, sites.depth_km, p, s)
+class FlatMedium(LayeredMedium):
+    """Layers under some sites. Like every medium here, it can be sent to a cluster's workers."""
+
+    def __init__(self, layers: Layers, sites: Sites) -> None:
+        p, s = (Stack(layers.tops_km, speeds) for speeds in layers.speeds_km_s)
+        super().__init__(sites.longitude, sites.latitude, sites.depth_km, p, s)
+        self._made_from = layers, sites
+
+    def __reduce__(self) -> tuple[type, tuple[Layers, Sites]]:
+        return FlatMedium, self._made_from
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,15 @@ class JointProblem:
         medium, hypocentres = state.events.medium, state.hypocentres
         rows = self.arrivals.rows(lambda rays: self.structure.rows(medium, hypocentres, rays))
         return sparse.hstack([rows, self.terms.rows], format="csr")
+
+    def keep(self, state: Fit) -> Arrays:
+        marched_for = getattr(state.events.medium, "marched_for", None)
+        reach = {} if marched_for is None else {"marched_for": marched_for}
+        return {"hypocentres": state.hypocentres, **reach}
+
+    def restore(self, model: Floats, kept: Arrays, start: Fit) -> Fit:
+        medium = self.structure.medium(self.split(model)[0], kept.get("marched_for"))
+        return Fit.at(model, self.events_in(model, medium), kept["hypocentres"])
 
     def coarse_starts(self, state: Fit) -> Floats:
         return search.coarse_starts(state.events, self.structure.layers(self.split(state.model)[0]))

@@ -9,7 +9,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats
 from seisdb.methods.arrivals import Rays, Sites
 from seisdb.methods.engine.prior import Block, Limits
-from seisdb.methods.joint import layered_medium
+from seisdb.methods.joint import FlatMedium
 from seisdb.methods.parallel import slices, spread
 from seisdb.models import Layers
 from solvers_cython.layered import LayeredMedium
@@ -100,7 +100,7 @@ class LayeredStructure:
         return Layers(self.reference.tops_km, self.reference.speeds_km_s * np.exp(-change))
 
     def medium(self, unknowns: Floats, hypocentres: Floats | None) -> Medium:
-        return layered_medium(self.layers(unknowns), self.sites)
+        return FlatMedium(self.layers(unknowns), self.sites)
 
     def rows(self, medium: Medium, hypocentres: Floats, rays: Rays) -> sparse.csr_array:
         return self.seconds_in_layers(medium, hypocentres, rays) @ self.expand

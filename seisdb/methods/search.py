@@ -7,7 +7,7 @@ from seisdb.geometry import displace, east_north_km
 from seisdb.methods.arrivals import DEPTH, Sites
 from seisdb.methods.engine.weights import Weights
 from seisdb.methods.events import Events
-from seisdb.methods.parallel import slices, spread
+from seisdb.methods.parallel import farm, slices
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 from solvers_cython.search import search_rings
@@ -39,13 +39,13 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
     knot_km = 7 * max(separation.max(), typical) / _KNOTS
     table = _time_table(layers, knot_km, depths, float(np.median(sites.depth_km)))
     data = east, north, arrivals.phase[rows], events.observed_s[rows]
-    found = np.concatenate(
-        spread(
-            lambda run: search_rings(table, knot_km, offsets[run.start : run.stop + 1], *data),
-            slices(arrivals.n_events, 256),
-            "searching",
-        )
-    )
+
+    def batch(run: slice) -> tuple[np.ndarray, ...]:
+        own = offsets[run.start : run.stop + 1]
+        return own - own[0], *(column[own[0] : own[-1]] for column in data)
+
+    batches = map(batch, slices(arrivals.n_events, 256))
+    found = np.concatenate(list(farm(_search, (table, knot_km), batches, "searching")))
 
     level = np.argsort(found[:, :, 0], axis=1, kind="stable").T
     best = found[np.arange(arrivals.n_events), level]
@@ -84,6 +84,10 @@ def fill_missing(events: Events, layers: Layers, hypocentres: Floats) -> Floats:
     if not missing.any():
         return hypocentres
     return np.where(missing[:, None], coarse_starts(events, layers)[0], hypocentres)
+
+
+def _search(times: tuple[Singles, float], batch: tuple[np.ndarray, ...]) -> Floats:
+    return search_rings(*times, *batch)
 
 
 def _between_sites(sites: Sites) -> tuple[Floats, Floats]:

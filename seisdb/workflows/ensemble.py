@@ -1,33 +1,32 @@
 """Many 1-D inversions from different starts: each is a run, and one more run sums them up."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.methods import layering
 from seisdb.methods.engine.loop import Iteration
-from seisdb.methods.parallel import spread
+from seisdb.methods.parallel import farm
+from seisdb.models import Layers
 from seisdb.options.local import Invert1D
 from seisdb.progress import log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
-from seisdb.workflows.invert_1d import KIND, Result, Start, read_start, solve
-from seisdb.workflows.results import figures
+from seisdb.workflows.invert_1d import KIND, Start, read_start, solve
+from seisdb.workflows.results import Summary, Tables, figures
 from seisdb.workflows.study import Study
 
 
 def invert_ensemble(catalog: Catalog, study: Study, options: Invert1D, first: Start) -> Run:
     """The summing-up run holds the best member's results, and each layer's spread."""
     starts = _starts(catalog, study, options, first)
-
-    def invert(start: Start) -> Result:
-        result = solve(study, options, start, quiet=True)
-        log.info("From %s: RMS %.4g s", start.label, result.inversion.history[-1].rms)
-        return result
-
-    results = spread(invert, starts)
-    fits = [Iteration.of(r.inversion.state.residual, r.inversion.weights, np.nan) for r in results]
+    results = []
+    for start, result in zip(starts, farm(_invert, (study, options), starts), strict=True):
+        log.info("From %s: RMS %.4g s", start.label, result.fit.rms)
+        results.append(result)
+    fits = [result.fit for result in results]
     scores = [_score(fit, options.loss) for fit in fits]
     best = int(np.argmin(scores))
 
@@ -64,6 +63,21 @@ def invert_ensemble(catalog: Catalog, study: Study, options: Invert1D, first: St
     return catalog.commit(KIND, options.name, options, inputs, tables, summary)
 
 
+class _Member(NamedTuple):
+    """A result without its inversion, which is too large to keep or send."""
+
+    fit: Iteration
+    layers: Layers
+    tables: Tables
+    summary: Summary
+
+
+def _invert(shared: tuple[Study, Invert1D], start: Start) -> _Member:
+    result = solve(*shared, start, quiet=True)
+    fit = Iteration.of(result.inversion.state.residual, result.inversion.weights, np.nan)
+    return _Member(fit, result.layers, result.tables, result.summary)
+
+
 def _starts(catalog: Catalog, study: Study, options: Invert1D, first: Start) -> list[Start]:
     """The given models, then perturbations of each in turn."""
     others = dict.fromkeys(catalog.run(run, "models").id for run in options.starts)
@@ -93,7 +107,7 @@ def _score(fit: Iteration, loss: str) -> float:
     return fit.held_out_rms if loss == "l2" else fit.held_out_mean_absolute
 
 
-def _spread(results: list[Result], best: Result) -> Floats:
+def _spread(results: list[_Member], best: _Member) -> Floats:
     """The standard deviation of the members' speeds within each of the best one's layers."""
     tops = best.layers.tops_km
     bottoms = np.append(tops[1:], tops[-1] + np.diff(tops, prepend=tops[0] - 1)[-1])

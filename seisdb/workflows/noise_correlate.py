@@ -12,13 +12,13 @@ from pyproj import Geod
 
 from seisdb.errors import SeisdbError
 from seisdb.methods.noise.scales import Settings, choose_settings, natural_lag_s
-from seisdb.methods.parallel import threads
+from seisdb.methods.parallel import slices, threads
 from seisdb.options.noise import Correlate, Dated
 from seisdb.options.shared import parse_time
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
-from seisdb.workflows.noise_days import Day, Job, cache_folder, correlate_day
+from seisdb.workflows.noise_days import Day, Job, Order, cache_folder, correlate_days
 from seisdb.workflows.results import Summary, recorded
 from seisdb.workflows.station_days import (
     DAY_US,
@@ -33,6 +33,7 @@ from seisdb.workflows.station_days import (
 from seisdb.workflows.waveform_index import Station, WaveformIndex, station_labels
 
 KIND = "noise-correlate"
+_DAYS_AT_ONCE = 128  # planned together, for a cluster to share
 _DIRECTIONS = {"ZZ": VERTICAL, "RR": HORIZONTAL, "TT": HORIZONTAL}
 _SAME_SITE_M = 100.0
 _EARTH = Geod(ellps="WGS84")
@@ -62,20 +63,28 @@ class Plan:
 
     def days(self) -> Iterator[tuple[int, list[tuple[Pair, str, Job]], Day]]:
         """Yield each day's number, its jobs, and their results."""
-        for number, sensors in sorted(self.sensors.items()):
-            digests = {key: sensor.digest() for key, sensor in sensors.items()}
-            jobs = []
-            for pair in self.pairs:
-                for components in self.components:
-                    first, second = (
-                        digests.get((station, _DIRECTIONS[components])) for station in pair.stations
+        numbers = sorted(self.sensors)
+        for run in slices(len(numbers), _DAYS_AT_ONCE):
+            planned = [self._plan(number) for number in numbers[run]]
+            days = correlate_days([order for _, order in planned], self.settings)
+            yield from zip(numbers[run], (jobs for jobs, _ in planned), days, strict=True)
+
+    def _plan(self, number: int) -> tuple[list[tuple[Pair, str, Job]], Order]:
+        sensors = self.sensors[number]
+        digests = {key: sensor.digest() for key, sensor in sensors.items()}
+        jobs = []
+        for pair in self.pairs:
+            for components in self.components:
+                first, second = (
+                    digests.get((station, _DIRECTIONS[components])) for station in pair.stations
+                )
+                if first and second:
+                    jobs.append(
+                        (pair, components, Job(first, second, pair.azimuths_rad(components)))
                     )
-                    if first and second:
-                        job = Job(first, second, pair.azimuths_rad(components))
-                        jobs.append((pair, components, job))
-            named = {digests[key]: sensor for key, sensor in sensors.items()}
-            path = self.cache / f"{np.datetime64(number, 'D')}.npz"
-            yield number, jobs, correlate_day(path, [job[2] for job in jobs], named, self.settings)
+        named = {digests[key]: sensor for key, sensor in sensors.items()}
+        path = self.cache / f"{np.datetime64(number, 'D')}.npz"
+        return jobs, Order(path, [job for _, _, job in jobs], named)
 
 
 def noise_correlate(catalog: Catalog, options: Correlate) -> Run:

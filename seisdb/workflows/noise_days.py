@@ -5,6 +5,7 @@ import json
 import uuid
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +15,11 @@ import numpy as np
 from seisdb.arrays import Singles
 from seisdb.methods.noise.correlation import Ready, Windows, correlate, make_ready
 from seisdb.methods.noise.scales import DAY_S, Settings
-from seisdb.methods.parallel import slices, spread
+from seisdb.methods.parallel import farm, slices, spread
 from seisdb.workflows.station_days import Sensor, read_windows
 
 _RECIPE = 1  # raise it with any change to the processing, so that older caches go unused
+_UNREADABLE = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
 _BLOCK_SAMPLES = 2**19  # of one channel in memory; a fast day is taken a few windows at a time
 
 
@@ -43,32 +45,58 @@ class Day:
     damaged: set[str] = field(default_factory=set)
     computed: int = 0
 
+    def add(self, other: "Day") -> None:
+        self.results |= other.results
+        self.counts |= other.counts
+        self.damaged |= other.damaged
+        self.computed += other.computed
+
 
 def cache_folder(catalog_folder: Path, settings: Settings) -> Path:
     digest = hashlib.sha256(repr((_RECIPE, settings)).encode()).hexdigest()[:20]
     return catalog_folder / "cache" / "noise" / digest
 
 
-def correlate_day(
-    path: Path, jobs: list[Job], sensors: dict[str, Sensor], settings: Settings
-) -> Day:
-    """Do the jobs that the cache file lacks, and add them to it."""
-    day = _load(path)
-    if jobs := [job for job in jobs if job.key not in day.results]:
-        needed = {name: sensors[name] for job in jobs for name in (job.first, job.second)}
-        day.counts |= {name: Counter() for name in needed}
-        totals, windows = np.zeros((len(jobs), 2 * settings.lags + 1)), np.zeros(len(jobs), int)
-        in_day = int(DAY_S * settings.rate_hz + 1e-6) // settings.window
-        for block in slices(in_day, max(_BLOCK_SAMPLES // settings.window, 1)):
-            for row, (samples, count) in enumerate(_block(jobs, needed, block, settings, day)):
-                totals[row] += count * samples
-                windows[row] += count
-        means = (totals / np.maximum(windows, 1)[:, None]).astype(np.float32)
-        for job, mean, count in zip(jobs, means, windows.tolist(), strict=True):
-            day.results[job.key] = mean, count
-        day.computed = int(np.count_nonzero(windows))
-        if not day.damaged:  # a file that could not be read today may be readable tomorrow
-            _save(path, day)
+class Order(NamedTuple):
+    """A day's jobs, with their sensors by digest, and the file that may hold their results."""
+
+    cache: Path
+    jobs: list[Job]
+    sensors: dict[str, Sensor]
+
+
+def correlate_days(orders: list[Order], settings: Settings) -> Iterator[Day]:
+    """Do the jobs that each cache file lacks, and add them to it."""
+    missing = []
+    for order in orders:
+        known = _cached_jobs(order.cache)
+        missing.append(order._replace(jobs=[job for job in order.jobs if job.key not in known]))
+    found = farm(_correlate, settings, [order for order in missing if order.jobs], in_turn=True)
+    for order, lacking in zip(orders, missing, strict=True):
+        day = _load(order.cache)
+        if lacking.jobs:
+            day.add(next(found))
+        if lost := [job for job in order.jobs if job.key not in day.results]:  # to a damaged cache
+            day.add(_correlate(settings, order._replace(jobs=lost)))
+        if (lacking.jobs or lost) and not day.damaged:  # a file may be readable tomorrow
+            _save(order.cache, day)
+        yield day
+
+
+def _correlate(settings: Settings, order: Order) -> Day:
+    jobs = order.jobs
+    needed = {name: order.sensors[name] for job in jobs for name in (job.first, job.second)}
+    day = Day(counts={name: Counter() for name in needed})
+    totals, windows = np.zeros((len(jobs), 2 * settings.lags + 1)), np.zeros(len(jobs), int)
+    in_day = int(DAY_S * settings.rate_hz + 1e-6) // settings.window
+    for block in slices(in_day, max(_BLOCK_SAMPLES // settings.window, 1)):
+        for row, (samples, count) in enumerate(_block(jobs, needed, block, settings, day)):
+            totals[row] += count * samples
+            windows[row] += count
+    means = (totals / np.maximum(windows, 1)[:, None]).astype(np.float32)
+    for job, mean, count in zip(jobs, means, windows.tolist(), strict=True):
+        day.results[job.key] = mean, count
+    day.computed = int(np.count_nonzero(windows))
     return day
 
 
@@ -91,6 +119,14 @@ def _block(
     return spread(pair, jobs)
 
 
+def _cached_jobs(path: Path) -> set[str]:
+    try:
+        with path.open("rb") as file, np.load(file) as saved:
+            return set(json.loads(saved["index"].tobytes())[0])
+    except _UNREADABLE:
+        return set()
+
+
 def _load(path: Path) -> Day:
     try:
         with path.open("rb") as file, np.load(file) as saved:
@@ -100,7 +136,7 @@ def _load(path: Path) -> Day:
                 dict(zip(windows, results, strict=True)),
                 {name: Counter(own) for name, own in counts.items()},
             )
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+    except _UNREADABLE:
         return Day()
 
 

@@ -74,8 +74,7 @@ class DirectSystem(System):
 
     def _normal_of(self, groups: slice) -> Floats:
         offsets = self._offsets[groups.start : groups.stop + 1]
-        gram, explained = normal_matrix(*self._rows, offsets, self._basis, self.matrix.shape[1])
-        return gram - explained.T @ explained if explained.size else gram
+        return normal_matrix(*self._rows, offsets, self._basis, self.matrix.shape[1])
 
     def factor(self, penalty: sparse.csr_array) -> tuple[Floats, bool]:
         total = self.normal + penalty.toarray()

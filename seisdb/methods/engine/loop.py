@@ -1,9 +1,10 @@
 """The loop of every inversion: weight, linearise, regularise, solve, step back if need be."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Generic, Protocol, TypeVar
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass, field, replace
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.methods.engine import tuning
 from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
+from seisdb.methods.engine.checkpoint import Arrays, Checkpoint, digest
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
@@ -20,6 +22,7 @@ from seisdb.progress import log
 _MOST_DIRECT_UNKNOWNS = 600
 _STEP_LENGTHS = (1.0, 0.4, 0.1)
 _STEP_TOLERANCE = 5e-3
+_WORTH_SAVING_S = 1.0
 _RETUNE = 1.4  # the fall in the noise level that calls for another cross-validation
 
 
@@ -48,6 +51,17 @@ class Problem(Protocol[S]):
 
     def derivatives(self, state: S) -> sparse.csr_array:
         """Derivatives of the predictions by the model vector."""
+
+
+@runtime_checkable
+class Remembering(Protocol[S]):
+    """What a problem adds if its state depends on the way there, and not on the model alone."""
+
+    def keep(self, state: S) -> Arrays:
+        """What a checkpoint must hold besides the model."""
+
+    def restore(self, model: Floats, kept: Arrays, start: S) -> S:
+        """That state again, to the last bit."""
 
 
 @dataclass(frozen=True)
@@ -116,24 +130,25 @@ class Inversion(Generic[S]):
         `escape` may offer a better state than small steps can reach. It is asked once, when they
         stall or before the last iteration.
         """
-        resumed = bool(self.history)
-        if not resumed:
-            self.record()
-        for _ in range(2):  # the noise level and the events settle together
-            self._reweight()
-            self.state = self.problem.predict(self.state.model, self.state, self.weights)
-        if resumed:
-            self.record()
-        for left in reversed(range(self.settings.iterations)):
+        checkpoint = Checkpoint.named_by(self._start() if self.settings.iterations else ())
+        left, escaped = self._resume(checkpoint) or self._begin()
+        saved_at = time.monotonic()
+        while left:
+            left -= 1
             self._reweight()
             gain, length = self._step()
-            if escape and (gain < self.settings.tolerance or left <= 1):
+            if escape and not escaped and (gain < self.settings.tolerance or left <= 1):
                 before = self._cost(self.state)
-                self.state, escape = escape(self.state, self.weights), None
+                self.state, escaped = escape(self.state, self.weights), True
                 gain = 1 - self._cost(self.state) / max(before, 1e-300)
-            self.record(length)
             if gain < self.settings.tolerance and not (self._tuning and self.trade_off):
-                break
+                left = 0
+            self.history.append(Iteration.of(self.state.residual, self.weights, length))
+            # A job may hold thousands of small, quiet inversions, which are cheaper to repeat.
+            if not self.settings.quiet or time.monotonic() > saved_at + _WORTH_SAVING_S:
+                self._save(checkpoint, left, escaped)
+                saved_at = time.monotonic()
+            self._report()
         self._reweight()
         return self
 
@@ -156,6 +171,66 @@ class Inversion(Generic[S]):
         found = appraise(system, penalty, self.strength, colour[active], self.settings.seed)
         resolution[active], error[active] = found.resolution, found.standard_error
         return Appraisal(resolution, error)
+
+    def _begin(self) -> tuple[int, bool]:
+        """Settle the noise level and the events together. Return what `_resume` would."""
+        carried_on = bool(self.history)
+        if not carried_on:
+            self.record()
+        for _ in range(2):
+            self._reweight()
+            self.state = self.problem.predict(self.state.model, self.state, self.weights)
+        if carried_on:
+            self.record()
+        return self.settings.iterations, False
+
+    def _start(self) -> Iterator[np.ndarray]:
+        """Enough of the start to tell this inversion from any other of its job."""
+        data, prior = self.weights.data, self.problem.prior
+        rules = (
+            self.settings,
+            self.weights.loss,
+            self.caution,
+            len(self.history),
+            bool(prior.limits),
+        )
+        yield np.frombuffer(repr(rules).encode(), np.uint8)
+        yield from (self.state.model, self.state.residual, self.state.local.stiffness)
+        yield from (data.weight, data.held_out, self.weights.sigma, prior.penalty.known.data)
+
+    def _save(self, checkpoint: Checkpoint, left: int, escaped: bool) -> None:
+        facts = {
+            "progress": (left, escaped),
+            "numbers": (self.caution, self._tuned_at, self.weights.exponent, *self.strength),
+            "history": [astuple(record) for record in self.history],
+            "trade_off": [[astuple(one) for one in tried] for tried in self.trade_off],
+            "residual": digest([self.state.residual]),
+        }
+        own = self.problem.keep(self.state) if isinstance(self.problem, Remembering) else {}
+        checkpoint.save(facts, {"model": self.state.model, "sigma": self.weights.sigma, **own})
+
+    def _resume(self, checkpoint: Checkpoint) -> tuple[int, bool] | None:
+        """Take up saved progress. Return the iterations left, and whether `escape` was asked."""
+        if (saved := checkpoint.load()) is None:
+            return None
+        facts, arrays = saved
+        caution, tuned_at, exponent, *strength = facts["numbers"]
+        weights = replace(self.weights, sigma=arrays["sigma"], exponent=exponent)
+        if isinstance(self.problem, Remembering):
+            state = self.problem.restore(arrays["model"], arrays, self.state)
+        else:
+            state = self.problem.predict(arrays["model"], self.state, weights)
+        if digest([state.residual]) != facts["residual"]:  # another machine, which rounds otherwise
+            return None
+        self.state, self.weights, self.strength = state, weights, Strength(*strength)
+        self.caution, self._tuned_at = caution, tuned_at
+        self.history[:] = [Iteration(*record) for record in facts["history"]]
+        self.trade_off[:] = [
+            [tuning.Candidate(Strength(*strength), *rest) for strength, *rest in tried]
+            for tried in facts["trade_off"]
+        ]
+        self._say("Resuming from the checkpoint of iteration %d.", len(self.history) - 1)
+        return tuple(facts["progress"])
 
     def _reweight(self) -> None:
         self.weights = self.weights.refit(self.state.residual, self.state.local)
@@ -250,15 +325,18 @@ class Inversion(Generic[S]):
         self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)
 
-    def record(self, step_length: float = np.nan) -> None:
+    def record(self) -> None:
         """Add the present fit to the history, and report it."""
-        now = Iteration.of(self.state.residual, self.weights, step_length)
+        self.history.append(Iteration.of(self.state.residual, self.weights, np.nan))
+        self._report()
+
+    def _report(self) -> None:
+        now = self.history[-1]
         held_out = "" if np.isnan(now.held_out_rms) else f", held out {now.held_out_rms:.4g}"
         self._say(
             "iteration %d: RMS %.4g%s, mean absolute residual %.4g, %d data",
-            *(len(self.history), now.rms, held_out, now.mean_absolute, now.n_used),
+            *(len(self.history) - 1, now.rms, held_out, now.mean_absolute, now.n_used),
         )
-        self.history.append(now)
 
     def _say(self, message: str, *values: object) -> None:
         log.log(logging.DEBUG if self.settings.quiet else logging.INFO, message, *values)

@@ -9,6 +9,7 @@ from scipy import ndimage, sparse
 
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.methods.engine.appraisal import PROBES
+from seisdb.methods.engine.checkpoint import Arrays
 from seisdb.methods.engine.local import Elimination, Local
 from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.nodes import NodeGrid
@@ -100,6 +101,12 @@ class DelayProblem:
             residual = Elimination(previous.local, weight).remainder(residual)
             weight = weights.robust(residual)
         return Fit(model, residual, previous.local, predicted, rows)
+
+    def keep(self, state: Fit) -> Arrays:
+        return {"residual": state.residual}
+
+    def restore(self, model: Floats, kept: Arrays, start: Fit) -> Fit:
+        return Fit(model, kept["residual"], start.local, *self._forward(model))
 
     def derivatives(self, state: Fit) -> sparse.csr_array:
         parts = [state.rows @ self._gather, self._term_rows]

@@ -1,0 +1,148 @@
+"""Send work to the workers of a dask scheduler. Only `parallel.farm` calls this.
+
+Work travels as pickled bytes. So the scheduler needs no seisdb, a worker checks its version before
+it opens anything, and whatever a dead worker held can be made again.
+"""
+
+import logging
+import pickle
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import seisdb
+from seisdb.errors import SeisdbError
+from seisdb.progress import counted, log
+
+_CONNECT_S = 4
+_FIRST_WORKER_S = 20
+_PATIENCE_S = 30  # between looks at whether any worker is left
+_BATCHES_PER_THREAD = 8  # enough to even out the load, and few enough to cost little
+_MOST_IN_A_BATCH = 64
+
+
+@contextmanager
+def connected(address: str) -> Iterator["Cluster"]:
+    """Connect, and make sure that there are workers, and that they run this seisdb."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SeisdbError("--scheduler needs dask: `pip install '.[cluster]'`.") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach us as errors
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, EOFError):
+        raise SeisdbError(
+            f"No dask scheduler answers at {address}. Give the address that `dask scheduler` "
+            "printed, such as tcp://HOST:8786."
+        ) from None
+    try:
+        cluster = Cluster(client, address)
+        cluster.check_workers()
+        yield cluster
+    finally:
+        client.close(timeout=_CONNECT_S)
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._accept, self._apply = _tasks(seisdb.__version__)
+        self._sent: tuple[Any, Any] | None = None  # the last shared object, and its future
+
+    def check_workers(self) -> None:
+        with self._plain_errors():
+            try:
+                self._client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
+            except TimeoutError:
+                raise SeisdbError(
+                    f"The scheduler at {self._address} has no workers. Start some with "
+                    f"`dask worker {self._address}`."
+                ) from None
+            faults = self._client.run(self._accept, b"", on_error="return")
+        for worker, fault in faults.items():
+            if isinstance(fault, ImportError):
+                raise SeisdbError(f"Worker {worker}: {fault}")
+        log.info("Spreading the work over %s.", counted(len(faults), "worker"))
+
+    def map(
+        self, work: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+    ) -> Iterator[Any]:
+        with self._plain_errors():
+            if self._sent is None or self._sent[0] is not shared:
+                self._sent = shared, self._submit(self._accept, _pickled(shared))
+            held, threads = self._sent[1], max(sum(self._client.nthreads().values()), 1)
+            size = min(-(-len(items) // (_BATCHES_PER_THREAD * threads)), _MOST_IN_A_BATCH) or 1
+            tasks = (
+                self._submit(self._apply, held, _pickled((work, items[first : first + size])))
+                for first in range(0, len(items), size)
+            )
+            begun = deque(islice(tasks, _BATCHES_PER_THREAD * threads))
+            while begun:
+                yield from self._result(begun.popleft())
+                begun.extend(islice(tasks, 1))
+
+    def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            # Scattered data would die with their worker. These stay with the scheduler.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(task, *arguments, key=f"seisdb-{uuid.uuid4().hex}")
+
+    def _result(self, future: Any) -> list[Any]:
+        while True:
+            try:
+                return pickle.loads(future.result(timeout=_PATIENCE_S))
+            except TimeoutError:
+                if not self._client.nthreads():
+                    log.warning("Waiting for a worker: %s has none left.", self._address)
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except ImportError as error:
+            raise SeisdbError(f"A worker: {error}") from None
+        except KilledWorker:
+            raise SeisdbError(
+                "One task has killed several workers in turn. Give them more memory."
+            ) from None
+        except Exception as error:
+            lost = isinstance(error, CancelledError | CommClosedError)
+            if not lost and self._client.status == "running":
+                raise
+            raise SeisdbError(f"The scheduler at {self._address} has gone.") from None
+
+
+def _pickled(value: Any) -> bytes:
+    return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+
+def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
+    """The functions that workers run. Being nested, they travel whole and not by name."""
+
+    def accept(packed: bytes) -> bytes:
+        try:
+            from seisdb import __version__ as own
+        except ImportError:
+            raise ImportError(f"it has no seisdb. Install {version} there.") from None
+        if own != version:
+            raise ImportError(f"it has seisdb {own}, but this is {version}. Install the same.")
+        return packed
+
+    def apply(shared: bytes, batch: bytes) -> bytes:
+        work, items = pickle.loads(accept(batch))
+        from seisdb.methods.parallel import threads
+
+        common = pickle.loads(shared)
+        with threads(1):
+            return pickle.dumps([work(common, item) for item in items], pickle.HIGHEST_PROTOCOL)
+
+    return accept, apply
