@@ -1,6 +1,31 @@
 """Every command: its options, the function behind it, and an example."""
 
-from seisdb.cli.build import Command, Group
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    """A command. `options` and `action` are 'module:name' within seisdb.
+
+    The action is called as action(catalog, options), or as action(options) if `catalog` is "none".
+    A run or a text that it returns is printed.
+    """
+
+    summary: str
+    options: str
+    action: str
+    example: str
+    details: str = ""
+    catalog: str = "open"  # or "create" or "none"
+
+
+class Group(NamedTuple):
+    """Commands under one word, such as `invert`."""
+
+    summary: str
+    commands: Mapping[str, "Command | Group"]
+    example: str
+
 
 INVERT = {
     "1d": Command(
@@ -198,19 +223,30 @@ COMMANDS: dict[str, Command | Group] = {
     "test": Group(
         "Repeat an inversion to see how far it can be trusted.", TEST, "seisdb test split tomo"
     ),
+    "rerun": Command(
+        "Repeat a run, with changed options or over lists of them.",
+        "options.history:Rerun",
+        "workflows.rerun:rerun",
+        "seisdb rerun tomo --set spacing-km=8\nseisdb rerun tomo --set smoothing=10,20,40,80",
+        details="It reads the runs that the original read. With no change, it gives the same "
+        "tables. Lists of values make a sweep over every combination.",
+    ),
     "runs": Command(
-        "List the runs, oldest first.", "options.catalog:Output", "cli.reading:runs", "seisdb runs"
+        "List the runs, with their inputs and misfits.",
+        "options.history:Runs",
+        "cli.reading:runs",
+        "seisdb runs\nseisdb runs --kind invert-3d --sort held-out --limit 5",
     ),
     "show": Command(
-        "Show a run's results, inputs, parameters and tables.",
-        "options.catalog:Show",
+        "Show a run's results, lineage and the command that repeats it.",
+        "options.history:Show",
         "cli.reading:show",
         "seisdb show min1d@2",
     ),
     "compare": Command(
-        "Compare runs: misfit on shared data, hypocentres, parameters.",
-        "options.catalog:Compare",
-        "cli.reading:compare",
+        "Compare runs: misfit, hypocentres, station terms and models.",
+        "options.history:Compare",
+        "cli.comparison:compare",
         "seisdb compare located tomo",
     ),
     "sql": Command(
@@ -226,6 +262,21 @@ COMMANDS: dict[str, Command | Group] = {
         "seisdb query station_residuals --set run=min1d",
         catalog="create",
     ),
+    "rm": Command(
+        "Remove runs. Their ids are never used again.",
+        "options.history:Remove",
+        "cli.upkeep:remove",
+        "seisdb rm tomo@2\nseisdb rm min1d@1 --recursive --dry-run",
+        details="It refuses while other runs depend on them.",
+    ),
+    "check": Command(
+        "Verify every run, and report on the data.",
+        "options.history:Check",
+        "cli.upkeep:check",
+        "seisdb check\nseisdb check --clear",
+        details="Only a damaged run makes it fail. Leftovers of killed jobs and doubts about the "
+        "data are listed.",
+    ),
     "schema": Command(
         "Describe the tables and their columns.",
         "options.catalog:Schema",
@@ -240,3 +291,12 @@ SEISDB = Group(
     COMMANDS,
     "seisdb import network.sta picks.pha\nseisdb select --name good --max-gap 180",
 )
+
+
+def leaves(group: Group = SEISDB) -> Iterator[tuple[tuple[str, ...], Command]]:
+    """Every command, with the words that call it. Joined by "-", those are its runs' kind."""
+    for word, entry in group.commands.items():
+        if isinstance(entry, Group):
+            yield from (((word, *words), command) for words, command in leaves(entry))
+        else:
+            yield (word,), entry

@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)
     try:
         from seisdb.cli.build import build_group
-        from seisdb.cli.commands import SEISDB
+        from seisdb.commands import SEISDB
 
         build_group(SEISDB).main(arguments, prog_name="seisdb")
     except SystemExit as stop:

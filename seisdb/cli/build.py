@@ -5,39 +5,17 @@ import os
 import sys
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from seisdb import __version__
+from seisdb.commands import Command, Group
 from seisdb.errors import FileError, SeisdbError, suggestion
 
 _DB_HELP = "The catalog's folder; by default $SEISDB_DB, else ./catalog."
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-
-
-class Command(NamedTuple):
-    """A command. `options` and `action` are 'module:name' within seisdb.
-
-    The action is called as action(catalog, options), or as action(options) if `catalog` is "none".
-    A run or a text that it returns is printed.
-    """
-
-    summary: str
-    options: str
-    action: str
-    example: str
-    details: str = ""
-    catalog: str = "open"  # or "create" or "none"
-
-
-class Group(NamedTuple):
-    """Commands under one word, such as `invert`."""
-
-    summary: str
-    commands: Mapping[str, "Command | Group"]
-    example: str
 
 
 class _LazyGroup(TyperGroup):
@@ -202,14 +180,14 @@ def _perform(command: Command, options: Any, folder: str) -> None:
     from seisdb.cli.text import describe_run
     from seisdb.progress import shown_on_stderr
 
-    action = resolve_name(f"seisdb.{command.action}")
     with shown_on_stderr():
         if command.catalog == "none":
-            result = action(options)
+            result = resolve_name(f"seisdb.{command.action}")(options)
         else:
             from seisdb.store.catalog import Catalog
+            from seisdb.workflows.jobs import perform
 
-            result = action(Catalog(folder, create=command.catalog == "create"), options)
+            result = perform(command, Catalog(folder, create=command.catalog == "create"), options)
     if result is not None:
         print(result if isinstance(result, str) else describe_run(result))
     # Typer ends quietly on a closed pipe, but only if the write fails while it is in charge.

@@ -16,6 +16,7 @@ from seisdb.errors import SeisdbError
 from seisdb.options.catalog import Output
 from seisdb.progress import log
 from seisdb.store.catalog import Catalog
+from seisdb.store.folder import is_inside
 
 _TERMINAL_ROWS = 1000
 
@@ -67,8 +68,8 @@ def _form_of(path: str | None) -> str:
 
 
 def _checked_target(catalog: Catalog, path: str, force: bool) -> Path:
-    target, root = Path(path).resolve(), catalog.folder.resolve()
-    if target.is_relative_to(root / "runs") or target == root / "seisdb.json":
+    target = Path(path).resolve()
+    if is_inside(catalog.folder, target):
         raise SeisdbError(f"{path} belongs to the catalog. Write the result somewhere else.")
     if not target.parent.is_dir():
         raise SeisdbError(f"{path} cannot be written: there is no folder {target.parent}.")

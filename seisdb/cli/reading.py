@@ -1,25 +1,23 @@
 """The commands that read a catalog and print."""
 
 from dataclasses import asdict
-from typing import Any
 
 from seisdb.cli import text
 from seisdb.cli.output import as_json, write_result
 from seisdb.errors import SeisdbError
-from seisdb.options.catalog import Compare, Output, Query, Show, Sql
+from seisdb.options.catalog import Query, Sql
+from seisdb.options.history import Runs, Show
 from seisdb.store.catalog import Catalog
+from seisdb.store.views import records_sql
 
-_RUNS = """
-    SELECT run_id, kind, date_trunc('second', created_at) AS created_at, seconds,
-        (SELECT string_agg(DISTINCT input_run_id, ' ' ORDER BY input_run_id) FROM run_inputs
-         WHERE run_inputs.run_id = runs.run_id AND role != 'data') AS inputs
-    FROM runs ORDER BY runs.created_at, run_id
-"""
+_REMARKS = ("note", "rerun_of")
 
 
-def runs(catalog: Catalog, options: Output) -> None:
+def runs(catalog: Catalog, options: Runs) -> None:
     """List the runs."""
-    write_result(catalog, _RUNS, {}, options)
+    from seisdb.workflows.history import COLUMNS, list_runs
+
+    write_result(catalog, records_sql(COLUMNS, list_runs(catalog, options)), {}, options)
 
 
 def sql(catalog: Catalog, options: Sql) -> None:
@@ -46,58 +44,27 @@ def query(catalog: Catalog, options: Query) -> str | None:
 
 def show(catalog: Catalog, options: Show) -> str:
     """Describe one run."""
+    from seisdb.workflows.history import lineage
+    from seisdb.workflows.recipes import Recipe
+
     run = catalog.run(options.run)
+    recipe = Recipe.of(run)
+    command = recipe and recipe.command_line(run.name)
     if options.format == "json":
-        return as_json({"run_id": run.id, **asdict(run)}, indent=1)
-    sections: dict[str, dict[str, Any]] = {
-        "Run": {"kind": run.kind, "created (UTC)": run.created_at[:19], "seconds": run.seconds},
-        "Inputs": run.inputs,
-        "Parameters": {
-            key: value if isinstance(value, str) else as_json(value)
-            for key, value in run.parameters.items()
-            if value not in (None, [])
-        },
-        "Rows": {name: table["rows"] for name, table in run.tables.items()},
+        return as_json({"run_id": run.id, **asdict(run), "command": command}, indent=1)
+    facts = {"kind": run.kind, "created (UTC)": run.created_at[:19], "seconds": run.seconds}
+    facts |= {key.replace("_", " "): run.notes[key] for key in _REMARKS if key in run.notes}
+    parameters = {
+        key: value if isinstance(value, str) else as_json(value)
+        for key, value in run.parameters.items()
+        if value not in (None, [])
     }
-    parts = ["\n".join([title, *text.labelled(part)]) for title, part in sections.items() if part]
+    sections = {
+        "Run": text.labelled(facts),
+        "Inputs": [f"  {line}" for line in lineage(catalog, run)] if run.inputs else [],
+        "Parameters": text.labelled(parameters),
+        "Rows": text.labelled({name: table["rows"] for name, table in run.tables.items()}),
+        "Command": [f"  {command}"] if command else [],
+    }
+    parts = ["\n".join([title, *lines]) for title, lines in sections.items() if lines]
     return "\n\n".join([text.describe_run(run), *parts])
-
-
-def compare(catalog: Catalog, options: Compare) -> str:
-    """Set runs side by side."""
-    from seisdb.workflows.compare import compare_runs
-
-    found = compare_runs(catalog, options)
-    if options.format == "json":
-        return as_json(asdict(found), indent=1)
-    parts = [
-        _records("Unweighted misfit on the data that every run predicted", found.misfit),
-        _records(f"Hypocentre shifts from {found.runs[0]}", found.shifts),
-        _differences("Parameters that differ", found.runs, found.parameters),
-        _differences("Inputs that differ", found.runs, found.inputs),
-    ]
-    return "\n\n".join(parts)
-
-
-def _records(title: str, records: list[dict[str, Any]]) -> str:
-    if not records:
-        return f"{title}: none"
-    rows = [
-        [round(value, 4) if isinstance(value, float) else value for value in record.values()]
-        for record in records
-    ]
-    return f"{title}\n{text.table(list(records[0]), rows)}"
-
-
-def _differences(title: str, run_ids: list[str], values: dict[str, dict[str, Any]]) -> str:
-    records = [
-        {"": key, **{run_id: _setting(by_run[run_id]) for run_id in run_ids}}
-        for key, by_run in values.items()
-    ]
-    return _records(title, records)
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, list):
-        return ",".join(map(str, value))
-    return "-" if value is None else str(value)

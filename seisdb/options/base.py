@@ -80,6 +80,10 @@ class Declaration:
             return self.metavar or self.key.upper()
         return "--" + self.key.replace("_", "-")
 
+    @property
+    def names_runs(self) -> bool:
+        return (self.metavar or "").startswith("RUN")
+
     def check(self, value: Any) -> Any:
         """Return a value, or its text, in the declared type; refuse what is not allowed."""
         if value is None and self.is_optional:
@@ -178,5 +182,5 @@ class Options:
         return {
             declared.key: getattr(self, declared.field_name)
             for declared in declarations(type(self))
-            if declared.key != "name"
+            if declared.key not in ("name", "note", "scheduler")
         }

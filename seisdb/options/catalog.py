@@ -48,23 +48,6 @@ class Query(Output):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Report(Options):
-    format: Literal["table", "json"] = option("table", "Form of the result.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Show(Report):
-    run: str = option(REQUIRED, "A run's id, or its name for the newest version.", positional=True)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Compare(Report):
-    runs: tuple[str, ...] = option(
-        REQUIRED, "Two or more runs; the first is the reference.", positional=True, metavar="RUN..."
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
 class Schema(Options):
     table: str | None = option(None, "Describe only this table.", positional=True)
     format: Literal["table", "markdown"] = option("table", "Form of the result.")

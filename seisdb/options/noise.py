@@ -5,12 +5,7 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import option
-from seisdb.options.shared import Named, parse_time
-
-
-@dataclass(frozen=True, kw_only=True)
-class Threaded(Named):
-    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
+from seisdb.options.shared import Threaded, parse_time
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,11 +24,22 @@ class Named(Options):
     name: str | None = option(
         None, "Name of the new run. Using a name again makes its next version.", metavar="NAME"
     )
+    note: str | None = option(None, "A remark to keep with the run.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.name is not None:
             check_run_name(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Threaded(Named):
+    """The options of any command whose work can be spread."""
+
+    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
+    scheduler: str | None = option(
+        None, "Spread the work over this dask scheduler's workers.", metavar="ADDRESS"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,11 +90,10 @@ class Selection(Named):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Computing(Selection):
+class Computing(Threaded, Selection):
     """The options of any command that computes on events."""
 
     seed: int = option(0, "Seed of every random choice.", minimum=0)
-    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
 
 
 def parse_region(text: str) -> tuple[float, float, float, float]:

@@ -5,16 +5,15 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import option
-from seisdb.options.shared import Named
+from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dispersed(Named):
+class Dispersed(Threaded):
     wave: Literal["rayleigh", "love"] | None = option(None, "Use only this wave.")
     kind: Literal["group", "phase"] | None = option(None, "Use only this kind of velocity.")
     period: tuple[float, ...] = option((), "Use only these periods, s.", above=0)
     loss: Literal["huber", "l2"] = option("huber", "huber resists outliers; l2 is least squares.")
-    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
 
 
 @dataclass(frozen=True, kw_only=True)

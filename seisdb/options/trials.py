@@ -5,14 +5,13 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, option
-from seisdb.options.shared import Named
+from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial(Named):
+class Trial(Threaded):
     run: str = option(REQUIRED, "The inversion to test.", positional=True, metavar="RUN")
     seed: int = option(0, "Seed of every random choice.", minimum=0)
-    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
 
 
 @dataclass(frozen=True, kw_only=True)

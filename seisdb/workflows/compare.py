@@ -5,28 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from seisdb.errors import SeisdbError
-from seisdb.options.catalog import Compare
+from seisdb.options.history import Compare
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
-
-Records = list[dict[str, Any]]
-
-# Held-out data are those that any of the runs held out. `n_fitted` shows whether a run saw them.
-_MISFIT = """
-    WITH predicted AS (
-        FROM residuals WHERE run_id IN $runs AND residual IS NOT NULL
-    ), common AS (
-        SELECT datum_id, bool_or(status = 'held_out') AS held_out FROM predicted
-        GROUP BY datum_id HAVING count(DISTINCT run_id) = len($runs)
-    ), grouped AS (
-        SELECT *, unnest(['all', phase, CASE WHEN held_out THEN 'held out' END]) AS data
-        FROM predicted JOIN common USING (datum_id)
-    )
-    SELECT data, run_id, count(*) AS n, count(*) FILTER (status != 'held_out') AS n_fitted,
-        sqrt(avg(residual * residual)) AS rms, avg(abs(residual)) AS mean_abs, unit
-    FROM grouped WHERE data IS NOT NULL GROUP BY data, run_id, unit
-    ORDER BY data != 'all', data = 'held out', data, unit, list_position($runs, run_id)
-"""
+from seisdb.workflows.compare_misfits import Misfits, Records
 
 _SHIFTS = """
     SELECT $run AS run_id, count(*) AS n_events,
@@ -40,50 +22,78 @@ _SHIFTS = """
     ) HAVING count(*) > 0
 """
 
+_TERMS = """
+    SELECT $run AS run_id, coalesce(a.network, '') AS network, a.station, a.phase,
+        a.term_s AS reference_s, b.term_s, b.term_s - a.term_s AS change_s
+    FROM {reference} AS a JOIN {other} AS b ON a.station = b.station AND a.phase = b.phase
+        AND (a.network = b.network OR coalesce(a.network, '') = '' OR coalesce(b.network, '') = '')
+    WHERE a.term_s IS NOT NULL AND b.term_s IS NOT NULL
+    ORDER BY abs(change_s) DESC, network, a.station, a.phase
+"""
+
 
 @dataclass(frozen=True)
 class Comparison:
-    """Misfits, shifts from the first run, and each differing parameter or input by run."""
+    """Every change is from the first run. `parameters` and `inputs` hold what differs, by run."""
 
     runs: list[str]
     misfit: Records
+    misfit_changes: Records
+    stations: Records
     shifts: Records
+    station_terms: Records
+    models: Records
     parameters: dict[str, dict[str, Any]]
     inputs: dict[str, dict[str, Any]]
 
 
 def compare_runs(catalog: Catalog, options: Compare) -> Comparison:
-    """Compare misfits on shared data, hypocentres, parameters and inputs."""
+    """Compare misfits on shared data, hypocentres, station terms, models and settings."""
     runs = list({run.id: run for run in map(catalog.run, options.runs)}.values())
     if len(runs) < 2:
         raise SeisdbError("Name at least two different runs to compare.")
-    predicting = [run.id for run in runs if "residuals" in run.tables]
+    misfits = Misfits(catalog, [run for run in runs if "residuals" in run.tables])
+    settings = {
+        run.id: {"kind": run.kind, **run.parameters, "derived": None, "threads": None}
+        for run in runs
+    }
     return Comparison(
         runs=[run.id for run in runs],
-        misfit=_records(catalog, _MISFIT, {"runs": predicting}) if predicting else [],
-        shifts=[record for other in runs[1:] for record in _shifts(catalog, runs[0], other)],
-        parameters=_differences({run.id: {"kind": run.kind, **run.parameters} for run in runs}),
+        misfit=misfits.overall(),
+        misfit_changes=misfits.changes(),
+        stations=misfits.by_station(),
+        shifts=_against_first(catalog, runs, "origins", _SHIFTS),
+        station_terms=_against_first(catalog, runs, "station_terms", _TERMS),
+        models=_models(catalog, runs),
+        parameters=_differences(settings),
         inputs=_differences({run.id: run.inputs for run in runs}),
     )
 
 
-def _shifts(catalog: Catalog, reference: Run, other: Run) -> Records:
-    sql = _SHIFTS.format(
-        reference=catalog.written(reference, "origins"), other=catalog.written(other, "origins")
-    )
-    return _records(catalog, sql, {"run": other.id})
+def _against_first(catalog: Catalog, runs: list[Run], table: str, sql: str) -> Records:
+    reference, *others = (catalog.written(run, table) for run in runs)
+    return [
+        record
+        for run, other in zip(runs[1:], others, strict=True)
+        for record in catalog.records(sql.format(reference=reference, other=other), {"run": run.id})
+    ]
 
 
-def _records(catalog: Catalog, sql: str, parameters: Mapping[str, Any]) -> Records:
-    with catalog.cursor(sql, parameters) as cursor:
-        names = [column[0] for column in cursor.description]
-        return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+def _models(catalog: Catalog, runs: list[Run]) -> Records:
+    others = [run for run in runs[1:] if "models" in run.tables]
+    if not others or "models" not in runs[0].tables:
+        return []
+    from seisdb.workflows.compare_models import model_changes
+
+    return model_changes(catalog, runs[0], others)
 
 
 def _differences(by_run: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     differing = {}
     for key in dict.fromkeys(key for values in by_run.values() for key in values):
         first, *others = settings = [values.get(key) for values in by_run.values()]
-        if any(other != first for other in others):
+        if any(other != first for other in others) and any(
+            one not in (None, []) and one is not False for one in settings
+        ):
             differing[key] = dict(zip(by_run, settings, strict=True))
     return differing

@@ -8,7 +8,7 @@ from typing import Literal
 import pytest
 
 from seisdb.cli import build, main
-from seisdb.cli.commands import COMMANDS
+from seisdb.commands import COMMANDS
 from seisdb.options.base import REQUIRED, option
 from seisdb.options.shared import Computing
 

@@ -1,0 +1,74 @@
+"""The list of runs, and each run's lineage."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from typing import Any
+
+from seisdb.options.history import Runs
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
+
+COLUMNS = {
+    **{"run_id": "VARCHAR", "kind": "VARCHAR", "created_at": "TIMESTAMP", "seconds": "DOUBLE"},
+    **{"inputs": "VARCHAR", "rms": "DOUBLE", "held_out_rms": "DOUBLE", "note": "VARCHAR"},
+}
+_SORTED_BY = {"created": "created_at", "misfit": "rms", "held-out": "held_out_rms"}
+
+
+def list_runs(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
+    """One row of `COLUMNS` for each run that passes. Runs that lack the sort's key come last."""
+    kinds = [f"{kind.replace(' ', '-')}-" for kind in options.kind] or [""]
+    runs = [
+        run
+        for run in catalog.runs()
+        if f"{run.kind}-".startswith(tuple(kinds)) and fnmatchcase(run.name, options.name or "*")
+    ]
+    if options.sort == "name":
+        runs.sort(key=lambda run: (run.name, run.version))
+    misfits = catalog.misfits(runs)
+    rows = [_row(run, misfits.get(run.id, {})) for run in runs]
+    if (most := options.max_misfit) is not None:
+        rows = [row for row in rows if row["rms"] is not None and row["rms"] <= most]
+    key = _SORTED_BY.get(options.sort, options.sort)
+    if key in ("name", "created_at"):
+        return rows[:: -1 if options.reverse else 1][: options.limit]
+    known = [row for row in rows if row[key] is not None]
+    known.sort(key=lambda row: row[key], reverse=options.reverse)
+    return [*known, *(row for row in rows if row[key] is None)][: options.limit]
+
+
+def _row(run: Run, misfit: dict[str, Any]) -> dict[str, Any]:
+    named = {one for role, ids in run.inputs.items() if role != "data" for one in ids}
+    return {
+        "run_id": run.id,
+        "kind": run.kind,
+        "created_at": run.created_at[:19],
+        "seconds": run.seconds,
+        "inputs": " ".join(sorted(named)) or None,
+        **{key: misfit.get(key) and float(f"{misfit[key]:.6g}") for key in ("rms", "held_out_rms")},
+        "note": run.notes.get("note"),
+    }
+
+
+def lineage(catalog: Catalog, run: Run) -> list[str]:
+    """The lines of a tree of all that a run rests on. A run that recurs is opened only once."""
+    by_id, opened = {one.id: one for one in catalog.runs()}, {run.id}
+
+    def branches(parent: Run, indent: str) -> Iterator[str]:
+        roles: dict[str, list[str]] = {}
+        for role, ids in parent.inputs.items():
+            for one in ids:
+                if role != "data" or one not in opened:
+                    roles.setdefault(one, []).append(role)
+        opened.update(parent.inputs.get("data", ()))  # most runs read the same imports
+        for number, (one, names) in enumerate(roles.items(), start=1):
+            fork, stem = ("└─ ", "   ") if number == len(roles) else ("├─ ", "│  ")
+            child = by_id.get(one)
+            again = child is not None and one in opened and bool(child.inputs)
+            state = "missing" if child is None else child.kind + again * ", as above"
+            yield f"{indent}{fork}{', '.join(names)}: {one} ({state})"
+            if child is not None and not again:
+                opened.add(one)
+                yield from branches(child, indent + stem)
+
+    return [f"{run.id} ({run.kind})", *branches(run, "")]

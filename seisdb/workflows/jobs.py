@@ -1,0 +1,46 @@
+"""What surrounds every command, whoever calls it: its note, its checkpoints and its cluster."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pkgutil import resolve_name
+from typing import Any
+
+from seisdb import __version__
+from seisdb.commands import Command
+from seisdb.options.base import Options
+from seisdb.options.shared import Named, Threaded
+from seisdb.store.catalog import Catalog
+from seisdb.store.staging import CHECKPOINTS, workspace, write_error
+
+
+def perform(command: Command, catalog: Catalog, options: Options) -> Any:
+    """Call a command's function."""
+    action = resolve_name(f"seisdb.{command.action}")
+    if isinstance(options, Named) and options.note:
+        catalog.notes["note"] = options.note
+    if not isinstance(options, Threaded):
+        return action(catalog, options)
+    from seisdb.methods.parallel import workers
+
+    with _resumable(catalog, command, options), workers(options.scheduler):
+        return action(catalog, options)
+
+
+@contextmanager
+def _resumable(catalog: Catalog, command: Command, options: Threaded) -> Iterator[None]:
+    """Keep checkpoints until the job succeeds. A read-only catalog is refused here, at once."""
+    from seisdb.methods.engine.checkpoint import checkpoints_in
+
+    identity = __version__, command.action, {**options.parameters(), "threads": None}
+    name = CHECKPOINTS + hashlib.sha256(ascii(identity).encode()).hexdigest()[:20]
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(workspace(catalog.folder, name))
+        except OSError as error:
+            raise write_error(catalog.folder, error) from None
+        with checkpoints_in(folder):
+            yield
+        with suppress(OSError):
+            for path in folder.iterdir():
+                path.unlink(missing_ok=True)

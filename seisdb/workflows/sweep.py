@@ -1,0 +1,154 @@
+"""One run repeated over lists of options: each trial is a run, and one more run sums them up."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from seisdb.errors import SeisdbError
+from seisdb.methods.parallel import farm, threads
+from seisdb.options.history import Rerun
+from seisdb.progress import counted, hushed, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.runs import Run
+from seisdb.workflows.model_size import model_size
+from seisdb.workflows.rerun import Attempt
+from seisdb.workflows.results import Summary, figures
+
+_MISFITS = ("rms", "mean_abs", "held_out_rms", "held_out_mean_abs", "unit")
+Draft = tuple[str, dict[str, Any], dict[str, Any]]  # what `Catalog.publish` takes
+
+
+def sweep(catalog: Catalog, run: Run, attempts: list[Attempt], options: Rerun) -> Run:
+    """Run the attempts side by side. One that fails is listed with its reason."""
+    first = attempts[0].changes
+    varied = [key for key in first if any(one.changes[key] != first[key] for one in attempts)]
+    log.info("Sweeping %s over %s.", " and ".join(varied), counted(len(attempts), "run"))
+    rows = []
+    with threads(options.threads):
+        for attempt, outcome in zip(attempts, _outcomes(catalog, attempts), strict=True):
+            rows.append(_row(catalog, {key: attempt.changes[key] for key in varied}, outcome))
+            log.info("%s: %s", _label(rows[-1]), rows[-1]["member_run_id"] or outcome)
+    done = [row for row in rows if row["member_run_id"]]
+    if not done:
+        raise SeisdbError(f"Every run of the sweep failed. The first: {rows[0]['status']}")
+    summary = _ranked(done) | {_label(row): _figures(row) for row in rows}
+    table = {key: [row.get(key) for row in rows] for key in done[0]}
+    table |= {
+        "member": list(range(1, len(rows) + 1)),
+        "settings": list(map(json.dumps, table["settings"])),
+    }
+    inputs = {"swept": [run.id], "member": [row["member_run_id"] for row in done]}
+    catalog = Catalog(catalog.folder, notes=catalog.notes)
+    name = _name(run, options)
+    return catalog.commit("sweep", name, options, inputs, {"sweep_members": table}, summary)
+
+
+def member_name(run: Run, options: Rerun) -> str:
+    return f"{_name(run, options)[:93]}-member"
+
+
+def _name(run: Run, options: Rerun) -> str:
+    return options.name or f"{run.name[:94]}-sweep"
+
+
+def _outcomes(catalog: Catalog, attempts: list[Attempt]) -> Iterator[Run | str]:
+    """Each attempt's run, or why it has none. Only this process commits, and in order."""
+    given = [one.options.parameters() for one in attempts]
+    if any(one.get("ensemble") or one.get("starts") for one in given):
+        yield from map(_run_here, attempts)  # an ensemble commits many runs, and spreads itself
+        return
+    for draft in farm(_draft, None, attempts):
+        yield draft if isinstance(draft, str) else catalog.publish(*draft)
+
+
+def _run_here(attempt: Attempt) -> Run | str:
+    try:
+        return attempt.run()
+    except SeisdbError as error:
+        return str(error)
+
+
+class _Drafted(Exception):
+    """Carries a finished run out of its workflow, in place of a commit."""
+
+
+class _Drafting(Catalog):
+    """A catalog that can only be read."""
+
+    def publish(self, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> NoReturn:
+        whole = {key: _whole(key, table) for key, table in tables.items()}
+        raise _Drafted(name, record, whole)
+
+
+def _whole(name: str, table: Any) -> Any:
+    """A table that comes in parts cannot travel."""
+    if not isinstance(table, Iterator):
+        return table
+    import pyarrow as pa
+
+    from seisdb.store.commit import conform
+
+    return pa.concat_tables([conform(name, part) for part in table])
+
+
+def _draft(_: None, attempt: Attempt) -> Draft | str:
+    options: Any = attempt.options
+    alone = replace(options, threads=1) if hasattr(options, "threads") else options
+    try:
+        with hushed():
+            replace(attempt, catalog=_Drafting.like(attempt.catalog), options=alone).run()
+    except _Drafted as drafted:
+        return drafted.args
+    except SeisdbError as error:
+        return str(error)
+    raise AssertionError(f"{attempt.action} did not commit")
+
+
+def _row(catalog: Catalog, settings: dict[str, Any], outcome: Run | str) -> dict[str, Any]:
+    if isinstance(outcome, str):
+        return {"member_run_id": None, "settings": settings, "status": outcome}
+    norm, roughness = model_size(Catalog(catalog.folder), outcome)
+    return {
+        "member_run_id": outcome.id,
+        "settings": settings,
+        **{key: (outcome.misfit or {}).get(key) for key in _MISFITS},
+        "model_norm_percent": norm,
+        "model_roughness_percent": roughness,
+        "rank": None,
+        "status": "done",
+    }
+
+
+def _ranked(rows: list[dict[str, Any]]) -> Summary:
+    """Rank the rows, and name the best."""
+    for key, judge in (("held_out_mean_abs", "held-out"), ("mean_abs", "fitted")):
+        if all(row[key] is not None for row in rows):
+            ranked = sorted(rows, key=lambda row: row[key])
+            for rank, row in enumerate(ranked, start=1):
+                row["rank"] = rank
+            return {f"best on {judge} data": f"{ranked[0]['member_run_id']}, {_label(ranked[0])}"}
+    return {}
+
+
+def _label(row: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return ",".join(map(text, value))
+        return (
+            f"{value:.10g}" if isinstance(value, float) else "default" if value is None else value
+        )
+
+    return " ".join(f"{key}={text(value)}" for key, value in row["settings"].items())
+
+
+def _figures(row: dict[str, Any]) -> str:
+    """One point of the trade-off curve."""
+    forms = {
+        "rms": "RMS {}",
+        "held_out_rms": "held out {}",
+        "model_norm_percent": "model size {}%",
+        "model_roughness_percent": "roughness {}%",
+    }
+    parts = [form.format(figures(row[key])) for key, form in forms.items() if row.get(key)]
+    return ", ".join([row["member_run_id"] or f"failed: {row['status']}", *parts])
