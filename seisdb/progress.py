@@ -47,3 +47,14 @@ def listed(names: Sequence[object], most: int = 8) -> str:
     """Write the first few names, and say how many more there are."""
     shown = ", ".join(str(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def figure(value: object) -> str:
+    """Write a value for a summary: counts with commas, measures to four figures."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(figure, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if value is None:
+        return "-"
+    return f"{value:,}" if type(value) is int else str(value)

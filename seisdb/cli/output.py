@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import sys
-import uuid
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from itertools import islice
@@ -16,7 +15,7 @@ from seisdb.errors import SeisdbError
 from seisdb.options.catalog import Output
 from seisdb.progress import log
 from seisdb.store.catalog import Catalog
-from seisdb.store.folder import is_inside
+from seisdb.store.output_files import output_file
 
 _TERMINAL_ROWS = 1000
 
@@ -31,14 +30,11 @@ def write_result(
             raise SeisdbError("Parquet is not for a terminal. Add -o FILE.")
         _write(catalog, sql, parameters, form, sys.stdout)
         return
-    target = _checked_target(catalog, options.output, options.force)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            _write(catalog, sql, parameters, form, file)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with (
+        output_file(catalog, options.output, options.force) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        _write(catalog, sql, parameters, form, file)
 
 
 def as_json(value: Any, indent: int | None = None) -> str:
@@ -65,19 +61,6 @@ def _form_of(path: str | None) -> str:
         return "table"
     suffix = Path(path).suffix.lower().lstrip(".")
     return suffix if suffix in ("json", "parquet") else "csv"
-
-
-def _checked_target(catalog: Catalog, path: str, force: bool) -> Path:
-    target = Path(path).resolve()
-    if is_inside(catalog.folder, target):
-        raise SeisdbError(f"{path} belongs to the catalog. Write the result somewhere else.")
-    if not target.parent.is_dir():
-        raise SeisdbError(f"{path} cannot be written: there is no folder {target.parent}.")
-    if target.exists() and not target.is_file():
-        raise SeisdbError(f"{path} is not an ordinary file.")
-    if target.exists() and not force:
-        raise SeisdbError(f"{path} exists. Add --force to replace it.")
-    return target
 
 
 def _rows(result: Any) -> Iterator[tuple[Any, ...]]:

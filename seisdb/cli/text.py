@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from seisdb.progress import figure
 from seisdb.store.runs import Run
 
 
@@ -16,17 +17,6 @@ def labelled(values: Mapping[str, Any]) -> list[str]:
     """Write one indented line for each label and its value."""
     width = max(map(len, values), default=0)
     return [f"  {label:<{width}}  {figure(value)}".rstrip() for label, value in values.items()]
-
-
-def figure(value: Any) -> str:
-    """Write a value for a summary: counts with commas, measures to four figures."""
-    if isinstance(value, list | tuple):
-        return ", ".join(map(figure, value))
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    if value is None:
-        return "-"
-    return f"{value:,}" if type(value) is int else str(value)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

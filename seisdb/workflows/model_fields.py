@@ -102,10 +102,13 @@ def read_fields(catalog: Catalog, run: Run) -> dict[Key, LayerField | NodeField]
     fields: dict[Key, LayerField | NodeField] = {} if "model_nodes" in run.tables else {**layered}
     rows = catalog.query(
         f"""SELECT quantity, wave, period_s, frequency_hz, longitude, latitude,
-            coalesce(depth_km, 0) AS depth_km, value, {_SAMPLED}
+            coalesce(depth_km, 0) AS depth_km, value, reference, coverage, resolution,
+            standard_error, n_rays, {_SAMPLED}
         FROM {catalog.written(run, "model_nodes")} UNION ALL BY NAME
         SELECT 'interface_' || interface AS quantity, longitude, latitude, 0 AS depth_km,
-            depth_km AS value, {_SAMPLED} FROM {catalog.written(run, "model_interfaces")}"""
+            depth_km AS value, reference_km AS reference, coverage, resolution,
+            standard_error_km AS standard_error, n_rays, {_SAMPLED}
+        FROM {catalog.written(run, "model_interfaces")}"""
     )
     labels = [rows[name].tolist() for name in Key._fields[:2]]
     labels += [np.nan_to_num(rows[name]).tolist() for name in Key._fields[2:]]
@@ -118,7 +121,10 @@ def read_fields(catalog: Catalog, run: Run) -> dict[Key, LayerField | NodeField]
     if Key("vp") in fields and Key("vp_vs") not in fields and Key("vs") in fields:
         vp, vs = fields[Key("vp")], fields[Key("vs")]
         if isinstance(vp, NodeField) and isinstance(vs, NodeField) and _same_nodes(vp, vs):
-            ratio: Columns = {"value": vp.rows["value"] / vs.rows["value"]}
+            ratio = {name: vp.rows[name] / vs.rows[name] for name in ("value", "reference")}
+            for name in ("coverage", "resolution", "n_rays"):
+                ratio[name] = np.minimum(vp.rows[name], vs.rows[name])
+            ratio["standard_error"] = np.full(vp.rows["value"].size, np.nan)
             ratio["sampled"] = vp.rows["sampled"] & vs.rows["sampled"]
             fields[Key("vp_vs")] = NodeField(vp.rows | ratio, geometry, layered.get(Key("vp_vs")))
     return fields

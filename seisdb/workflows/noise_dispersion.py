@@ -121,16 +121,20 @@ def _substacks(catalog: Catalog, run: Run) -> dict[Key, list[Floats]]:
 
 def _curve(trace: Trace, row: Row, periods: Floats, band: Band, options: Dispersion) -> Curve:
     trace, distance = trace.side(options.side), row["distance_km"]
+    ridge = analyse(trace, search_of(trace, distance, band, options), options.phase_match)
+    return at_periods(ridge, periods, distance, row["components"])
+
+
+def search_of(trace: Trace, distance: float, band: Band, options: Dispersion) -> Search:
+    """Where to look in a one-sided trace, of stations that many kilometres apart."""
     slowest, fastest = options.velocity_km_s or (slowest_km_s(distance), FASTEST_KM_S)
-    search = Search(
+    return Search(
         (max(1 / band[1] / _BEYOND_BAND, 2.2 * trace.step_s), _BEYOND_BAND / band[0]),
         (distance / fastest, min(distance / slowest, 0.8 * trace.lags_s[-1])),
         options.alpha or natural_alpha(distance),
         options.min_snr,
         options.dechirp,
     )
-    ridge = analyse(trace, search, options.phase_match)
-    return at_periods(ridge, periods, distance, row["components"])
 
 
 def _tables(

@@ -35,9 +35,9 @@ def trace_rays(catalog: Catalog, options: TraceRays) -> Run:
     model, selected = read_model(catalog, options.model), select_events(catalog, options)
     place = selected.longitude, selected.latitude, selected.depth_km
     hypocentres = np.column_stack([np.zeros(len(selected)), *place])
-    data = _traceable(catalog, selected, hypocentres, model)
+    data = traceable(catalog, selected, hypocentres, model)
     with threads(options.threads):
-        paths = _trace(model, data.arrivals, hypocentres, options)
+        paths = trace(model, data.arrivals, hypocentres, options)
     tables = _tables(selected, data, hypocentres, paths)
     statuses, counts = np.unique(tables["rays"]["status"], return_counts=True)
     summary = {"rays traced": 0} | {
@@ -47,7 +47,7 @@ def trace_rays(catalog: Catalog, options: TraceRays) -> Run:
     return catalog.commit("rays", options.name, options, inputs, tables, summary)
 
 
-def _traceable(
+def traceable(
     catalog: Catalog, selected: Selected, hypocentres: Floats, model: StoredModel
 ) -> PickData:
     """A pick of no weight still has a ray: it may have been read for its polarity alone."""
@@ -63,9 +63,7 @@ def _traceable(
     return data
 
 
-def _trace(
-    model: StoredModel, arrivals: Arrivals, hypocentres: Floats, options: TraceRays
-) -> Paths:
+def trace(model: StoredModel, arrivals: Arrivals, hypocentres: Floats, options: TraceRays) -> Paths:
     structure = model.structure(arrivals, options)
     if isinstance(structure, GridStructure):
         return paths_in_grid(structure, hypocentres)

@@ -46,19 +46,30 @@ def natural_alpha(distance_km: float) -> float:
 
 def analyse(trace: Trace, search: Search, phase_match: bool) -> Ridge | None:
     """Measure a one-sided correlation. None if no wave arrives within the search."""
-    size = fft.next_fast_len(2 * len(trace.samples), real=True)
-    omega = 2 * np.pi * fft.rfftfreq(size, trace.step_s)
-    shortest, longest = search.periods_s
-    count = max(int(_FILTERS_PER_OCTAVE * np.log2(longest / shortest)), 3) + 1
-    centres = 2 * np.pi / np.geomspace(longest, shortest, count)
-    filters = np.exp(-search.alpha * (omega / centres[:, None] - 1) ** 2)
-    spectrum = fft.rfft(trace.samples * _fade_in(trace, search), size)
+    size, omega, _, filters, spectrum = _filter_bank(trace, search)
     ridge = _ridge(filters * spectrum, omega, size, trace, search)
     if ridge is not None and phase_match:
         cleaned = _phase_matched(spectrum, omega, size, ridge, trace, search)
         again = _ridge(filters * cleaned, omega, size, trace, search, ridge)
         ridge = again or ridge
     return None if ridge is None else _unwrapped(ridge)
+
+
+def envelopes(trace: Trace, search: Search) -> tuple[Floats, Floats]:
+    """The filters' periods, and the envelope that each gives at the trace's lags."""
+    size, _, periods_s, filters, spectrum = _filter_bank(trace, search)
+    return periods_s, np.abs(fft.ifft(filters * spectrum, size)[:, : len(trace.samples)])
+
+
+def _filter_bank(trace: Trace, search: Search) -> tuple[int, Floats, Floats, Floats, NDArray[Any]]:
+    """The transform's size and frequencies, the filters' periods and gains, and the spectrum."""
+    size = fft.next_fast_len(2 * len(trace.samples), real=True)
+    omega = 2 * np.pi * fft.rfftfreq(size, trace.step_s)
+    shortest, longest = search.periods_s
+    count = max(int(_FILTERS_PER_OCTAVE * np.log2(longest / shortest)), 3) + 1
+    periods_s = np.geomspace(longest, shortest, count)
+    filters = np.exp(-search.alpha * (omega / (2 * np.pi / periods_s[:, None]) - 1) ** 2)
+    return size, omega, periods_s, filters, fft.rfft(trace.samples * _fade_in(trace, search), size)
 
 
 def _fade_in(trace: Trace, search: Search) -> Floats:
