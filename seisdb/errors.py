@@ -13,6 +13,7 @@ class FileError(SeisdbError):
     def __init__(self, path: object, line: int | None, cause: str) -> None:
         place = f"{path}" if line is None else f"{path}, line {line}"
         super().__init__(f"{place}: {cause}")
+        self.path, self.line, self.cause = str(path), line, cause
 
 
 class NotDataError(FileError):

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisdb.formats.source import Line, Source
+from seisdb.formats.source import Line, Rejected, Source
+
+UNNAMED_PHASE = "?"
+# The weights of HYPO71's codes, which SEISAN and HYPOINVERSE share. Codes 4 to 9 have none.
+CODE_WEIGHTS = {" ": 1.0, "0": 1.0, "1": 0.75, "2": 0.5, "3": 0.25} | dict.fromkeys("456789", 0.0)
 
 
 @dataclass
@@ -16,20 +20,29 @@ class Contents:
 
     "events" holds the columns of both events and origins. Each of the "picks" has an `event`: its
     row in "events". With `linked_by_id`, an event is known by its source_id and time, so that other
-    files can refer to it; otherwise it is known by its origin.
+    files can refer to it; otherwise it is known by its origin, or failing that by its picks.
     """
 
     tables: dict[str, dict[str, Any]]
     notes: list[str] = field(default_factory=list)
     linked_by_id: bool = False
+    lasting_ids: bool = False  # a source_id stays with its event when the origin is revised
+    in_utc: bool = False  # --utc-offset does not apply, or has been applied
+    unkeyed: frozenset[str] = frozenset()  # columns that take no part in ids
+    rejected: list[Rejected] = field(default_factory=list)
 
 
 class Format(NamedTuple):
-    """A format's name for --format, how to recognise it, and how to read it."""
+    """A format's name for --format, how to recognise it, and how to read it.
+
+    Of several formats that recognise a file, the one with the least `doubt` reads it: 0 for a
+    format with a signature, and more for one known only by the shape of its lines.
+    """
 
     name: str
     sniff: Callable[[Source], bool]
     read: Callable[[Source], Contents]
+    doubt: int = 1
 
 
 def as_columns(names: str, rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
@@ -37,35 +50,82 @@ def as_columns(names: str, rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
     return {name: [row[index] for row in rows] for index, name in enumerate(names.split())}
 
 
+def coded_weight(line: Line, code: str) -> float:
+    if code not in CODE_WEIGHTS:
+        raise line.error(f'weight code "{code}" is not a digit.')
+    return CODE_WEIGHTS[code]
+
+
 class Bulletin:
     """Gathers a file in which each origin is followed by its picks."""
 
     _EVENT_COLUMNS = (
-        *("source_id", "time", "latitude", "longitude", "depth_km"),
-        *("magnitude", "gap_deg", "rms_s", "error_h_km", "error_z_km"),
+        *("source_id", "time", "latitude", "longitude", "depth_km", "event_type"),
+        *("magnitude", "gap_deg", "n_picks", "rms_s", "error_h_km", "error_z_km"),
     )
 
     def __init__(self) -> None:
         self.events: list[dict[str, Any]] = []
-        self.picks: list[tuple[int, str, str, int, float]] = []
+        self.picks: list[tuple[Any, ...]] = []
+        self.is_open = False
 
     def add_event(self, **columns: Any) -> None:
-        columns["source_id"] = columns.get("source_id") or str(len(self.events) + 1)
         self.events.append(columns)
+        self.is_open = True
+
+    def close(self) -> None:
+        """End the last event, so that the picks of a rejected origin cannot join it."""
+        self.is_open = False
+
+    def event(self, line: Line) -> dict[str, Any]:
+        """The event to which a line belongs."""
+        if not self.is_open:
+            raise line.error("expected an event's origin before any pick.")
+        return self.events[-1]
 
     def add_pick(self, line: Line, station: str, phase: str, seconds: str, weight: float) -> None:
         """Add a pick to the last event, given its travel time."""
-        if not self.events:
-            raise line.error("expected an event's origin before any pick.")
-        time = self.events[-1]["time"] + line.microseconds(seconds, "travel time")
-        self.picks.append((len(self.events) - 1, station, phase, time, weight))
+        time = self.event(line)["time"] + line.microseconds(seconds, "travel time")
+        self.add_arrival(line, station, phase, time, weight)
 
-    def contents(self, *notes: str) -> Contents:
+    def add_arrival(
+        self,
+        line: Line,
+        station: str,
+        phase: str,
+        time: int,
+        weight: float = 1.0,
+        network: str = "",
+        uncertainty_s: float | None = None,
+    ) -> None:
+        """Add a pick to the last event, given its time."""
+        self.event(line)
+        if not station:
+            raise line.error("the pick has no station.")
+        if weight < 0:
+            raise line.error(f"weight {weight:g} is negative.")
+        names = network, station, phase or UNNAMED_PHASE
+        self.picks.append((len(self.events) - 1, *names, time, weight, uncertainty_s))
+
+    def contents(self, *notes: str, lasting_ids: bool = False) -> Contents:
         events = {name: [event.get(name) for event in self.events] for name in self._EVENT_COLUMNS}
+        given = events["source_id"]
+        events["source_id"] = [text or str(row + 1) for row, text in enumerate(given)]
         tables = {"events": events}
         if self.picks:
-            tables["picks"] = as_columns("event station phase time weight", self.picks)
-        return Contents(tables, list(notes))
+            names = "event network station phase time weight uncertainty_s"
+            tables["picks"] = as_columns(names, self.picks)
+        return Contents(tables, list(notes), lasting_ids=lasting_ids and all(given))
+
+
+def station_list(
+    rows: Sequence[Sequence[Any]], terms: Sequence[Sequence[Any]] = ()
+) -> dict[str, dict[str, Any]]:
+    """Make tables of rows of code, place and elevation, and of code, phase and delay."""
+    tables = {"stations": as_columns("station latitude longitude elevation_m", rows)}
+    if any(term for _, _, term in terms):
+        tables["station_terms"] = as_columns("station phase term_s", terms)
+    return tables
 
 
 def layered_model(layers: dict[str, Any], interpolation: str) -> Contents:

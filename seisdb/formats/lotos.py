@@ -21,14 +21,11 @@ def _sniff_stations(source: Source) -> bool:
 def _read_stations(source: Source) -> Contents:
     stations = []
     for position, line in enumerate(source.lines(), 1):
-        longitude, latitude, depth, *label = line.fields("longitude, latitude, depth", 3)
-        place = line.number(latitude, "latitude"), line.number(longitude, "longitude")
-        depth_km = line.number(depth, "depth")
-        if depth_km > 15:
-            raise line.error(f"station depth {depth} km is too great; is it in metres?")
-        stations.append(
-            (str(position), *place, round(0 - 1000 * depth_km, 3), " ".join(label) or None)
-        )
+        with source.attempt(line):
+            longitude, latitude, depth, *label = line.fields("longitude, latitude, depth", 3)
+            place = line.number(latitude, "latitude"), line.number(longitude, "longitude")
+            height = 0 - line.elevation_m(depth, "km")
+            stations.append((str(position), *place, height, " ".join(label) or None))
     columns = as_columns("station latitude longitude elevation_m label", stations)
     return Contents({"stations": columns}, ["stations are named by their line number"])
 
@@ -47,23 +44,26 @@ def _read_rays(source: Source) -> Contents:
     bulletin = Bulletin()
     unknown: Counter[int] = Counter()
     lines = source.lines()
-    for header in lines:
+    for number, header in enumerate(lines):
         longitude, latitude, depth, count = header.fields("longitude, latitude, depth, count", 4, 4)
-        bulletin.add_event(
-            time=len(bulletin.events) * _EVENT_SPACING_US,
-            latitude=header.number(latitude, "latitude"),
-            longitude=header.number(longitude, "longitude"),
-            depth_km=header.number(depth, "depth"),
-        )
+        with source.attempt(header, bulletin.close):
+            bulletin.add_event(
+                source_id=str(number + 1),
+                time=number * _EVENT_SPACING_US,
+                latitude=header.number(latitude, "latitude"),
+                longitude=header.number(longitude, "longitude"),
+                depth_km=header.number(depth, "depth"),
+            )
         for found in range(header.integer(count, "count of picks")):
-            line = next(lines, None)
-            if line is None:
-                raise header.error(f"this event counts {count} picks, but {found} follow.")
-            phase, station, seconds = line.fields("phase code, station number, time", 3, 3)
-            code, number = line.integer(phase, "phase code"), line.integer(station, "station")
-            if code not in _PHASES:
-                unknown[code] += 1
-            bulletin.add_pick(line, str(number), _PHASES.get(code, str(code)), seconds, 1.0)
+            if (line := next(lines, None)) is None:
+                cause = f"this event counts {count} picks, but {found} follow."
+                source.reject(header, header.error(cause))
+                break
+            with source.attempt(line):
+                phase, station, seconds = line.fields("phase code, station number, time", 3, 3)
+                code, name = line.integer(phase, "phase code"), line.integer(station, "station")
+                bulletin.add_pick(line, str(name), _PHASES.get(code, str(code)), seconds, 1.0)
+                unknown.update({code} - _PHASES.keys())
     return bulletin.contents(
         "the file has no dates, so events get nominal times, 10 minutes apart from 1970-01-01",
         *(

@@ -1,19 +1,52 @@
-"""The files behind a path: itself, or those of a folder or of a tar or zip archive."""
+"""The files behind a path: itself, or those of a folder or of a tar or zip archive.
 
+Archives are read as streams and never unpacked to disk, so no name in one can lead anywhere.
+"""
+
+import bz2
 import gzip
+import io
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from seisdb.errors import FileError
+from seisdb.errors import FileError, NotDataError
 
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+CHUNK_BYTES = 1 << 16
+MOST_BYTES = 4_000_000_000  # of one file, decompressed
+ANY_RATIO_BYTES, MOST_RATIO = 250_000_000, 200  # of all that one packed file expands to
+MOST_LAYERS = 8
+MOST_MEMBERS = 250_000
+
+# A zip's password or unknown method raises RuntimeError, and a damaged name ValueError.
+_DAMAGE = (
+    *(OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError),
+    *(tarfile.TarError, zipfile.BadZipFile),
+)
 _CATALOG_PARTS = ("seisdb.json", "runs", "staging", "cache", "waveforms")
-_PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ")
+
+
+def _open_zstd(stream: Any) -> Any:
+    import pyarrow as pa
+
+    return pa.CompressedInputStream(stream, "zstd")
+
+
+_PACKERS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh\d(1AY|\x17rE)": ("bzip2", bz2.open),
+    rb"\xfd7zXZ": ("xz", lzma.open),
+    rb"\x28\xb5\x2f\xfd": ("Zstandard", _open_zstd),
+}
 
 
 class Member(NamedTuple):
@@ -21,21 +54,146 @@ class Member(NamedTuple):
     data: bytes  # decompressed
 
 
-def members(path: str, read: Callable[[str], bytes] | None = None) -> Iterator[Member]:
-    """Yield the files, at any depth. Archives are read in memory, and never unpacked to disk."""
-    if Path(path).is_dir():
-        for entry in _entries(Path(path)):
-            yield from members(str(entry), read)
+class Opened(NamedTuple):
+    """A file whose first chunk has been read. The rest must be read before the next file's."""
+
+    path: str
+    start: bytes
+    rest: Iterator[bytes]
+    is_plain: bool  # it lies on disk just so
+
+    def chunks(self) -> Iterator[bytes]:
+        return chain([self.start], self.rest)
+
+    def read(self) -> bytes:
+        if self.is_plain:
+            return Path(self.path).read_bytes()
+        whole = io.BytesIO()
+        for chunk in self.chunks():
+            if whole.write(chunk) and whole.tell() > MOST_BYTES:
+                raise _past_limit(self.path, f"expands to over {MOST_BYTES / 1e9:g} GB")
+        return whole.getvalue()
+
+
+def files_under(path: str) -> Iterator[str]:
+    """Yield a file's path, or those of a folder's files at any depth."""
+    if not Path(path).is_dir():
+        yield path
         return
-    if _is_archive(path):
-        yield from (Member(name, _decompressed(name, data)) for name, data in _unpacked(path))
-    else:
-        yield Member(path, (read or read_bytes)(path))
+    for entry in _entries(Path(path)):
+        yield from files_under(str(entry))
+
+
+def unpacked(path: str) -> Iterator[Opened]:
+    """Yield a file decompressed, or each file of an archive."""
+    with Path(path).open("rb") as file:
+        yield from _Unpacker(path).open(path, file, 0)
 
 
 def read_bytes(path: str) -> bytes:
-    """Read one file, gzipped or not."""
-    return _decompressed(path, Path(path).read_bytes())
+    """Read one file, compressed or not."""
+    for file in unpacked(path):
+        if file.path == path:
+            return file.read()
+    raise FileError(path, None, "this is an archive, not a single file.")
+
+
+class _Rejoined(io.RawIOBase):
+    """A file's chunks as a stream, for the next layer to read."""
+
+    def __init__(self, file: Opened) -> None:
+        self._chunks, self._left = file.chunks(), memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._left = self._left or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._left))
+        buffer[:size], self._left = self._left[:size], self._left[size:]
+        return size
+
+
+class _Unpacker:
+    """Opens the layers of one file on disk, and counts what they expand to."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._allowed_bytes = max(ANY_RATIO_BYTES, MOST_RATIO * Path(path).stat().st_size)
+        self._layer_bytes: Counter[int] = Counter()
+        self._members = 0
+
+    def open(
+        self, path: str, stream: Any, layer: int, packing: str = "archive"
+    ) -> Iterator[Opened]:
+        if layer > MOST_LAYERS:
+            raise _past_limit(self._path, f"is packed more than {MOST_LAYERS} times over")
+        chunks = self._chunks(path, stream, layer, packing)
+        file = Opened(path, next(chunks, b""), chunks, layer == 0 and Path(path).is_file())
+        for sign, (name, decompressing) in _PACKERS.items():
+            if re.match(sign, file.start):
+                inner = decompressing(io.BufferedReader(_Rejoined(file)))
+                yield from self.open(path, inner, layer + 1, name)
+                return
+        is_zip = file.start.startswith(b"PK\x03\x04")
+        if not (is_zip or _is_tar(file.start)):
+            yield file
+            return
+        for name, inner in self._zip_members(file) if is_zip else self._tar_members(file):
+            if not _is_hidden(name):
+                yield from self.open(f"{path}/{name}", inner, layer + 1)
+
+    def _chunks(self, path: str, stream: Any, layer: int, packing: str) -> Iterator[bytes]:
+        with _damage_named(path, packing if layer else "file"):
+            for chunk in iter(partial(stream.read, CHUNK_BYTES), b""):
+                self._layer_bytes[layer] += len(chunk)
+                if layer and self._layer_bytes[layer] > self._allowed_bytes:
+                    sizes = f"{ANY_RATIO_BYTES / 1e6:g} MB and {MOST_RATIO} times its size"
+                    raise _past_limit(self._path, f"expands to over {sizes}")
+                yield chunk
+
+    def _tar_members(self, file: Opened) -> Iterator[tuple[str, Any]]:
+        stream = io.BufferedReader(_Rejoined(file))
+        with _damage_named(file.path), tarfile.open(fileobj=stream, mode="r|") as archive:
+            for entry in archive:
+                self._count(1)
+                if entry.isfile():
+                    yield entry.name, archive.extractfile(entry)
+
+    def _zip_members(self, file: Opened) -> Iterator[tuple[str, Any]]:
+        whole = file.path if file.is_plain else io.BytesIO(file.read())
+        with _damage_named(file.path), zipfile.ZipFile(whole) as archive:
+            names = sorted(archive.namelist())
+            if {"[Content_Types].xml", "META-INF/manifest.xml"}.intersection(names):
+                cause = "this is an office document. Save its table as CSV."
+                raise NotDataError(file.path, None, cause)
+            self._count(len(names))
+            yield from ((name, archive.open(name)) for name in names if not name.endswith("/"))
+
+    def _count(self, members: int) -> None:
+        self._members += members
+        if self._members > MOST_MEMBERS:
+            raise _past_limit(self._path, f"holds over {MOST_MEMBERS:,} files")
+
+
+def _past_limit(path: str, excess: str) -> FileError:
+    return FileError(path, None, f"it {excess}, which is the limit. Unpack it yourself.")
+
+
+@contextmanager
+def _damage_named(path: str, packing: str = "archive") -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        state = "cannot be read" if packing in ("archive", "file") else "data are damaged"
+        raise FileError(path, None, f"the {packing} {state} ({error}).") from None
+
+
+def _is_tar(start: bytes) -> bool:
+    try:
+        return bool(tarfile.TarInfo.frombuf(start[: tarfile.BLOCKSIZE], "utf-8", "replace"))
+    except tarfile.HeaderError:
+        return False
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -52,40 +210,3 @@ def _entries(folder: Path) -> list[Path]:
 
 def _is_hidden(name: str) -> bool:
     return any(part.startswith(".") and part != ".." for part in PurePath(name).parts)
-
-
-def _is_archive(path: str) -> bool:
-    if not Path(path).is_file():  # a pipe can be read only once
-        return False
-    with Path(path).open("rb") as file:
-        start = file.read(262)
-    if start.startswith(b"PK\x03\x04"):
-        return True
-    try:
-        return (start.startswith(_PACKED) or start.endswith(b"ustar")) and tarfile.is_tarfile(path)
-    except _DAMAGE:
-        return False
-
-
-def _unpacked(path: str) -> Iterator[tuple[str, bytes]]:
-    try:
-        if tarfile.is_tarfile(path):
-            with tarfile.open(path) as tar:
-                for entry in tar:
-                    stream = tar.extractfile(entry) if entry.isfile() else None
-                    if stream and not _is_hidden(entry.name):
-                        yield f"{path}/{entry.name}", stream.read()
-            return
-        with zipfile.ZipFile(path) as archive:
-            for name in sorted(archive.namelist()):
-                if not (name.endswith("/") or _is_hidden(name)):
-                    yield f"{path}/{name}", archive.read(name)
-    except (*_DAMAGE, RuntimeError) as error:  # the last, for a password or an unknown method
-        raise FileError(path, None, f"the archive cannot be read ({error}).") from None
-
-
-def _decompressed(path: str, data: bytes) -> bytes:
-    try:
-        return gzip.decompress(data) if data.startswith(_PACKED[0]) else data
-    except _DAMAGE as error:
-        raise FileError(path, None, f"the gzip data are damaged ({error}).") from None

@@ -42,7 +42,12 @@ class Recordings:
         return self
 
     def __exit__(self, kind: Any, *_: Any) -> None:
-        for path in reversed(self._made if kind else []):
+        if kind:
+            self.discard()
+
+    def discard(self) -> None:
+        """Remove what was unpacked."""
+        for path in reversed(self._made):
             with suppress(OSError):
                 path.rmdir() if path.is_dir() else path.unlink()
 

@@ -1,74 +1,87 @@
-"""Delimited text as typed columns.
+"""A table's columns as text, numbers or times.
 
 Arrow converts whole columns. Where it refuses one, each distinct value is read in Python, which
 takes more spellings and can name the line at fault.
 """
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator
-from datetime import UTC, datetime, timedelta
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import TIME, Coded, encode, to_arrow, to_numpy
 from seisdb.errors import FileError
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.headers import Header
+from seisdb.formats.source import Rejected, is_number
+from seisdb.formats.spellings import ORDERS, read_angle, read_time
 
-_ALIASES = {"top_km": "depth_top_km", "vp": "vp_km_s", "vs": "vs_km_s"}
-_DELIMITERS = ",;\t|"
-_EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
-_MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a"}
-_TIME = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d*)?))? ?(Z|UTC|GMT)?",
-    re.IGNORECASE,
-)
-
-
-def split_header(line: Line) -> tuple[str, list[str]]:
-    """Return a header's delimiter and its column names, in lower case with underscores."""
-    text = line.text.lstrip("#")[:10_000]
-    delimiter = max(_DELIMITERS, key=text.count)
-    names = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in names]
-    # A short name stands for the full one only where the file lacks that.
-    return delimiter, [
-        name if _ALIASES.get(name) in names else _ALIASES.get(name, name) for name in names
-    ]
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a", "-", "--", "<na>"}
+_NO_TIME = np.iinfo(np.int64).min
+_TIME_TYPES = [pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in (None, "UTC")]
+_SIDES = {"latitude": "NS", "longitude": "EW"}
+Places = Callable[[Sequence[int]], Iterator[tuple[int, str]]]
 
 
 class Sheet:
-    """The rows under a header line."""
+    """The rows under a header. `places` gives the line and text of some of them."""
 
-    def __init__(self, source: Source, header: Line) -> None:
-        self._source, self.header = source, header
-        self._delimiter, self.names = split_header(header)
-        for name in self.names:
-            if name and self.names.count(name) > 1:
-                raise header.error(f'the header has "{name}" twice.')
+    def __init__(
+        self, header: Header, table: pa.Table, places: Places, commas_divide: bool = False
+    ) -> None:
+        self.header, self.reading = header, header.reading
+        self.layout, self._positions = header.match()
+        self.rejected: list[Rejected] = []
+        self._table, self._places, self._commas_divide = table, places, commas_divide
         self._has_decimal_commas = False
-        self._table = self._read_quickly() or self._read_by_row()
+        self._used: set[int] = set()
+        self._faults: dict[int, str] = {}
+        self._rows: Any = range(table.num_rows)
 
     def __len__(self) -> int:
         return self._table.num_rows
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._positions
+
+    def heading(self, name: str) -> str:
+        return self.header.headings[self._positions[name]]
+
+    def is_aliased(self, name: str) -> bool:
+        return name not in self or self.header.names[self._positions[name]] != name
+
+    def unused(self) -> list[str]:
+        names = enumerate(self.header.names)
+        return [name for position, name in names if name and position not in self._used]
+
+    def leave_out(self, *names: str) -> None:
+        self._used -= {self._positions[name] for name in names}
+
+    def sample(self, name: str) -> str:
+        """A column's first value, as text."""
+        values = self._as_text(self._column(name).drop_null().slice(0, 1000), name).to_pylist()
+        return next((text.strip() for text in values if text.strip().lower() not in _MISSING), "")
+
     def text(self, name: str) -> Coded:
         """Return a column without the blanks around its values; an empty value is null."""
-        raw = encode(self._column(name))
-        trimmed = encode([label.strip() or None for label in raw.labels])
-        return Coded(np.append(trimmed.codes, -1)[raw.codes], trimmed.labels)
+        return relabelled(encode(self._as_text(self._column(name), name)), str.strip)
 
     def numbers(self, name: str) -> Floats:
+        column = self._column(name)
         try:
-            values = to_numpy(self._column(name).cast(pa.float64()))
-        except pa.ArrowInvalid:
-            values = self._convert(name, self._number, "a number", np.float64(np.nan))
+            # Through text, a float32 becomes the decimal that its author wrote.
+            exact = column.cast(pa.string()) if column.type == pa.float32() else column
+            values = to_numpy(exact.cast(pa.float64()))
+        except pa.ArrowException:
+            text = self.text(name)
+            # Between commas, "1,234" might be a thousand, unless other values show that it is not.
+            thousands = (re.fullmatch(r"[^,]*|.*,\d{3}", label) for label in text.labels)
+            read = partial(self._number, name, not (self._commas_divide and all(thousands)))
+            values = self._convert(name, text, read, "a number", np.float64(np.nan))
         self.refuse(np.isinf(values), name, "is not a finite number")
         if self._has_decimal_commas:
             text = self.text(name)
@@ -76,117 +89,121 @@ class Sheet:
             self.refuse(points, name, "has a point, but other numbers have decimal commas")
         return values
 
-    def times(self, name: str) -> Any:
-        """Return UTC times as datetime64."""
-        column = self._column(name)
-        for kind in (TIME, pa.timestamp("us", "UTC")):
-            try:
-                column.slice(0, 100).cast(kind)  # Arrow is slow to refuse a long column.
-                return to_numpy(column.cast(kind))
-            except pa.ArrowInvalid:
-                continue
-        expected = "a time with the year first, such as 2008-01-31T16:51:49.37"
-        return self._convert(name, _time, expected, np.datetime64("NaT", "us"))
+    def times(self, name: str, text: Coded | None = None) -> Any:
+        """Return UTC times as datetime64: a column's own, or those of `text` made from it."""
+        if text is None and (times := self._times_by_arrow(name)) is not None:
+            return times
+        text = self.text(name) if text is None else text
+        order = self.reading.date_order or self._date_order(name, text)
+        read = partial(read_time, order=order, utc_offset_h=self.reading.utc_offset)
+        expected = "a time, such as 2008-01-31T16:51:49.37"
+        return self._convert(name, text, read, expected, _NO_TIME).view("datetime64[us]")
 
     def refuse(self, faulty: Flags, name: str, cause: str) -> None:
-        """Stop at the first faulty row, if there is one."""
-        if faulty.any():
-            row = int(faulty.argmax())
-            line, fields = next(islice(self._records(), row, None))
-            value = fields[self.names.index(name)].strip()[:60]
+        """Stop at the first faulty row, if there is one; with --skip-bad, mark them all."""
+        for row in np.flatnonzero(faulty).tolist():
+            value = str(self._column(name)[row].as_py() or "").strip()[:60]
             subject = f'{name} "{value}"' if value else name
-            raise FileError(self._source.path, line, f"{subject} {cause}.")
+            self._faults.setdefault(row, f"{subject} {cause}.")
+            if not self.reading.skip_bad:
+                raise self.error(row, self._faults[row])
+
+    def error(self, row: int, cause: str) -> FileError:
+        ((line, _),) = self._places([self._rows[row]])
+        if self.header.line is None:
+            return self.header.error(f"row {line}: {cause}")
+        return FileError(self.header.path, line, cause)
+
+    def drop_marked(self) -> bool:
+        """Move the marked rows to `rejected`. Tell whether there were any."""
+        rows = sorted(self._faults)
+        if not rows:
+            return False
+        places = self._places([self._rows[row] for row in rows])
+        for row, place in zip(rows, places, strict=True):
+            self.rejected.append(Rejected(self.header.path, *place, self._faults.pop(row)))
+        kept = np.ones(len(self), bool)
+        kept[rows] = False
+        self._table, self._rows = self._table.filter(to_arrow(kept)), np.asarray(self._rows)[kept]
+        self._has_decimal_commas = False
+        return True
 
     def _column(self, name: str) -> Any:
-        return self._table.column(self.names.index(name))
+        self._used.add(self._positions[name])
+        return self._table.column(self._positions[name])
 
-    def _convert(self, name: str, read: Callable[[str], Any], expected: str, null: Any) -> Any:
-        column = self.text(name)
+    def _as_text(self, column: Any, name: str) -> Any:
+        try:
+            if pa.types.is_floating(column.type):  # whose NaN is a missing value
+                column = to_arrow(to_numpy(column))
+            return column.cast(pa.string())
+        except pa.ArrowException:
+            raise self.header.error(f"{name} cannot be of type {column.type}.") from None
+
+    def _convert(
+        self, name: str, column: Coded, read: Callable[[str], Any], expected: str, null: Any
+    ) -> Any:
         values = np.full(len(column.labels) + 1, null)
+        faulty = np.zeros(len(values), bool)
         for code, label in enumerate(column.labels):
             try:
                 if label.lower() not in _MISSING:
                     values[code] = read(label)
             except (ValueError, OverflowError):
-                self.refuse(column.codes == code, name, f"is not {expected}")
+                faulty[code] = True
+                if not self.reading.skip_bad:
+                    self.refuse(column.codes == code, name, f"is not {expected}")
+        self.refuse(faulty[column.codes], name, f"is not {expected}")
         return values[column.codes]
 
-    def _number(self, text: str) -> float:
-        # Between commas, "1,234" might be a thousand; between semicolons it is a decimal comma.
-        if self._delimiter != "," and "," in text:
+    def _number(self, name: str, takes_commas: bool, text: str) -> float:
+        if takes_commas and "," in text:
             self._has_decimal_commas = True
             text = text.replace(",", ".")
-        if not is_number(text):
-            raise ValueError(text)
-        return float(text)
-
-    def _body(self) -> io.BytesIO:
-        stream = io.BytesIO(self._source.data)
-        for _ in range(self.header.position):
-            stream.readline()
-        return stream
-
-    def _read_quickly(self) -> pa.Table | None:
-        """Read a regular file with Arrow; return None if it needs a closer look."""
-        data, start = self._source.data, self._body().tell()
-        if _EMPTY_ROW_OR_COMMENT.search(data, start - 1) or (
-            b'"' in data and (data.count(b'"', start) % 2 or data.find(b' "', start) >= 0)
-        ):
-            return None
-        names = [str(index) for index in range(len(self.names))]
-        try:
-            return pyarrow.csv.read_csv(
-                pa.BufferReader(pa.py_buffer(data).slice(start)),
-                pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self._delimiter, newlines_in_values=b'"' in data
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                ),
+        if is_number(text):
+            return float(text)
+        if sides := _SIDES.get(name.rpartition("_")[2]):
+            return read_angle(
+                text, sides[:] if not self.reading.swap_lat_lon else "NSEW".replace(sides, "")
             )
-        except pa.ArrowInvalid:
-            return None
-
-    def _read_by_row(self) -> pa.Table:
-        width = len(self.names)
-        schema = pa.schema([(str(index), pa.string()) for index in range(width)])
-        records, batches = self._records(), []
-        while chunk := list(islice(records, 100_000)):
-            for line, fields in chunk:
-                if len(fields) < width or any(map(str.strip, fields[width:])):
-                    cause = f"the header has {width} columns, but this row has {len(fields)}."
-                    raise FileError(self._source.path, line, cause)
-            columns = [[fields[index] or None for _, fields in chunk] for index in range(width)]
-            arrays = [to_arrow(column, pa.string()).cast(pa.string()) for column in columns]
-            batches.append(pa.RecordBatch.from_arrays(arrays, schema=schema))
-        return pa.Table.from_batches(batches, schema)
-
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield each row with its line, passing over empty rows and comments."""
-        text = io.TextIOWrapper(self._body(), encoding="utf-8", newline="")
-        reader = csv.reader(text, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        line = self.header.position + 1
-        try:
-            for fields in reader:
-                is_comment = 0 < len(fields) < len(self.names) and fields[0].startswith("#")
-                if any(map(str.strip, fields)) and not is_comment:
-                    yield line, fields
-                line = self.header.position + reader.line_num + 1
-        except csv.Error as error:
-            raise FileError(self._source.path, line, f"bad quoting ({error}).") from None
-
-
-def _time(text: str) -> datetime:
-    if found := _TIME.fullmatch(text):
-        year, month, day, hour, minute = map(int, found.groups()[:5])
-        seconds = float((found[6] or "0").replace(",", "."))
-        if hour > 24 or minute > 59:
-            raise ValueError(text)
-        return datetime(year, month, day) + timedelta(hours=hour, minutes=minute, seconds=seconds)
-    if is_number(text):  # ISO 8601 would take some counts of seconds for dates.
         raise ValueError(text)
-    time = datetime.fromisoformat(text.replace("/", "-"))
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+    def _times_by_arrow(self, name: str) -> Any:
+        column = self._column(name)
+        if pa.types.is_timestamp(column.type):
+            kinds = [column.type]
+        else:
+            kinds = _TIME_TYPES if column.type in (pa.string(), pa.large_string()) else []
+        for kind in kinds:
+            with suppress(pa.ArrowInvalid):
+                column.slice(0, 100).cast(kind)  # Arrow is slow to refuse a long column.
+                times = to_numpy(column.cast(kind).cast(TIME, safe=False))
+                minutes = 0 if kind.tz else round(60 * self.reading.utc_offset)
+                return times - np.timedelta64(minutes, "m") if minutes else times
+        return None
+
+    def _date_order(self, name: str, text: Coded) -> str | None:
+        """Find the one order of day, month and year that makes dates of the most values."""
+        dates = {found[0] for label in text.labels if (found := _SHORT_DATE.match(label))}
+        readings = {order: {} for order in ORDERS}  # type: dict[str, dict[str, int]]
+        for order, date in ((order, date) for order in ORDERS for date in sorted(dates)):
+            with suppress(ValueError):
+                readings[order][date] = read_time(date, order)
+        most = max(map(len, readings.values()))
+        first, *others = (order for order in ORDERS if len(readings[order]) == most)
+        if rivals := [order for order in others if readings[order] != readings[first]]:
+            date = min(readings[first].items() ^ readings[rivals[0]].items())[0]
+            code = next(code for code, label in enumerate(text.labels) if label.startswith(date))
+            choices = " or ".join(f"--date-order {order}" for order in (first, *rivals))
+            cause = f'the order of day and month in "{date}" is ambiguous. Add {choices}.'
+            raise self.error(int(np.argmax(text.codes == code)), cause)
+        return first if most else None
+
+
+_SHORT_DATE = re.compile(r"\d\d?[-/. ]{1,2}\d\d?[-/. ]{1,2}(\d{4}|\d\d?)", re.ASCII)
+
+
+def relabelled(column: Coded, change: Callable[[str], str]) -> Coded:
+    """Change each distinct text of a column. An empty result is null."""
+    changed = encode([change(label) or None for label in column.labels])
+    return Coded(np.append(changed.codes, -1)[column.codes], changed.labels)

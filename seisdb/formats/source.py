@@ -2,98 +2,50 @@
 
 import codecs
 import io
-import math
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from seisdb.errors import FileError, NotDataError
+from seisdb.formats.line import LIMITS, Line, is_number
 from seisdb.formats.members import read_bytes
+from seisdb.options.reading import DEFAULTS, Reading
 
+__all__ = ["LIMITS", "Line", "Rejected", "Source", "is_number"]
+
+LONGEST_LINE_BYTES = 1_000_000
 _HEAD_LINES = 30
-_LONGEST_TRAVEL_S = 1e6
+_SNIFFED_BYTES = 100_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Values outside these limits are mistakes, whatever the format.
-LIMITS = {
-    "latitude": (-90.0, 90.0),
-    "longitude": (-360.0, 360.0),
-    "depth": (-15.0, 6371.0),
-    "elevation": (-15_000.0, 15_000.0),
-    "velocity": (0.001, 20.0),
-}
 
 
-class Line(NamedTuple):
-    """A line of a file. Its methods read fields, and name the line when one is wrong."""
+class Rejected(NamedTuple):
+    """A row of the table rejected_lines."""
 
     path: str
-    position: int
-    text: str
-
-    def error(self, cause: str) -> FileError:
-        return FileError(self.path, self.position, cause)
-
-    def fields(self, layout: str, least: int, most: int | None = None) -> list[str]:
-        """Split at blanks into between `least` and `most` fields, which `layout` names."""
-        fields = self.text.split()
-        if not least <= len(fields) <= (most or len(fields)):
-            raise self.error(f'expected {layout}, but found "{self.text.strip()[:80]}".')
-        return fields
-
-    def number(self, text: str, what: str) -> float:
-        if not is_number(text):
-            raise self.error(f'{what} "{text.strip()}" is not a number.')
-        value = float(text)
-        low, high = LIMITS.get(what, (-math.inf, math.inf))
-        if not low <= value <= high:
-            raise self.error(f"{what} {text.strip()} is not between {low:g} and {high:g}.")
-        return value
-
-    def integer(self, text: str, what: str) -> int:
-        try:
-            return int(text)
-        except ValueError:
-            raise self.error(f'{what} "{text.strip()}" is not a whole number.') from None
-
-    def microseconds(self, text: str, what: str) -> int:
-        """Read seconds as whole microseconds."""
-        seconds = self.number(text, what)
-        if abs(seconds) > _LONGEST_TRAVEL_S:
-            raise self.error(f"{what} {text.strip()} s is impossibly large.")
-        return round(seconds * 1e6)
-
-    def time(self, date_to_minute: list[str], seconds: str) -> int:
-        """Read a time as microseconds since 1970. Hour 24, minute 60 and second 60 carry over."""
-        year, month, day, hour, minute = (
-            self.integer(text.strip() or "0", "date field") for text in date_to_minute
-        )
-        if 0 <= year < 100:
-            year += 2000 if year < 50 else 1900
-        try:
-            days = (datetime(year, month, day) - datetime(1970, 1, 1)).days
-        except (ValueError, OverflowError):
-            raise self.error(f"{year}-{month:02}-{day:02} is not a date.") from None
-        if not (0 <= hour <= 24 and 0 <= minute <= 60):
-            raise self.error(f"{hour}:{minute:02} is not a time of day.")
-        minutes = (days * 24 + hour) * 60 + minute
-        return minutes * 60_000_000 + self.microseconds(seconds, "second")
+    line: int | None
+    text: str | None
+    reason: str
 
 
 class Source:
     """A text file, whose `data` is UTF-8 with Unix line ends however it was stored."""
 
-    def __init__(self, path: str | Path, data: bytes | None = None) -> None:
+    def __init__(
+        self, path: str | Path, data: bytes | None = None, reading: Reading = DEFAULTS
+    ) -> None:
         """Read the file, unless its decompressed `data` are given."""
-        self.path = str(path)
+        self.path, self.reading = str(path), reading
         self.notes: list[str] = []
+        self.rejected: list[Rejected] = []
         if data is None and Path(path).is_dir():
             raise FileError(path, None, "this is a folder, not a file.")
         data = self._as_utf8(read_bytes(self.path) if data is None else data)
@@ -107,7 +59,37 @@ class Source:
         """Yield the lines that are not blank."""
         for position, raw in enumerate(io.BytesIO(self.data), 1):
             if text := raw.decode().rstrip():
-                yield Line(self.path, position, text)
+                yield Line(self.path, position, text, self.reading)
+
+    def paragraphs(self) -> Iterator[list[Line]]:
+        """Yield the groups of lines that blank lines separate."""
+        group: list[Line] = []
+        for line in self.lines():
+            if group and line.position > group[-1].position + 1:
+                yield group
+                group = []
+            group.append(line)
+        if group:
+            yield group
+
+    def attempt(self, line: Line, on_failure: Callable[[], None] | None = None) -> "_Attempt":
+        """A context for reading one line. With --skip-bad, an error in it rejects the line."""
+        return _Attempt(self, line, on_failure)
+
+    def reject(self, line: Line, error: FileError) -> None:
+        """Raise the error; or, with --skip-bad, set the line aside."""
+        if not self.reading.skip_bad:
+            raise error
+        self.rejected.append(Rejected(self.path, line.position, line.text, error.cause))
+
+    def check_line_lengths(self) -> None:
+        start = 0
+        while len(self.data) - start > LONGEST_LINE_BYTES:
+            end = self.data.rfind(b"\n", start, start + LONGEST_LINE_BYTES + 1)
+            if end < 0:
+                cause = f"the line is longer than the limit of {LONGEST_LINE_BYTES:,} bytes."
+                raise NotDataError(self.path, self.data.count(b"\n", 0, start) + 1, cause)
+            start = end + 1
 
     @cached_property
     def head(self) -> list[Line]:
@@ -117,6 +99,11 @@ class Source:
     @cached_property
     def head_fields(self) -> list[list[str]]:
         return [line.text.split() for line in self.head]
+
+    @cached_property
+    def opening(self) -> bytes:
+        """More of the start than `head`, for formats that may open with a long preamble."""
+        return self.data[:_SNIFFED_BYTES]
 
     def _as_utf8(self, data: bytes) -> bytes:
         if wide := _wide_encoding(data):
@@ -131,17 +118,31 @@ class Source:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            self.notes.append("the text is not UTF-8, so it was read as Windows-1252")
-            text = data.decode("cp1252", errors="replace")
+            if self.reading.encoding is None:
+                self.notes.append(
+                    "the text is not UTF-8, so it was read as Windows-1252; "
+                    "--encoding names another code page"
+                )
+            text = data.decode(self.reading.encoding or "cp1252", errors="replace")
         return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-").encode()
 
 
-def is_number(text: str) -> bool:
-    """Tell whether text is a finite number."""
-    try:
-        return math.isfinite(float(text)) and "_" not in text
-    except ValueError:
-        return False
+@dataclass(slots=True)
+class _Attempt:
+    source: Source
+    line: Line
+    on_failure: Callable[[], None] | None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> bool:
+        if not isinstance(error, FileError):
+            return False
+        self.source.reject(self.line, error)
+        if self.on_failure:
+            self.on_failure()
+        return True
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
+from seisdb.formats.contents import Bulletin, Contents, Format, layered_model, station_list
 from seisdb.formats.fmtomo import is_residual_file
+from seisdb.formats.line import with_point
 from seisdb.formats.source import Line, Source, is_number
 
 _FORTRAN_FORMAT = re.compile(r"\s*\((\s*a\d+\s*,[^)]*)\)", re.IGNORECASE)
 _FORTRAN_ITEM = re.compile(r"(\d{0,2})(?:x|([afi])(\d{1,2})(?:\.(\d))?)")
 _ORIGIN = re.compile(
-    r"([ \d]?\d)([ \d]\d)([ \d]\d) ([ \d]{2})([ \d]\d) ?\s*(\S+)\s+(\S+?)([NS])\s*(\S+?)([EW])(.*)",
+    r"([ \d]?\d)([ \d]\d)([ \d]\d) ([ \d]{2})([ \d]\d)"
+    r"(?: ?\s*(\S+)\s+| {7,})(\S+?)([NS])\s*(\S+?)([EW])(.*)",
     re.IGNORECASE,
 )
+_DATE = re.compile(r"[ \d]{5}\d [ \d]{3}\d ")
 _CNV_PICKS = {
     width + 8: re.compile(rf"(.{{{width}}})([A-Za-z-])([\d ])(.{{6}})") for width in range(4, 9)
 }
-_SHORTEST_ORIGIN = 28
+_SHORTEST_ORIGIN, _LONGEST_ORIGIN = 28, 300
 _FIRST_UNUSED_CLASS = 4
 
 
@@ -34,21 +37,22 @@ def _read_stations(source: Source) -> Contents:
     layout = _fortran_fields(header)
     stations, terms = [], []
     for line in lines:
-        name, latitude, north, longitude, east, elevation = (
-            _with_point(line.text[columns], decimals) for columns, decimals in layout[:6]
-        )
-        if not name:
-            raise line.error("the station has no name.")
-        place = _epicentre(line, latitude, north, longitude, east)
-        stations.append((name, *place, line.number(elevation or "0", "elevation")))
-        # The corrections often sit a column off the format, which would cut off their sign.
-        corrections = line.text[layout[7][0].stop :].split() if len(layout) > 8 else []
-        for phase, text in zip("PS", corrections, strict=False):
-            terms.append((name, phase, line.number(text, f"{phase} correction")))
-    tables = {"stations": as_columns("station latitude longitude elevation_m", stations)}
-    if any(term for _, _, term in terms):
-        tables["station_terms"] = as_columns("station phase term_s", terms)
-    return Contents(tables)
+        with source.attempt(line):
+            name, latitude, north, longitude, east, elevation = (
+                with_point(line.text[columns], decimals) for columns, decimals in layout[:6]
+            )
+            if not name:
+                raise line.error("the station has no name.")
+            place = _epicentre(line, latitude, north, longitude, east)
+            height = line.elevation_m(elevation or "0")
+            # The corrections often sit a column off the format, which would cut off their sign.
+            corrections = line.text[layout[7][0].stop :].split() if len(layout) > 8 else []
+            terms += [
+                (name, phase, line.number(text, f"{phase} correction"))
+                for phase, text in zip("PS", corrections, strict=False)
+            ]
+            stations.append((name, *place, height))
+    return Contents(station_list(stations, terms))
 
 
 def _fortran_fields(line: Line) -> list[tuple[slice, int]]:
@@ -69,12 +73,6 @@ def _fortran_fields(line: Line) -> list[tuple[slice, int]]:
     return fields
 
 
-def _with_point(text: str, decimals: int) -> str:
-    """Supply the decimal point that Fortran implies in a field with none."""
-    text = text.strip()
-    return f"{text}e-{decimals}" if decimals and text.lstrip("+-").isdecimal() else text
-
-
 def _epicentre(
     line: Line, latitude: str, north: str, longitude: str, east: str
 ) -> tuple[float, float]:
@@ -87,7 +85,7 @@ def _epicentre(
 
 
 def _sniff_phases(source: Source) -> bool:
-    return any(_ORIGIN.match(line.text) for line in source.head)
+    return any(_ORIGIN.match(line.text[:_LONGEST_ORIGIN]) for line in source.head)
 
 
 def _read_phases(source: Source) -> Contents:
@@ -95,20 +93,38 @@ def _read_phases(source: Source) -> Contents:
     previous = 0
     for line in source.lines():
         follows_blank, previous = line.position > previous + 1, line.position
-        if len(line.text) > _SHORTEST_ORIGIN and (origin := _ORIGIN.match(line.text)):
-            bulletin.add_event(**_read_origin(line, origin))
-        elif line.text.strip() != "9999":  # VELEST's end mark
-            for station, phase, quality, seconds in _split_picks(line, follows_blank):
-                grade = line.integer(quality.strip() or "0", "weight class")
-                weight = 4.0**-grade if 0 <= grade < _FIRST_UNUSED_CLASS else 0.0
-                bulletin.add_pick(line, station, "S-P" if phase == "-" else phase, seconds, weight)
+        origin = len(line.text) > _SHORTEST_ORIGIN and _ORIGIN.match(line.text[:_LONGEST_ORIGIN])
+        opens = origin or follows_blank or _DATE.match(line.text)
+        with source.attempt(line, bulletin.close if opens else None):
+            if origin:
+                bulletin.add_event(**_read_origin(line, origin))
+            elif line.text.strip() != "9999":  # VELEST's end mark
+                _add_picks(bulletin, line, follows_blank)
     return bulletin.contents()
 
 
+def class_weight(line: Line, text: str) -> float:
+    grade = line.integer(text.strip() or "0", "weight class")
+    return 4.0**-grade if 0 <= grade < _FIRST_UNUSED_CLASS else 0.0
+
+
+def _add_picks(bulletin: Bulletin, line: Line, follows_blank: bool) -> None:
+    """Add all of a line's picks, or none."""
+    picks = [
+        (station, phase, line.microseconds(seconds, "travel time"), class_weight(line, grade))
+        for station, phase, grade, seconds in _split_picks(line, follows_blank)
+    ]
+    origin = bulletin.event(line)["time"]
+    for station, phase, after, weight in picks:
+        bulletin.add_arrival(
+            line, station, "S-P" if phase == "-" else phase, origin + after, weight
+        )
+
+
 def _read_origin(line: Line, found: re.Match[str]) -> dict[str, Any]:
-    *date, seconds, latitude, north, longitude, east, rest = found.groups()
+    *date, seconds, latitude, north, longitude, east, rest = found.groups("")
     rest, _, source_id = rest.partition("EVID:")
-    depth, *others = rest.split() or [""]
+    depth, *others = re.sub(r"(?<=\d)-", " -", rest).split() or [""]
     magnitude, gap, rms = (
         float(text) if is_number(text) else None for text in [*others, "", "", ""][:3]
     )
@@ -135,13 +151,13 @@ def _split_picks(line: Line, follows_blank: bool) -> list[Any]:
     for width, pattern in _CNV_PICKS.items():
         picks = pattern.findall(line.text)
         if len(picks) * width == len(line.text) and all(pick[0].strip() for pick in picks):
-            return [(name.strip(), *codes, _with_point(time, 2)) for name, *codes, time in picks]
+            return [(name.strip(), *codes, with_point(time, 2)) for name, *codes, time in picks]
     expected = (
         "an origin (yymmdd hhmm seconds latitude longitude depth)"
         if follows_blank
         else "picks (station, phase, weight class, travel time)"
     )
-    raise line.error(f'expected {expected}, but found "{line.text.strip()[:84]}".')
+    raise line.unexpected(expected)
 
 
 def _is_layer_count(fields: list[str]) -> bool:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.options.base import REQUIRED, Options, option
-from seisdb.options.shared import Named
+from seisdb.options.reading import Reading
 
 
 @dataclass(frozen=True, kw_only=True)
-class Import(Named):
+class Import(Reading):
     files: tuple[str, ...] = option(
         REQUIRED, "Files, folders or archives to import.", positional=True, metavar="FILE..."
     )
@@ -21,6 +21,7 @@ class Import(Named):
     periods: str | None = option(
         None, "The periods that a DSurfTomo file numbers, s: a list, or FIRST:STEP.", metavar="LIST"
     )
+    dry_run: bool = option(False, "Show what would be imported, and change nothing.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -203,6 +203,13 @@ TABLES: dict[str, Table] = {
         Column("shift_t_s", REAL, "s", "New origin time minus the start's"),
         stored=False,
     ),
+    "rejected_lines": _table(
+        "What an import with --skip-bad left out.",
+        Column("path", TEXT, "", "The file"),
+        Column("line", INTEGER, "", "Its line, or a Parquet file's row; null for the whole file"),
+        Column("text", TEXT, "", "What stands there"),
+        Column("reason", TEXT, "", "Why it could not be read"),
+    ),
     "subset_events": _table(
         "The events that a selection kept. Usable picks have weight above 0 and a known station.",
         _EVENT,

@@ -49,6 +49,10 @@ class _Event(NamedTuple):
         return not (mine and theirs) or max(mine[0], theirs[0]) <= min(mine[1], theirs[1])
 
     @property
+    def picks_ms(self) -> tuple[int, int]:
+        return (self.first_pick + 500) // 1000, (self.last_pick + 500) // 1000
+
+    @property
     def time(self) -> int:
         return self.first_pick if self.origin == NO_TIME else self.origin
 
@@ -57,45 +61,66 @@ class EventIndex:
     """The catalog's events, and those that this import has read so far.
 
     Incoming events have source_id, time, first_pick, last_pick, latitude, longitude and depth_km.
+    New ids are made from `keyed`, which is the same but may lack some values. With `lasting_ids`,
+    a source_id still names its event after the origin or the picks were revised.
     """
 
     def __init__(self, catalog: Catalog) -> None:
         self._taken: set[int] = set()
         self._by_source: dict[str, list[_Event]] = defaultdict(list)
         self._by_place: dict[int, list[_Event]] = defaultdict(list)
+        self._by_picks: dict[tuple[int, int], list[_Event]] = defaultdict(list)
         self._incoming: dict[str, set[int]] = defaultdict(set)
         if catalog.runs("events"):
             known = catalog.query(_KNOWN)
             for event, place in _events(known, known["event_id"]):
                 self._remember(event, place)
 
-    def identify_by_origin(self, events: Columns) -> Ids:
+    def identify_by_origin(self, events: Columns, keyed: Columns, lasting_ids: bool) -> Ids:
         """Give ids that depend on the origin's place and minute, not on the file's numbering."""
-        times = events["time"].view(np.int64)
-        ids = content_ids("origin", _places(events), times // _MINUTE_US)
+        times, places = events["time"].view(np.int64), _places(keyed)
+        ids = content_ids("origin", places, times // _MINUTE_US)
         ids = np.where(is_repeated(ids), content_ids(ids, (times + 5000) // 10_000), ids)
         ids = np.where(is_repeated(ids), content_ids(ids, encode(events["source_id"])), ids)
-        chosen: dict[int, str] = {}
+        rows = zip(_events(events, ids), places.tolist(), _pick_ids(events).tolist(), strict=True)
+        chosen: dict[int, _Event] = {}
         found = []
-        for event, place in _events(events, ids):
+        for (event, place), keyed_place, pick_id in rows:
             # Two events of one file with the same origin stay two, unless their ids agree too.
             same = [
                 other
-                for other in self._by_place[place]
+                for one in {place, keyed_place}
+                for other in self._by_place[one]
                 if abs(other.origin - event.origin) <= _SAME_ORIGIN_US
-                and chosen.get(other.id, event.source_id) == event.source_id
+                and chosen.get(other.id, event).source_id == event.source_id
             ]
+            if not same and lasting_ids:
+                same = [other for other in self._same_source(event) if other.id not in chosen]
+            if not same and pick_id in self._taken:  # Its picks came earlier, with no origin.
+                same = [event._replace(id=pick_id)]
             found.append(self._admit(event, place, same))
-            chosen[found[-1]] = event.source_id
+            chosen[found[-1]] = event
         return np.array(found, np.int64)
 
-    def identify_by_source(self, events: Columns) -> Ids:
+    def identify_by_picks(self, events: Columns, keyed: Columns, lasting_ids: bool) -> Ids:
+        """Give ids that depend on the times of the first and last picks."""
+        found = []
+        for event, place in _events(events, _pick_ids(keyed)):
+            same = self._by_picks[event.picks_ms] or (
+                self._same_source(event) if lasting_ids else []
+            )
+            same = same or ([event] if event.id in self._taken else [])
+            found.append(self._admit(event, place, same))
+        return np.array(found, np.int64)
+
+    def identify_by_source(self, events: Columns, keyed: Columns, lasting_ids: bool = True) -> Ids:
         """Give ids that depend on the user's id and the day, adopting those of known events."""
-        times = np.where(np.isnat(events["time"]), events["first_pick"], events["time"])
+        times = np.where(np.isnat(keyed["time"]), keyed["first_pick"], keyed["time"])
         ids = content_ids("source", encode(events["source_id"]), times.view(np.int64) // _DAY_US)
         found = []
         for event, place in _events(events, ids):
-            same = [other for other in self._by_source[event.source_id] if event.fits(other)]
+            # A position in one file must not claim the event at that position in another.
+            same = [one for one in self._same_source(event) if lasting_ids or one.id == event.id]
             found.append(self._admit(event, place, same))
         return np.array(found, np.int64)
 
@@ -106,6 +131,9 @@ class EventIndex:
             ids = self._incoming[source_id] or {event.id for event in self._by_source[source_id]}
             found.append(min(ids) if len(ids) == 1 else -1)
         return np.array(found, np.int64)
+
+    def _same_source(self, event: _Event) -> list[_Event]:
+        return [other for other in self._by_source[event.source_id] if event.fits(other)]
 
     def _admit(self, event: _Event, place: int, same: list[_Event]) -> int:
         if same:
@@ -131,6 +159,13 @@ class EventIndex:
         self._by_source[event.source_id].append(event)
         if event.origin != NO_TIME:
             self._by_place[place].append(event)
+        if event.first_pick != NO_TIME:
+            self._by_picks[event.picks_ms].append(event)
+
+
+def _pick_ids(events: Columns) -> Ids:
+    times = (events[key].view(np.int64) for key in ("first_pick", "last_pick"))
+    return content_ids("picks", *((time + 500) // 1000 for time in times))
 
 
 def _places(events: Columns) -> Ids:

@@ -1,31 +1,33 @@
-"""Turn one file's contents into catalog rows: conventions applied, and ids given."""
+"""Turn one file's contents into catalog rows, with their ids."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from seisdb.columns import TIME, Coded, Columns, encode, to_arrow, to_numpy
+from seisdb.arrays import Flags
+from seisdb.columns import Columns, encode
 from seisdb.formats.contents import Contents
-from seisdb.progress import listed
+from seisdb.options.reading import Reading
+from seisdb.progress import counted, listed
 from seisdb.store.commit import conform
-from seisdb.store.ids import Ids, content_ids, number_repeats
+from seisdb.store.ids import Ids, content_ids, is_repeated, number_repeats
 from seisdb.store.schema import TABLES
 from seisdb.workflows.event_ids import NO_TIME, EventIndex
+from seisdb.workflows.import_conventions import DEFAULT_CODES, conventional_tables, taken
 from seisdb.workflows.linked import LINKS
 
 _HOUR_US = 3_600_000_000
 _VALUES = {"differential_times": "dt_s", "delays": "delay_s", "tstar": "tstar_s"}
 
 
-def catalog_rows(contents: Contents, index: EventIndex) -> dict[str, pa.Table]:
+def catalog_rows(contents: Contents, index: EventIndex, reading: Reading) -> dict[str, pa.Table]:
     """Return a file's tables in the catalog's schema. Adds to the contents' notes."""
-    tables = {name: _normalised(name, columns) for name, columns in contents.tables.items()}
+    tables = conventional_tables(contents, reading)
     if "events" in tables:
         tables |= _identified_events(tables["events"], tables.get("picks"), contents, index)
     for name in tables.keys() & LINKS.keys():
-        tables[name] = _linked(name, tables[name], index)
+        tables[name] = _linked(name, tables[name], contents, index)
     if "dispersion" in tables:
         tables["dispersion"]["datum_id"] = dispersion_ids(tables["dispersion"])
     return {name: conform(name, columns) for name, columns in tables.items()}
@@ -38,53 +40,71 @@ def dispersion_ids(rows: dict[str, Any]) -> Ids:
     return number_repeats(ids, np.asarray(rows["velocity_km_s"], float))
 
 
-def normal_phase(name: str) -> str:
-    """Fix a phase's case where it has one reading: pg is Pg, but pP is not PP."""
-    return name.capitalize() if re.fullmatch(r"[ps][gnb*]?", name, re.IGNORECASE) else name
-
-
-def _normalised(name: str, given: dict[str, Any]) -> dict[str, Any]:
-    columns = dict(given)
-    length = len(next(iter(columns.values())))
-    for key, default in (("network", ""), ("phase", "P")):
-        if key in TABLES[name].names:
-            text = encode(columns.get(key, Coded(np.full(length, -1), np.array([], object))))
-            labels = [normal_phase(label) if key == "phase" else label for label in text.labels]
-            merged = encode([*labels, default])
-            columns[key] = Coded(merged.codes[text.codes], merged.labels)
-    if "weight" in TABLES[name].names:
-        weights = np.asarray(columns.get("weight", np.ones(length)), float)
-        columns["weight"] = np.where(np.isnan(weights), 1.0, weights)
-    if "longitude" in columns:
-        east = np.asarray(columns["longitude"], float)
-        wrapped = np.round((east + 180) % 360 - 180, 10)
-        columns["longitude"] = np.where(np.abs(east) > 180, wrapped, east)
-    if "time" in columns:
-        columns["time"] = to_numpy(to_arrow(columns["time"], TIME))
-    return columns
-
-
 def _identified_events(
     events: dict[str, Any], picks: dict[str, Any] | None, contents: Contents, index: EventIndex
 ) -> dict[str, dict[str, Any]]:
     described = _description(events, picks)
+    keyed = _description({key: events[key] for key in events.keys() - contents.unkeyed}, None)
+    keyed |= {key: described[key] for key in ("first_pick", "last_pick")}
+    is_located = ~np.isnan(described["latitude"] + described["longitude"])
     if contents.linked_by_id:
-        ids = index.identify_by_source(described)
+        ids = index.identify_by_source(described, keyed)
         spans = (described["last_pick"] - described["first_pick"]).view(np.int64)
         if len(long := described["source_id"][spans > _HOUR_US]):
             contents.notes.append(f"events whose picks span over an hour: {listed(list(long))}")
     else:
-        ids = index.identify_by_origin(described)
+        ids = np.zeros(len(is_located), np.int64)
+        by_picks = ~is_located & ~np.isnat(described["first_pick"])
+        for rows, identify in (
+            (is_located, index.identify_by_origin),
+            (by_picks, index.identify_by_picks),
+            (~is_located & ~by_picks, index.identify_by_source),
+        ):
+            if rows.any():
+                ids[rows] = identify(
+                    taken(described, rows), taken(keyed, rows), contents.lasting_ids
+                )
     events = {**events, "event_id": ids}
     tables = {"events": _part(events, "events")}
-    if "latitude" in events:
-        tables["origins"] = {**_part(events, "origins"), "status": "imported"}
+    if is_located.any():
+        tables["origins"] = {**taken(_part(events, "origins"), is_located), "status": "imported"}
     if picks is not None:
-        event_ids = ids[picks["event"]]
-        names = picks["network"], encode(picks["station"]), picks["phase"]
-        pick_ids = number_repeats(content_ids("pick", event_ids, *names), picks["time"])
-        tables["picks"] = {**_part(picks, "picks"), "pick_id": pick_ids, "event_id": event_ids}
+        tables["picks"] = _identified_picks(picks, ids[picks["event"]], contents)
     return tables
+
+
+def _identified_picks(picks: dict[str, Any], event_ids: Ids, contents: Contents) -> dict[str, Any]:
+    ids = content_ids("pick", event_ids, *_keys(picks, "network station phase", contents))
+    picks = {**_part(picks, "picks"), "event_id": event_ids}
+    picks["pick_id"] = number_repeats(ids, picks["time"])
+    if np.array_equal(ids, picks["pick_id"]) or not (copies := _copies(ids, picks)).any():
+        return picks
+    contents.notes.append(f"left out {counted(int(copies.sum()), 'exact duplicate')} of a pick")
+    return taken(picks, ~copies)
+
+
+def _copies(ids: Ids, picks: dict[str, Any]) -> Flags:
+    """Mark the picks that repeat an earlier one in every column."""
+    rows = np.flatnonzero(is_repeated(ids))
+    numbers = (np.asarray(picks[key], float) for key in ("weight", "uncertainty_s") if key in picks)
+    whole = content_ids(
+        ids[rows],
+        picks["network"][rows],
+        picks["time"][rows].view(np.int64),
+        *(values[rows].view(np.int64) for values in numbers),
+    )
+    copies = np.zeros(len(ids), bool)
+    copies[np.delete(rows, np.unique(whole, return_index=True)[1])] = True
+    return copies
+
+
+def _keys(columns: dict[str, Any], names: str, contents: Contents) -> list[Any]:
+    """The text columns from which ids are made."""
+    return [
+        DEFAULT_CODES[key] if key in contents.unkeyed else encode(columns[key])
+        for key in names.split()
+        if key in columns
+    ]
 
 
 def _part(columns: dict[str, Any], table: str) -> dict[str, Any]:
@@ -114,10 +134,11 @@ def _description(events: dict[str, Any], picks: dict[str, Any] | None) -> Column
     }
 
 
-def _linked(name: str, columns: dict[str, Any], index: EventIndex) -> dict[str, Any]:
+def _linked(
+    name: str, columns: dict[str, Any], contents: Contents, index: EventIndex
+) -> dict[str, Any]:
     """Give ids to data that name their events by the user's ids, and find those events."""
-    keys = [key for key in ("network", "station", "phase", "kind") if key in columns]
-    parts = [encode(columns[key]) for key in (*LINKS[name].values(), *keys)]
+    parts = _keys(columns, f"{' '.join(LINKS[name].values())} network station phase kind", contents)
     ids = number_repeats(content_ids(name, *parts), np.asarray(columns[_VALUES[name]], float))
     linked = {**columns, "datum_id": ids}
     for event_column, sources in zip(LINKS[name], parts, strict=False):

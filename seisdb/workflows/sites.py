@@ -63,13 +63,19 @@ def match_sites(
     found = [
         (pair, *span)
         for pair, network in enumerate(pairs["network"])
-        for span in _spans(network, epochs[pairs["station"][pair]])
+        for span in _spans(network, _epochs_of(network, pairs["station"][pair], epochs))
     ]
     pair, start, end, sites = np.array(found, np.int64).reshape(-1, 4).T
     spans = {key: values[pair] for key, values in pairs.items()}
     spans |= {"pair": pair, "start_us": start, "end_us": end, "site": sites}
     del rows["start_us"], rows["end_us"]
     return Sites(rows, spans, pairs)
+
+
+def _epochs_of(network: str, station: str, epochs: dict[str, list[_Epoch]]) -> list[_Epoch]:
+    """Station lists with no column for the network often join it to the code, as in NCCCO."""
+    names = (station, *(f"{network}{joint}{station}" for joint in ("", ".", "_")))
+    return next((epochs[name] for name in names if name in epochs), [])
 
 
 def _spans(network: str, epochs: list[_Epoch]) -> list[tuple[int, int, int]]:

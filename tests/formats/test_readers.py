@@ -4,6 +4,7 @@ import gzip
 from datetime import datetime
 
 import pytest
+from format_samples import BULLETINS, OBSERVATIONS, STATION_LISTS
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -11,6 +12,9 @@ from seisdb.errors import SeisdbError
 from seisdb.formats.registry import formats, read_file
 
 SAMPLES = {
+    **BULLETINS,
+    **STATION_LISTS,
+    **OBSERVATIONS,
     "dsurftomo": "# 25.1 121.5 1 2 0\n25.2 121.4 0.8\n# 25.2 121.4 3 1 1\n25.1 121.5 1.1\n",
     "velest-stations": "(a4,f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
     "001210.5000S  20.2500W   414 1   1 -0.06 -0.25\nAB   105000N   202500E   -20 1   2\n",

@@ -1,0 +1,151 @@
+"""Tables of picks: one a row, or P and S side by side, perhaps with their events and stations."""
+
+from typing import Any
+
+import numpy as np
+
+from seisdb.arrays import Integers
+from seisdb.columns import Coded
+from seisdb.formats import sheet_values as values
+from seisdb.formats.contents import CODE_WEIGHTS, Contents
+from seisdb.formats.sheet import Sheet
+from seisdb.formats.source import is_number
+
+_LONGEST_TRAVEL_S = 1e5
+_DAY = np.timedelta64(24, "h")
+
+
+def read_picks(sheet: Sheet) -> Contents:
+    notes: list[str] = []
+    origins = _origin_times(sheet)
+    ids = values.column(sheet, "event_id") if "event_id" in sheet else _named_by_time(origins)
+    codes = values.codes(sheet)
+    picks = {"event": ids.codes, **codes}
+    if "p_time" in sheet:
+        picks = _side_by_side(sheet, picks, origins)
+    else:
+        picks |= _one_a_row(sheet, origins, notes)
+    tables = {"events": {"source_id": ids.labels}, "picks": picks}
+    if len(ids.labels):
+        tables["events"] |= _events(sheet, ids.codes, origins, notes)
+        tables |= _stations(sheet, codes, "latitude" in tables["events"])
+    return Contents(tables, notes, linked_by_id=True)
+
+
+def _is_travel_time(sheet: Sheet, name: str) -> bool:
+    text = sheet.sample(name).replace(",", ".") if name in sheet else ""
+    if name == "time" and "origin_time" not in sheet:
+        return False
+    return is_number(text) and abs(float(text)) < _LONGEST_TRAVEL_S
+
+
+def _origin_times(sheet: Sheet) -> Any:
+    """Each row's origin time. Beside travel times, a date and time are the origin's."""
+    if "origin_time" in sheet:
+        return values.times(sheet, "origin_time", required="event_id" not in sheet)
+    is_relative = _is_travel_time(sheet, "p_time") or "travel_time_s" in sheet
+    if is_relative and "time" not in sheet and values.has_date(sheet):
+        return values.times(sheet, "origin_time")
+    return None
+
+
+def _named_by_time(origins: Any) -> Coded:
+    times, codes = np.unique(origins, return_inverse=True)
+    return Coded(codes, np.datetime_as_string(times).astype(object))
+
+
+def _arrival_times(sheet: Sheet, name: str, origins: Any, required: bool) -> Any:
+    if name != "travel_time_s" and not _is_travel_time(sheet, name):
+        times = values.times(sheet, name, required)
+        if origins is None or not values.is_clock(sheet, name):
+            return times
+        # The row's one date is the event's, so a pick past midnight belongs to the next day.
+        return np.where(origins - times > _DAY / 2, times + _DAY, times)
+    if origins is None:
+        raise sheet.header.error(
+            f'"{sheet.heading(name)}" holds travel times, which need their origin times. '
+            "Name that column as in --columns origin_time=HEADER."
+        )
+    seconds = values.column(sheet, name, required)
+    too_long = np.abs(seconds) > _LONGEST_TRAVEL_S
+    sheet.refuse(too_long, name, "is too long for a travel time")
+    sheet.refuse(np.isnat(origins) & ~np.isnan(seconds), name, "has no origin time")
+    return origins + np.round(np.where(too_long, np.nan, seconds) * 1e6).astype("timedelta64[us]")
+
+
+def _one_a_row(sheet: Sheet, origins: Any, notes: list[str]) -> dict[str, Any]:
+    name = "travel_time_s" if "travel_time_s" in sheet and "time" not in sheet else "time"
+    picks = {
+        "phase": values.column(sheet, "phase", True),
+        "time": _arrival_times(sheet, name, origins, True),
+        **values.optional(sheet, "uncertainty_s weight"),
+    }
+    if "weight" in picks:
+        weights = picks["weight"]
+        if (weights > 1).any() and (weights == 0).any() and np.isin(weights, range(10)).all():
+            notes.append(
+                "weight 0 means do not use; if these are codes with 0 for the best, import again "
+                f"with --columns weight_code={sheet.heading('weight')}"
+            )
+    elif "weight_code" in sheet:
+        codes = np.nan_to_num(values.column(sheet, "weight_code")).clip(0, 9).astype(int)
+        picks["weight"] = np.array([CODE_WEIGHTS[str(code)] for code in range(10)])[codes]
+    return picks
+
+
+def _side_by_side(sheet: Sheet, shared: dict[str, Any], origins: Any) -> dict[str, Any]:
+    """Make a pick of each time that is given."""
+    waves = [wave for wave in "ps" if f"{wave}_time" in sheet]
+    times = np.column_stack([_arrival_times(sheet, f"{w}_time", origins, False) for w in waves])
+    rows, wave = np.nonzero(~np.isnat(times))
+    picks = {name: column[rows] for name, column in shared.items()}
+    picks |= {"phase": Coded(wave, np.array(["P", "S"], object)), "time": times[rows, wave]}
+    for name in ("weight", "uncertainty_s"):
+        given = values.optional(sheet, f"p_{name} s_{name}")
+        both = [given.get(f"{one}_{name}", np.full(len(sheet), np.nan)) for one in "ps"]
+        picks[name] = np.column_stack(both)[rows, wave]
+    return picks
+
+
+def _first_rows(groups: Integers) -> Integers:
+    """Each group's first row. Rows with no group, which are about to be rejected, join the last."""
+    rows = np.zeros(groups.max() + 1, int)
+    rows[groups[::-1]] = np.arange(len(groups))[::-1]
+    return rows
+
+
+def _is_constant(columns: dict[str, Any], groups: Integers) -> bool:
+    firsts = _first_rows(groups)[groups]
+    return all(np.array_equal(one, one[firsts], equal_nan=True) for one in columns.values())
+
+
+def _events(sheet: Sheet, events: Integers, origins: Any, notes: list[str]) -> dict[str, Any]:
+    """What the rows say of their events. A bare latitude is theirs if each event has one."""
+    if origins is None:
+        return {}
+    columns = {"time": origins, **values.optional(sheet, "event_type magnitude")}
+    prefix = "event_" if "event_latitude" in sheet else ""
+    if f"{prefix}latitude" in sheet and f"{prefix}longitude" in sheet:
+        place = values.place(sheet, prefix, required=False)
+        if prefix or _is_constant(place, events):
+            columns |= place | values.depth(sheet, notes)
+        else:
+            sheet.leave_out("latitude", "longitude")
+    rows = _first_rows(events)
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _stations(sheet: Sheet, codes: dict[str, Coded], events_are_placed: bool) -> dict[str, Any]:
+    """What the rows say of their stations. A bare latitude is theirs if it has an elevation."""
+    prefix = "station_" if "station_latitude" in sheet else ""
+    is_taken = events_are_placed and "event_latitude" not in sheet
+    has_height = any(name in sheet for name in ("elevation", "elevation_m", "elevation_km"))
+    if not (prefix or (has_height and not is_taken)) or not all(
+        f"{prefix}{what}" in sheet for what in ("latitude", "longitude")
+    ):
+        return {}
+    place = values.place(sheet, prefix, required=False) | values.elevation(sheet)
+    keys = np.column_stack([*(one.codes for one in codes.values()), *place.values()])
+    rows = np.sort(np.unique(np.nan_to_num(keys), axis=0, return_index=True)[1])
+    rows = rows[~np.isnan(place["latitude"] + place["longitude"])[rows]]
+    return {"stations": {name: column[rows] for name, column in (codes | place).items()}}

@@ -1,0 +1,177 @@
+"""Delimited text: find its header, and split the rows under it into columns of text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from seisdb.columns import to_arrow
+from seisdb.errors import FileError, NotDataError
+from seisdb.formats.contents import Contents, Format
+from seisdb.formats.csv_tables import read_sheet
+from seisdb.formats.headers import Header, ordered_columns
+from seisdb.formats.sheet import Sheet
+from seisdb.formats.source import Line, Source, is_number
+
+_DELIMITERS = ",;\t|"
+_BLANKS = " "
+_EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
+_LONGEST_HEADER = 10_000
+
+
+class _Table:
+    """A line taken as the header, and the rows under it."""
+
+    def __init__(self, source: Source, line: Line) -> None:
+        self._source, self.line = source, line
+        text = line.text.lstrip("#% ")[:_LONGEST_HEADER]
+        self.delimiter = max(
+            _BLANKS + _DELIMITERS, key=lambda one: one != _BLANKS and text.count(one)
+        )
+        if self.delimiter == _BLANKS:
+            text = re.sub(r" ([(\[])", r"\1", text)  # a unit belongs to the word before it
+        self._headings = self.split(text)
+        ordered = ordered_columns(source.reading)
+        is_data = len(ordered) > 1 and any(
+            is_number(one.replace(",", ".")) or ":" in one for one in self._headings
+        )
+        self.first_line = line.position + (not is_data)
+        self.header = Header(
+            source.path, line.position, ordered if is_data else self._headings, source.reading
+        )
+
+    def split(self, text: str) -> list[str]:
+        if self.delimiter == _BLANKS:
+            return text.split()
+        row = csv.reader([text[:_LONGEST_HEADER]], delimiter=self.delimiter, skipinitialspace=True)
+        return next(row, [])
+
+    def fits(self) -> bool:
+        with suppress(NotDataError):
+            return bool(self.header.match())
+        return False
+
+    def sheet(self) -> Sheet:
+        table = self._read_quickly() or self._read_by_row()
+        return Sheet(self.header, table, self._places, commas_divide=self.delimiter == ",")
+
+    def _body(self) -> io.BytesIO:
+        stream = io.BytesIO(self._source.data)
+        for _ in range(self.first_line - 1):
+            stream.readline()
+        return stream
+
+    def _read_quickly(self) -> pa.Table | None:
+        """Read a regular file with Arrow; return None if it needs a closer look."""
+        data, start = self._source.data, self._body().tell()
+        if (
+            self.delimiter == _BLANKS
+            or _EMPTY_ROW_OR_COMMENT.search(data, max(start - 1, 0))
+            or data.find(f"\n{self.line.text}\n".encode(), max(start - 1, 0)) >= 0
+            or (b'"' in data and (data.count(b'"', start) % 2 or data.find(b' "', start) >= 0))
+        ):
+            return None
+        names = [str(index) for index in range(len(self.header.names))]
+        try:
+            return pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(data).slice(start)),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=b'"' in data),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+
+    def _read_by_row(self) -> pa.Table:
+        width = len(self.header.names)
+        schema = pa.schema([(str(index), pa.string()) for index in range(width)])
+        rows, batches = self._whole_rows(), []
+        while chunk := list(islice(rows, 100_000)):
+            columns = [[fields[index] or None for fields in chunk] for index in range(width)]
+            arrays = [to_arrow(column, pa.string()).cast(pa.string()) for column in columns]
+            batches.append(pa.RecordBatch.from_arrays(arrays, schema=schema))
+        return pa.Table.from_batches(batches, schema)
+
+    def _whole_rows(self) -> Iterator[list[str]]:
+        for position, fields in self._records():
+            if self._is_whole(fields):
+                yield fields
+                continue
+            line = self.line._replace(position=position, text=self.delimiter.join(fields))
+            cause = f"the header has {len(self.header.names)} columns, but this row has"
+            self._source.reject(line, line.error(f"{cause} {len(fields)}."))
+
+    def _is_whole(self, fields: list[str]) -> bool:
+        width = len(self.header.names)
+        return len(fields) >= width and not any(map(str.strip, fields[width:]))
+
+    def _places(self, rows: Sequence[int]) -> Iterator[tuple[int, str]]:
+        """The line and text of some rows, which are in order."""
+        records = (record for record in self._records() if self._is_whole(record[1]))
+        wanted = set(rows)
+        for row, (line, fields) in enumerate(islice(records, rows[-1] + 1)):
+            if row in wanted:
+                yield line, self.delimiter.join(fields)
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row with its line, passing over empty rows, comments and repeated headers."""
+        has_header = self.first_line > self.line.position
+        for line, fields in self._split_lines():
+            is_short = self.delimiter == _BLANKS or len(fields) < len(self.header.names)
+            is_comment = bool(fields) and is_short and fields[0].startswith("#")
+            is_header = has_header and fields == self._headings
+            if any(map(str.strip, fields)) and not (is_comment or is_header):
+                yield line, fields
+
+    def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
+        text = io.TextIOWrapper(self._body(), encoding="utf-8", newline="")
+        if self.delimiter == _BLANKS:
+            yield from enumerate(map(str.split, text), self.first_line)
+            return
+        reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        line = self.first_line
+        try:
+            for fields in reader:
+                yield line, fields
+                line = self.first_line + reader.line_num
+        except csv.Error as error:
+            raise FileError(self._source.path, line, f"bad quoting ({error}).") from None
+
+
+def _find_table(source: Source) -> _Table | None:
+    """Find the header, which may lie under a title: the first that fits, or else the nearest."""
+    candidates = []
+    for row, line in enumerate(source.head):
+        table = _Table(source, line)
+        width, known = len(table.header.names), table.header.known
+        widths = (len(table.split(below.text)) for below in source.head[row + 1 :])
+        # Prose may name columns too, but no rows of the same shape follow it.
+        is_plain = table.delimiter != _BLANKS and row == 0
+        if table.first_line == line.position and line.text.startswith("#"):
+            continue
+        if known and width > 1 and (width in widths or (is_plain and known > 1)):
+            if table.fits():
+                return table
+            candidates += [table] if table.delimiter != _BLANKS or 2 * known > width else []
+    return max(candidates, key=lambda table: table.header.known, default=None)
+
+
+def _read(source: Source) -> Contents:
+    table = _find_table(source) or _Table(source, source.head[0])
+    table.header.match()  # A file that is no table of ours must not be faulted for its rows.
+    contents = read_sheet(table.sheet())
+    if table.line != source.head[0]:
+        contents.notes.append(f"skipped the text above the header on line {table.line.position}")
+    return contents
+
+
+FORMATS = (Format("csv", lambda source: _find_table(source) is not None, _read, doubt=2),)

@@ -1,0 +1,96 @@
+"""Send each file of an import to its reader, and keep account of those that are left out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from seisdb.errors import FileError, NotDataError, SeisdbError
+from seisdb.formats import frames, markup, obspy_formats, quakeml, recordings, sac
+from seisdb.formats.contents import Contents
+from seisdb.formats.members import CHUNK_BYTES, Member, Opened, files_under, unpacked
+from seisdb.formats.registry import UnknownFormatError, formats, read_file
+from seisdb.formats.source import Rejected
+from seisdb.options.catalog import Import
+
+
+class File(NamedTuple):
+    path: str
+    format: str
+    contents: Contents
+
+
+class Intake:
+    """What an import has read so far.
+
+    SAC headers wait in `headers`, since they make sense only together. Waveforms, responses and
+    correlations go to `found`. A file that is not data is an error if it was named, and is
+    otherwise added to `skipped` with the cause.
+    """
+
+    def __init__(self, options: Import, found: recordings.Recordings) -> None:
+        names = [*formats(), frames.PARQUET, sac.NAME, *recordings.NAMES]
+        self._names = ", ".join(sorted(names))
+        if options.format not in (None, *names):
+            raise SeisdbError(f'--format must be one of {self._names}, not "{options.format}".')
+        self._options, self._found = options, found
+        self.files: list[File] = []
+        self.headers: list[sac.Header] = []
+        self.skipped: list[str] = []
+        self.rejected: list[Rejected] = []
+
+    def read(self, named: str) -> None:
+        """Read a file, or all those of a folder or archive."""
+        for path in files_under(named):
+            with self._accounted(named):
+                for file in unpacked(path):
+                    with self._accounted(named):
+                        self._take(file)
+
+    @contextmanager
+    def _accounted(self, named: str) -> Iterator[None]:
+        try:
+            yield
+        except NotDataError as error:
+            if error.path != named:
+                self.skipped.append(str(error))
+            elif isinstance(error, UnknownFormatError):
+                cause = f"{error.cause} Name one with --format: {self._names}."
+                raise NotDataError(error.path, error.line, cause) from None
+            else:
+                raise
+        except FileError as error:
+            if not self._options.skip_bad:
+                raise
+            reason = f"{error.cause} The whole file was left out."
+            self.rejected.append(Rejected(error.path, error.line, None, reason))
+
+    def _take(self, file: Opened) -> None:
+        name = self._options.format
+        markup.refuse_entities(file.path, file.start)
+        is_long = len(file.start) == CHUNK_BYTES
+        if is_long and name in (None, quakeml.NAME) and quakeml.is_quakeml(file.start):
+            contents = quakeml.read_stream(file.path, file.chunks(), self._options)
+            self.files.append(File(file.path, quakeml.NAME, contents))
+            return
+        member = Member(file.path, self._found.read(file.path) if file.is_plain else file.read())
+        if name == frames.PARQUET or (name is None and frames.is_parquet(member.data)):
+            contents = frames.read_parquet(*member, self._options)
+            self.files.append(File(file.path, frames.PARQUET, contents))
+            return
+        markup.refuse_entities(*member)
+        if not self._found.take(member, self.headers):
+            self._take_text(member)
+
+    def _take_text(self, member: Member) -> None:
+        name = self._options.format
+        try:
+            read = read_file(member.path, name, member.data, self._options)
+        except NotDataError as error:
+            if name or isinstance(error, markup.EntityError) or not member.data.strip():
+                raise
+            if self._found.take_unknown(member):
+                return
+            if (other := obspy_formats.read_other(*member, self._options)) is None:
+                raise
+            read = other
+        self.files.append(File(member.path, *read))

@@ -1,0 +1,77 @@
+"""ObsPy's catalogs and inventories, and the long tail of files that only ObsPy reads.
+
+Each is written as QuakeML or StationXML and read from that, so the same rules apply to it.
+"""
+
+import io
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from seisdb.errors import FileError, NotDataError
+from seisdb.formats import quakeml, responses
+from seisdb.formats.contents import Contents
+from seisdb.options.reading import Reading
+
+# seisdb's own readers have had their turn at these.
+_OWN = ("QUAKEML", "STATIONXML", "SEED", "RESP", "STATIONTXT", "NORDIC", "HYPODDPHA", "CSV", "CSZ")
+_MADE_UP_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+
+def read_other(path: str, data: bytes, reading: Reading) -> tuple[str, Contents] | None:
+    """Read events or stations in any other format of ObsPy's; None if it knows none."""
+    import obspy
+
+    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+        copy = Path(scratch, "data")  # Some of its readers need a file's name.
+        copy.write_bytes(data)
+        for kind, read in (("event", obspy.read_events), ("inventory", obspy.read_inventory)):
+            for name in _recognising(kind, str(copy)):
+                try:
+                    found = read(str(copy), format=name, check_compression=False)
+                except Exception as error:  # ObsPy's readers raise every kind
+                    # Its tests of a format are loose, so this may be no such file at all.
+                    cause = f"ObsPy takes this for {name}, but cannot read it ({error})."
+                    raise NotDataError(path, None, cause) from None
+                if len(found):
+                    return name.lower(), _steady_ids(read_object(path, found, reading))
+    return None
+
+
+def read_object(label: str, found: Any, reading: Reading) -> Contents:
+    """Read a Catalog or an Inventory."""
+    is_catalog, text = hasattr(found, "events"), io.BytesIO()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found.write(text, format="QUAKEML" if is_catalog else "STATIONXML")
+    except Exception as error:  # as above
+        raise FileError(label, None, f"ObsPy cannot convert this ({error}).") from None
+    try:
+        if is_catalog:
+            return quakeml.read_stream(label, [text.getvalue()], reading)
+        return responses.read_responses(label, text.getvalue(), "stationxml")
+    except FileError as error:  # Its line is in no file of the user's.
+        raise type(error)(label, None, error.cause) from None
+
+
+def _recognising(kind: str, path: str) -> list[str]:
+    from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
+
+    names = []
+    for name in (one for one in ENTRY_POINTS[kind] if one not in _OWN):
+        with suppress(Exception):
+            if buffered_load_entry_point("obspy", f"obspy.plugin.{kind}.{name}", "isFormat")(path):
+                names.append(name)
+    return names
+
+
+def _steady_ids(contents: Contents) -> Contents:
+    """Where a file has no ids, ObsPy makes up new ones each time. Use positions instead."""
+    ids = contents.tables.get("events", {}).get("source_id", [])
+    for row, text in enumerate(ids):
+        if _MADE_UP_ID.search(text):
+            ids[row], contents.lasting_ids = str(row + 1), False
+    return contents

@@ -1,0 +1,193 @@
+"""Find what is wrong or doubtful in the imported picks and stations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seisdb.columns import Columns, encode
+from seisdb.methods.clocks import clock_errors
+from seisdb.store.catalog import Catalog
+from seisdb.workflows.pick_data import WAVES
+from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
+
+_EXAMPLES = 5
+# No first arrival within 2,000 km is faster or slower than this, km/s. The allowance is for the
+# error of a catalog's origin, which matters most at short distances.
+_FARTHEST_KM, _ALLOWANCE_S = 2000, 1.0
+_FASTEST, _SLOWEST = (12.0, 7.0), (1.0, 0.5)
+_SWAPPED_KM = 500
+
+_SITED = f"""
+    SELECT pick.*, concat_ws('.', nullif(pick.network, ''), pick.station) AS name
+    FROM ({MATCHED_PICKS.format(picks="picks")}) AS pick
+"""
+# The first usable P and S of each event at each station.
+_FIRSTS = f"""
+    SELECT event_id, name, site, min(time) FILTER (wave = 0) AS p, min(time) FILTER (wave = 1) AS s
+    FROM ({_SITED}) JOIN waves USING (phase) WHERE weight > 0 GROUP BY ALL
+"""
+_RAYS = f"""
+    SELECT firsts.*, source_id, origin.time AS origin_time, depth_km,
+        sqrt(
+            great_circle_km(origin.latitude, origin.longitude, place.latitude, place.longitude) ** 2
+            + (coalesce(depth_km, 0) + coalesce(elevation_m, 0) / 1000) ** 2
+        ) AS distance_km
+    FROM ({_FIRSTS}) AS firsts JOIN events USING (event_id)
+    LEFT JOIN (FROM origins WHERE status = 'imported') AS origin USING (event_id)
+    LEFT JOIN places AS place USING (site)
+"""
+
+
+class Finding(NamedTuple):
+    """One kind of fault: what it is, how many there are, a few of them, and the way out."""
+
+    what: str
+    number: int
+    examples: list[str]
+    way_out: str
+
+
+def data_findings(catalog: Catalog) -> list[Finding]:
+    """Check the data. An empty list means that nothing was found."""
+    if not catalog.runs("picks"):
+        return []
+    sites = match_sites(catalog)
+    tables = {
+        "spans": sites.spans,
+        "places": {**sites.rows, "site": np.arange(len(sites.rows["station"]))},
+        "waves": {"phase": np.array(list(WAVES), object), "wave": np.array(list(WAVES.values()))},
+    }
+    rays = catalog.query(
+        f"""SELECT * EXCLUDE (p, s), coalesce(origin_time, p, s) AS time,
+            (epoch_us(p) - epoch_us(coalesce(origin_time, first))) / 1e6 AS p_s,
+            (epoch_us(s) - epoch_us(coalesce(origin_time, first))) / 1e6 AS s_s
+        FROM (SELECT *, min(coalesce(p, s)) OVER (PARTITION BY event_id) AS first FROM ({_RAYS}))
+        ORDER BY first, event_id, name, site""",
+        None,
+        **tables,
+    )
+    findings = [
+        *_lost_picks(catalog, sites.spans),
+        _repeated_picks(catalog, sites.spans),
+        _swapped_coordinates(catalog, tables),
+        _s_before_p(rays),
+        _impossible_speeds(rays),
+        _clocks(rays),
+    ]
+    return [finding for finding in findings if finding.number]
+
+
+def _lost_picks(catalog: Catalog, spans: Columns) -> list[Finding]:
+    rows = catalog.rows(
+        f"""SELECT site, station IN (SELECT station FROM stations), name, count(*)
+        FROM ({_SITED}) WHERE site < 0 GROUP BY ALL ORDER BY 4 DESC, 3""",
+        spans=spans,
+    )
+    kinds = {
+        (NO_STATION, False): ("picks at unknown stations", "Import those stations."),
+        (NO_STATION, True): (
+            "picks at stations known only for other times or in other networks",
+            "Import the missing epochs, or correct the network codes.",
+        ),
+        (AMBIGUOUS_STATION, True): (
+            "picks with no network, at a code that several networks use",
+            "Give the picks their networks, or import only the right station.",
+        ),
+    }
+    findings = []
+    for kind, (what, way_out) in kinds.items():
+        lost = [(name, count) for *key, name, count in rows if tuple(key) == kind]
+        examples = [f"{name} ({count:,})" for name, count in lost[:_EXAMPLES]]
+        findings.append(Finding(what, sum(count for _, count in lost), examples, way_out))
+    return findings
+
+
+def _repeated_picks(catalog: Catalog, spans: Columns) -> Finding:
+    rows = catalog.rows(
+        f"""SELECT sum(count(*) - 1) OVER (), source_id, min(name), phase
+        FROM ({_SITED}) JOIN events USING (event_id) WHERE weight > 0 AND site >= 0 AND phase != '?'
+        GROUP BY event_id, source_id, site, phase HAVING count(*) > 1
+        ORDER BY 2, 3, 4 LIMIT {_EXAMPLES}""",
+        spans=spans,
+    )
+    return Finding(
+        "picks that repeat a phase of one event at one station",
+        int(rows[0][0]) if rows else 0,
+        [f"event {event} at {name}, {phase}" for _, event, name, phase in rows],
+        "All are fitted. To keep one, give the others weight 0 and import them again.",
+    )
+
+
+def _swapped_coordinates(catalog: Catalog, tables: dict[str, Columns]) -> Finding:
+    """Stations that are far from their events, and would be near with the two exchanged."""
+    rows = catalog.rows(
+        f"""SELECT name FROM (SELECT DISTINCT event_id, name, site FROM ({_SITED}))
+        JOIN (
+            SELECT event_id, latitude AS north, longitude AS east
+            FROM origins WHERE status = 'imported'
+        ) USING (event_id)
+        JOIN places USING (site) GROUP BY name
+        HAVING median(great_circle_km(north, east, latitude, longitude)) > greatest(
+            {_SWAPPED_KM}, 5 * median(great_circle_km(north, east, longitude, latitude))
+        )
+        ORDER BY name""",
+        spans=tables["spans"],
+        places=tables["places"],
+    )
+    return Finding(
+        "stations that lie near their events only if latitude and longitude are swapped",
+        len(rows),
+        [name for (name,) in rows[:_EXAMPLES]],
+        "Import the faulty file, of stations or of events, with --swap-lat-lon.",
+    )
+
+
+def _s_before_p(rays: Columns) -> Finding:
+    lead_s = rays["p_s"] - rays["s_s"]
+    rows = np.flatnonzero(lead_s > 0)
+    return Finding(
+        "S picks before their P",
+        len(rows),
+        [f"{_ray(rays, row)}, by {lead_s[row]:.2f} s" for row in rows[:_EXAMPLES]],
+        "Correct the phases, or give the picks weight 0, and import them again.",
+    )
+
+
+def _impossible_speeds(rays: Columns) -> Finding:
+    distance_km = np.where(rays["distance_km"] < _FARTHEST_KM, rays["distance_km"], np.nan)[:, None]
+    times_s = np.column_stack([rays["p_s"], rays["s_s"]])
+    is_early = times_s < distance_km / _FASTEST - _ALLOWANCE_S
+    rows, waves = np.nonzero(is_early | (times_s > distance_km / _SLOWEST + _ALLOWANCE_S))
+    return Finding(
+        "picks that imply an impossible speed",
+        len(rows),
+        [
+            f"{_ray(rays, row)}: {'PS'[wave]} takes {times_s[row, wave]:.2f} s "
+            f"for {distance_km[row, 0]:.1f} km"
+            for row, wave in zip(rows[:_EXAMPLES], waves, strict=False)
+        ],
+        "Check those picks, their origins, and the stations' positions and time zones.",
+    )
+
+
+def _clocks(rays: Columns) -> Finding:
+    stations = encode(rays["name"])
+    distance_km = np.where(rays["distance_km"] < _FARTHEST_KM, rays["distance_km"], np.nan)
+    event = np.unique(rays["event_id"], return_inverse=True)[1]
+    errors = clock_errors(event, stations.codes, rays["p_s"], rays["s_s"], distance_km)
+    days = rays["time"].astype("datetime64[D]")
+    names = [stations.labels[error.station] for error in errors]
+    return Finding(
+        "stations whose clock seems off",
+        len(errors),
+        [
+            f"{name} is {abs(error.offset_s):.2f} s {'late' if error.offset_s > 0 else 'early'} "
+            f"from {days[error.first]} to {days[error.last]}"
+            for name, error in zip(names[:_EXAMPLES], errors, strict=False)
+        ],
+        f"Correct the times, or fit only S-P there: --s-minus-p {','.join(names)}",
+    )
+
+
+def _ray(rays: Columns, row: int) -> str:
+    return f"event {rays['source_id'][row]} at {rays['name'][row]}"

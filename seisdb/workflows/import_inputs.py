@@ -1,0 +1,114 @@
+"""Read all that an import was given, and settle what one run can hold of it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from seisdb.errors import FileError, SeisdbError
+from seisdb.formats import frames, obspy_formats, sac
+from seisdb.formats.contents import Contents, as_columns
+from seisdb.formats.dsurftomo import fill_periods
+from seisdb.formats.intake import File, Intake
+from seisdb.formats.recordings import Recordings
+from seisdb.formats.source import Rejected
+from seisdb.options.catalog import Import
+from seisdb.progress import listed, log
+
+_MODEL_TABLES = ("models", "model_layers", "model_nodes")
+_SHOWN_REJECTIONS = 5
+
+
+class Inputs(NamedTuple):
+    files: list[File]  # the objects come first
+    skipped: list[str]  # each file with its cause
+    rejected: dict[str, Any]  # the columns of rejected_lines, if it has any rows
+
+
+def read_inputs(options: Import, objects: Sequence[Any], recordings: Recordings) -> Inputs:
+    intake = Intake(options, recordings)
+    try:
+        files = [_read_object(number, one, options) for number, one in enumerate(objects, 1)]
+        for path in dict.fromkeys(options.files):
+            intake.read(path)
+        files += [*intake.files, *(File(*found) for found in recordings.files())]
+        files += _marked_picks(intake.headers, options.marker)
+    except FileError as error:
+        raise SeisdbError(f"{error} Nothing was imported.") from None
+    except OSError as error:
+        place = error.filename or listed(options.files)
+        raise SeisdbError(f"{place}: {error.strerror}. Nothing was imported.") from None
+    named = {*options.files, *(file.path for file in files[: len(objects)])}
+    skipped = intake.skipped + _keep_one_model(files, named)
+    for cause in skipped:
+        log.warning("Skipped %s", cause)
+    rejected = intake.rejected + [one for file in files for one in file.contents.rejected]
+    _report(rejected)
+    if not any(file.contents.tables for file in files):
+        given = listed([*options.files, *(file.path for file in files[: len(objects)])])
+        raise SeisdbError(f"{given}: found no data. Nothing was imported.")
+    if options.marker and not intake.headers:
+        raise SeisdbError("--marker is for SAC files, and there are none. Nothing was imported.")
+    _join_interfaces([file.contents for file in files])
+    for path, _, contents in files:
+        fill_periods(path, contents, options.periods)
+    rejected.sort(key=lambda one: (one.path, one.line or 0))
+    return Inputs(files, skipped, as_columns("path line text reason", rejected) if rejected else {})
+
+
+def _read_object(number: int, given: Any, options: Import) -> File:
+    kind = type(given).__name__
+    label = f"{kind} {number}"
+    if isinstance(given, pa.Table) or (hasattr(given, "reset_index") and hasattr(given, "columns")):
+        return File(label, "table", frames.read_frame(label, given, options))
+    if hasattr(given, "events") or hasattr(given, "networks"):
+        return File(label, "obspy", obspy_formats.read_object(label, given, options))
+    raise SeisdbError(
+        f"A {kind} cannot be imported. Give paths, pandas data frames, Arrow tables, or ObsPy's "
+        "Catalog or Inventory."
+    )
+
+
+def _marked_picks(headers: list[sac.Header], markers: tuple[str, ...]) -> list[File]:
+    if headers and markers:
+        return [File(headers[0].path, sac.NAME, sac.read_picks(headers, markers))]
+    if marked := [key for key in sac.MARKERS if any(key in one.fields for one in headers)]:
+        log.info("The SAC headers set %s. To import them as picks, add --marker.", listed(marked))
+    return []
+
+
+def _keep_one_model(files: list[File], named: set[str]) -> list[str]:
+    """A run holds one model. Of several, keep that of a named file which holds nothing else."""
+    models = [file for file in files if "models" in file.contents.tables]
+    if len(models) < 2:
+        return []
+    meant = [
+        file.path
+        for file in models
+        if file.path in named and "stations" not in file.contents.tables
+    ]
+    if len(meant) > 1:
+        raise SeisdbError(
+            f"{listed(meant)} are each a model, and a run holds one. Import them one at a time, "
+            "each with its own --name. Nothing was imported."
+        )
+    others = [file for file in models if file.path not in meant]
+    for file in others:
+        for name in _MODEL_TABLES:
+            file.contents.tables.pop(name, None)
+    advice = "a run holds one model, and this is one of several. Import it alone, with --name."
+    return [f"the model in {file.path}: {advice}" for file in others]
+
+
+def _join_interfaces(files: list[Contents]) -> None:
+    """Interfaces make one model with the layers that come with them, or a model of their own."""
+    if surfaces := [file for file in files if "model_interfaces" in file.tables]:
+        holder = next((file for file in files if "models" in file.tables), surfaces[0])
+        holder.tables.setdefault("models", {"geometry": ["{}"]})["kind"] = ["interfaces"]
+
+
+def _report(rejected: list[Rejected]) -> None:
+    for one in rejected[:_SHOWN_REJECTIONS]:
+        log.warning("Rejected %s", FileError(one.path, one.line, one.reason))
+    if len(rejected) > _SHOWN_REJECTIONS:
+        log.warning("The table rejected_lines lists all %s.", f"{len(rejected):,}")
