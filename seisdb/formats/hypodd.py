@@ -141,7 +141,7 @@ def _sniff_stations(source: Source) -> bool:
         len(fields) in (3, 4)
         and not (re.search("[,;#]", fields[0]) or re.fullmatch(r"[-+\d]*\.\d*", fields[0]))
         and all(is_number(text) and "." in text for text in fields[1:3])
-        for fields in (_apart(line, 3).text.split() for line in source.head)
+        for fields in (_apart(line, 4).text.split() for line in source.head)
     ]
     return fitting[0] and 2 * sum(fitting) >= len(fitting)
 

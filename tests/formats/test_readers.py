@@ -152,7 +152,7 @@ def test_an_altered_file_is_read_or_refused_clearly(write, name, forced, data):
     insert = data.draw(st.text('019 .,-#"\neN²', max_size=4))
     path = write("altered", text[:start] + insert + text[stop:])
     try:
-        assert read_file(path, name if forced else None)[1].tables
+        assert read_file(path, name.split()[0] if forced else None)[1].tables
     except SeisdbError as error:
         assert str(error).startswith(str(path))
 
