@@ -16,11 +16,12 @@ from seisdb.formats.contents import Contents, Format
 from seisdb.formats.csv_tables import read_sheet
 from seisdb.formats.headers import Header, ordered_columns
 from seisdb.formats.sheet import Sheet
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.source import Line, Source
 
 _DELIMITERS = ",;\t|"
 _BLANKS = " "
 _EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
+_VALUE = re.compile(r"\s*[-+]?\d+[.,:]\d")
 _LONGEST_HEADER = 10_000
 
 
@@ -30,20 +31,27 @@ class _Table:
     def __init__(self, source: Source, line: Line) -> None:
         self._source, self.line = source, line
         text = line.text.lstrip("#% ")[:_LONGEST_HEADER]
-        self.delimiter = max(
-            _BLANKS + _DELIMITERS, key=lambda one: one != _BLANKS and text.count(one)
-        )
-        if self.delimiter == _BLANKS:
+        self.delimiter = max(_DELIMITERS, key=text.count)
+        if self.delimiter not in text:
+            self.delimiter = _BLANKS
             text = re.sub(r" ([(\[])", r"\1", text)  # a unit belongs to the word before it
         self._headings = self.split(text)
-        ordered = ordered_columns(source.reading)
-        is_data = len(ordered) > 1 and any(
-            is_number(one.replace(",", ".")) or ":" in one for one in self._headings
-        )
-        self.first_line = line.position + (not is_data)
-        self.header = Header(
-            source.path, line.position, ordered if is_data else self._headings, source.reading
-        )
+        # Where --columns names them all, the file may have no header.
+        names = ordered_columns(source.reading)
+        self._has_header = len(names) < 2 or not any(map(_VALUE.match, self._headings))
+        self._first_line = line.position + self._has_header
+        headings = self._headings if self._has_header else names
+        self.header = Header(source.path, line.position, headings, source.reading)
+
+    def is_followed_by(self, lines: list[Line], is_first: bool) -> bool:
+        """Prose may name columns too, but no rows of the same shape follow it."""
+        width = len(self.header.names)
+        if width < 2 or not self._has_header:
+            return width == len(self._headings) > 1 and not self.line.text.startswith("#")
+        alike = [len(self.split(line.text)) == width for line in lines]
+        if self.delimiter == _BLANKS:
+            return 2 * sum(alike) > len(alike)
+        return any(alike) or (is_first and self.header.known > 1)
 
     def split(self, text: str) -> list[str]:
         if self.delimiter == _BLANKS:
@@ -62,7 +70,7 @@ class _Table:
 
     def _body(self) -> io.BytesIO:
         stream = io.BytesIO(self._source.data)
-        for _ in range(self.first_line - 1):
+        for _ in range(self._first_line - 1):
             stream.readline()
         return stream
 
@@ -124,25 +132,24 @@ class _Table:
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row with its line, passing over empty rows, comments and repeated headers."""
-        has_header = self.first_line > self.line.position
         for line, fields in self._split_lines():
             is_short = self.delimiter == _BLANKS or len(fields) < len(self.header.names)
             is_comment = bool(fields) and is_short and fields[0].startswith("#")
-            is_header = has_header and fields == self._headings
+            is_header = self._has_header and fields == self._headings
             if any(map(str.strip, fields)) and not (is_comment or is_header):
                 yield line, fields
 
     def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
         text = io.TextIOWrapper(self._body(), encoding="utf-8", newline="")
         if self.delimiter == _BLANKS:
-            yield from enumerate(map(str.split, text), self.first_line)
+            yield from enumerate(map(str.split, text), self._first_line)
             return
         reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        line = self.first_line
+        line = self._first_line
         try:
             for fields in reader:
                 yield line, fields
-                line = self.first_line + reader.line_num
+                line = self._first_line + reader.line_num
         except csv.Error as error:
             raise FileError(self._source.path, line, f"bad quoting ({error}).") from None
 
@@ -152,16 +159,11 @@ def _find_table(source: Source) -> _Table | None:
     candidates = []
     for row, line in enumerate(source.head):
         table = _Table(source, line)
-        width, known = len(table.header.names), table.header.known
-        widths = (len(table.split(below.text)) for below in source.head[row + 1 :])
-        # Prose may name columns too, but no rows of the same shape follow it.
-        is_plain = table.delimiter != _BLANKS and row == 0
-        if table.first_line == line.position and line.text.startswith("#"):
-            continue
-        if known and width > 1 and (width in widths or (is_plain and known > 1)):
+        if table.header.known and table.is_followed_by(source.head[row + 1 :], is_first=row == 0):
             if table.fits():
                 return table
-            candidates += [table] if table.delimiter != _BLANKS or 2 * known > width else []
+            if table.delimiter != _BLANKS or 2 * table.header.known > len(table.header.names):
+                candidates.append(table)
     return max(candidates, key=lambda table: table.header.known, default=None)
 
 

@@ -25,19 +25,20 @@ def read_other(path: str, data: bytes, reading: Reading) -> tuple[str, Contents]
     """Read events or stations in any other format of ObsPy's; None if it knows none."""
     import obspy
 
+    failure = None
     with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         copy = Path(scratch, "data")  # Some of its readers need a file's name.
         copy.write_bytes(data)
         for kind, read in (("event", obspy.read_events), ("inventory", obspy.read_inventory)):
             for name in _recognising(kind, str(copy)):
                 try:
-                    found = read(str(copy), format=name, check_compression=False)
+                    if len(found := read(str(copy), format=name, check_compression=False)):
+                        return name.lower(), _steady_ids(read_object(path, found, reading))
                 except Exception as error:  # ObsPy's readers raise every kind
-                    # Its tests of a format are loose, so this may be no such file at all.
-                    cause = f"ObsPy takes this for {name}, but cannot read it ({error})."
-                    raise NotDataError(path, None, cause) from None
-                if len(found):
-                    return name.lower(), _steady_ids(read_object(path, found, reading))
+                    cause = error.cause if isinstance(error, FileError) else error
+                    failure = f"ObsPy takes this for {name}, but it cannot be read so ({cause})."
+    if failure:  # ObsPy's tests of a format are loose, so this may be no such file at all.
+        raise NotDataError(path, None, failure)
     return None
 
 
