@@ -10,6 +10,7 @@ import numpy as np
 from seisdb.formats.source import Line, Rejected, Source
 
 UNNAMED_PHASE = "?"
+AMPLITUDE = "AMP"  # the phase of a reading that has an amplitude and no name
 # The weights of HYPO71's codes, which SEISAN and HYPOINVERSE share. Codes 4 to 9 have none.
 CODE_WEIGHTS = {" ": 1.0, "0": 1.0, "1": 0.75, "2": 0.5, "3": 0.25} | dict.fromkeys("456789", 0.0)
 
@@ -36,7 +37,7 @@ class Format(NamedTuple):
     """A format's name for --format, how to recognise it, and how to read it.
 
     Of several formats that recognise a file, the one with the least `doubt` reads it: 0 for a
-    format with a signature, and more for one known only by the shape of its lines.
+    format with a signature, 1 for one known by the shape of its lines, and 2 for any table.
     """
 
     name: str

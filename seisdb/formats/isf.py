@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from seisdb.formats.contents import Bulletin, Contents, Format
+from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
 from seisdb.formats.source import Line, Source
 
 _WIDTH = 140
@@ -117,7 +117,7 @@ def _add_phase(bulletin: Bulletin, line: Line) -> None:
     if card[30] + card[33] not in ("::", ": "):
         raise line.unexpected("a phase, with hh:mm:ss from column 29")
     time = line.time_near(bulletin.event(line)["time"], card[28:30], card[31:33], card[34:40])
-    phase = card[19:27].strip() or ("AMP" if card[83:92].strip() else "")
+    phase = card[19:27].strip() or (AMPLITUDE if card[83:92].strip() else "")
     bulletin.add_arrival(line, card[:5].strip(), phase, time)
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from seisdb.formats.contents import Bulletin, Contents, Format, coded_weight
+from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format, coded_weight
 from seisdb.formats.source import Line, Source
 from seisdb.progress import counted
 
@@ -23,7 +23,6 @@ _EVENT_TYPES = {
     "L": "landslide",
     "V": "volcanic",
 }
-_AMPLITUDE = "AMP"  # the phase given to a reading that has an amplitude and no name
 
 
 def _line_type(card: str) -> str:
@@ -128,7 +127,7 @@ class _Event:
         if not card[0].isspace():
             raise line.unexpected("a blank in column 1")
         time = line.time_near(self._bulletin.event(line)["time"], clock[:2], clock[2:4], clock[4:])
-        phase = phase.strip() or (_AMPLITUDE if amplitude.strip(" CD") else "")
+        phase = phase.strip() or (AMPLITUDE if amplitude.strip(" CD") else "")
         weight = coded_weight(line, code)
         self._bulletin.add_arrival(line, card[1:6].strip(), phase, time, weight, network.strip())
         self.differences += code == "9"

@@ -1,30 +1,26 @@
 """QuakeML, read as a stream: each element is dropped once its values are taken."""
 
 import math
+import sys
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from seisdb.errors import FileError, NotDataError
 from seisdb.formats import markup
-from seisdb.formats.contents import Bulletin, Contents, Format
+from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
 from seisdb.formats.members import CHUNK_BYTES
 from seisdb.formats.source import Line, Source
 from seisdb.formats.spellings import read_time
 from seisdb.options.reading import Reading
 
 NAME = "quakeml"
-_PARTS = ("pick", "arrival", "origin", "magnitude", "amplitude", "stationMagnitude", "event")
+_KEPT_SIZES = 10_000
+_PARTS = ("pick", "origin", "magnitude", "amplitude", "event")
 
 
-class _Pick(NamedTuple):
-    line: Line
-    id: str
-    network: str
-    station: str
-    phase: str
-    time: int
-    uncertainty_s: float | None
-    is_rejected: bool
+# Id, network, station, phase hint, time, uncertainty, and whether it was rejected. A file has so
+# many picks and arrivals that they are read with plain tuples and few calls.
+_Pick = tuple[str, str, str, str, int, float | None, bool]
 
 
 class _Origin(NamedTuple):
@@ -88,32 +84,38 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         self.source, self.bulletin = source, Bulletin()
         self._names = _LocalNames()
+        self._sizes: dict[str | None, float | None] = {None: None}
         self._start_event()
 
     def take(self, element: Any) -> None:
         name, parent = self._names[element.tag], element.getparent()
         holder = "" if parent is None else self._names[parent.tag]
-        line = Line(
-            self.source.path,
-            element.sourceline or 0,
-            element.get("publicID", "").strip(),
-            self.source.reading,
-        )
         if holder == "eventParameters" and name in ("pick", "origin"):
-            raise line.error(f"this {name} is outside any event; QuakeML-RT is not read.")
-        if holder == {"event": "eventParameters", "arrival": "origin"}.get(name, "event"):
-            if read := self._READERS.get(name):
-                with self.source.attempt(line):
-                    read(self, line, self._children(element))
-            element.clear()
+            cause = f"this {name} is outside any event; QuakeML-RT is not read."
+            raise self._line(element).error(cause)
+        if not name or holder != ("eventParameters" if name == "event" else "event"):
+            return
+        try:
+            if name == "pick":
+                self._read_pick(element)
+            else:
+                self._READERS[name](self, self._line(element), element)
+        except FileError as error:
+            self.source.reject(self._line(element), error)
+        element.clear()
+        if name == "event":
             parent.remove(element)
 
     def _start_event(self) -> None:
         self._picks: list[_Pick] = []
-        self._arrivals: dict[str, tuple[str, float | None]] = {}
         self._origins: dict[str, _Origin] = {}
         self._magnitudes: dict[str, float | None] = {}
         self._amplitude_picks: set[str] = set()
+
+    def _line(self, element: Any) -> Line:
+        """The line on which an element starts. Its id stands for the text."""
+        public_id = element.get("publicID", "").strip()
+        return Line(self.source.path, element.sourceline or 0, public_id, self.source.reading)
 
     def _children(self, element: Any) -> dict[str, Any]:
         return {} if element is None else {self._names[child.tag]: child for child in element}
@@ -121,43 +123,74 @@ class _Reader:
     def _number(self, line: Line, parent: Any, name: str, what: str) -> float | None:
         return line.optional(_text(self._children(parent), name), what)
 
-    def _time(self, line: Line, time: dict[str, Any]) -> int:
+    def _size(self, element: Any) -> float | None:
+        """Read a weight or an uncertainty. Most repeat, so the first few thousand are kept."""
+        text = element.text
+        if text in self._sizes:
+            return self._sizes[text]
+        size = self._line(element).optional(text, self._names[element.tag])
+        if len(self._sizes) < _KEPT_SIZES:
+            self._sizes[text] = size
+        return size
+
+    def _time(self, element: Any, text: str) -> int:
         try:
-            return read_time(_text(time, "value"))
+            return read_time(text.strip())
         except ValueError:
-            raise line.error(f'time "{_text(time, "value")[:60]}" is not a time.') from None
+            raise self._line(element).error(f'time "{text.strip()[:60]}" is not a time.') from None
 
-    def _read_pick(self, line: Line, parts: dict[str, Any]) -> None:
-        time, stream = self._children(parts.get("time")), parts.get("waveformID")
-        if stream is None or not (station := stream.get("stationCode", "").strip()):
-            raise line.error("the pick has no stationCode.")
-        texts = [_text(time, "uncertainty")] if "uncertainty" in time else []
-        texts = texts or [_text(time, f"{side}Uncertainty") for side in ("lower", "upper")]
-        sizes = [abs(size) for text in texts if text and (size := line.optional(text, "error"))]
-        pick = _Pick(
-            line,
-            line.text,
-            stream.get("networkCode", "").strip(),
-            station,
-            _text(parts, "phaseHint"),
-            self._time(line, time),
-            sum(sizes) / len(sizes) if sizes else None,
-            _text(parts, "evaluationStatus") == "rejected",
-        )
-        self._picks.append(pick)
+    def _read_pick(self, element: Any) -> None:
+        names = self._names
+        network = station = phase = time = status = ""
+        uncertainty, bounds = None, []
+        for child in element:
+            name = names[child.tag]
+            if name == "time":
+                for part in child:
+                    name = names[part.tag]
+                    if name == "value":
+                        time = part.text or ""
+                    elif name == "uncertainty":
+                        uncertainty = self._size(part)
+                    elif name.endswith("Uncertainty") and (bound := self._size(part)):
+                        bounds.append(abs(bound))
+            elif name == "waveformID":
+                network, station = child.get("networkCode", ""), child.get("stationCode", "")
+            elif name == "phaseHint":
+                phase = child.text or ""
+            elif name == "evaluationStatus":
+                status = child.text or ""
+        if not station.strip():
+            raise self._line(element).error("the pick has no stationCode.")
+        if not uncertainty or uncertainty < 0:
+            uncertainty = sum(bounds) / len(bounds) if bounds else None
+        codes = sys.intern(network.strip()), sys.intern(station.strip()), phase.strip()
+        values = self._time(element, time), uncertainty, "rejected" in status
+        self._picks.append((element.get("publicID", "").strip(), *codes, *values))
 
-    def _read_arrival(self, line: Line, parts: dict[str, Any]) -> None:
-        weight = line.optional(_text(parts, "timeWeight"), "timeWeight")
-        self._arrivals[_text(parts, "pickID")] = _text(parts, "phase"), weight
+    def _arrivals(self, origin: Any) -> dict[str, tuple[str, float | None]]:
+        names, arrivals = self._names, {}
+        for arrival in origin.iterchildren("{*}arrival"):
+            pick_id, phase, weight = "", "", None
+            for child in arrival:
+                name = names[child.tag]
+                if name == "pickID":
+                    pick_id = child.text or ""
+                elif name == "phase":
+                    phase = child.text or ""
+                elif name == "timeWeight":
+                    weight = self._size(child)
+            arrivals[pick_id.strip()] = sys.intern(phase.strip()), weight
+        return arrivals
 
-    def _read_origin(self, line: Line, parts: dict[str, Any]) -> None:
-        arrivals, self._arrivals = self._arrivals, {}
-        time, quality = self._children(parts.get("time")), parts.get("quality")
+    def _read_origin(self, line: Line, element: Any) -> None:
+        parts = self._children(element)
+        time, quality = _text(self._children(parts.get("time")), "value"), parts.get("quality")
         depth_m = self._number(line, parts.get("depth"), "value", "depth in metres")
         error_m = self._number(line, parts.get("depth"), "uncertainty", "depth error")
         used = self._number(line, quality, "usedPhaseCount", "phase count")
         columns = {
-            "time": self._time(line, time) if _text(time, "value") else None,
+            "time": self._time(element, time) if time else None,
             "latitude": self._number(line, parts.get("latitude"), "value", "latitude"),
             "longitude": self._number(line, parts.get("longitude"), "value", "longitude"),
             "depth_km": None if depth_m is None else line.number(str(depth_m / 1000), "depth"),
@@ -167,7 +200,8 @@ class _Reader:
             "error_h_km": self._horizontal_error_km(line, parts.get("originUncertainty")),
             "error_z_km": None if error_m is None else error_m / 1000,
         }
-        self._origins[line.text or f"#{len(self._origins)}"] = _Origin(columns, arrivals)
+        key = line.text or f"#{len(self._origins)}"
+        self._origins[key] = _Origin(columns, self._arrivals(element))
 
     def _horizontal_error_km(self, line: Line, uncertainty: Any) -> float | None:
         whole, *axes = (
@@ -180,14 +214,16 @@ class _Reader:
         )
         return (whole if whole > 0 else math.hypot(*axes)) / 1000 or None
 
-    def _read_magnitude(self, line: Line, parts: dict[str, Any]) -> None:
-        value = self._number(line, parts.get("mag"), "value", "magnitude")
+    def _read_magnitude(self, line: Line, element: Any) -> None:
+        value = self._number(line, self._children(element).get("mag"), "value", "magnitude")
         self._magnitudes[line.text or f"#{len(self._magnitudes)}"] = value
 
-    def _read_amplitude(self, line: Line, parts: dict[str, Any]) -> None:
-        self._amplitude_picks.add(_text(parts, "pickID"))
+    def _read_amplitude(self, line: Line, element: Any) -> None:
+        self._amplitude_picks.add(_text(self._children(element), "pickID"))
 
-    def _read_event(self, line: Line, parts: dict[str, Any]) -> None:
+    def _read_event(self, line: Line, element: Any) -> None:
+        named = element.iterchildren("{*}preferredOriginID", "{*}preferredMagnitudeID", "{*}type")
+        parts = self._children(named)
         origin = _preferred(self._origins, _text(parts, "preferredOriginID")) or _Origin({}, {})
         self.bulletin.add_event(
             source_id=line.text,
@@ -195,36 +231,26 @@ class _Reader:
             magnitude=_preferred(self._magnitudes, _text(parts, "preferredMagnitudeID")),
             **origin.columns,
         )
-        named = {
-            pick_id: phase
-            for one in (*self._origins.values(), origin)
-            for pick_id, (phase, _) in one.arrivals.items()
-        }
-        phases = [self._phase(pick, origin, named) for pick in self._picks]
-        used = {
-            (pick.network, pick.station, phase)
-            for pick, phase in zip(self._picks, phases, strict=True)
-            if pick.id in origin.arrivals
-        }
-        for pick, phase in zip(self._picks, phases, strict=True):
-            if pick.id in origin.arrivals:
-                weight = origin.arrivals[pick.id][1]
-            else:  # It may be a reading that the origin's own has superseded.
-                weight = 0.0 if (pick.network, pick.station, phase) in used else None
-            weight = 0.0 if pick.is_rejected else 1.0 if weight is None else max(weight, 0.0)
-            self.bulletin.add_arrival(
-                pick.line, pick.station, phase, pick.time, weight, pick.network, pick.uncertainty_s
-            )
+        arrivals = origin.arrivals
+        used = {(*pick[1:3], arrivals[pick[0]][0]) for pick in self._picks if pick[0] in arrivals}
+        for pick_id, network, station, hint, time, uncertainty, is_rejected in self._picks:
+            phase, weight = arrivals.get(pick_id, ("", None))
+            phase = phase or hint or self._other_phase(pick_id)
+            # A pick that the origin does not use may be one that its own has superseded.
+            if is_rejected or (pick_id not in arrivals and (network, station, phase) in used):
+                weight = 0.0
+            weight = 1.0 if weight is None else max(weight, 0.0)
+            self.bulletin.add_arrival(line, station, phase, time, weight, network, uncertainty)
         self._start_event()
 
-    def _phase(self, pick: _Pick, origin: _Origin, named: dict[str, str]) -> str:
-        """The preferred origin's name for a pick, else the picker's, else another origin's."""
-        phase = origin.arrivals.get(pick.id, ("",))[0] or pick.phase or named.get(pick.id, "")
-        return phase or ("AMP" if pick.id in self._amplitude_picks else "")
+    def _other_phase(self, pick_id: str) -> str:
+        """The name that any origin gives to a pick with none of its own."""
+        names = (
+            one.arrivals[pick_id][0] for one in self._origins.values() if pick_id in one.arrivals
+        )
+        return next(names, AMPLITUDE if pick_id in self._amplitude_picks else "")
 
-    _READERS: Any = {  # noqa: RUF012
-        "pick": _read_pick,
-        "arrival": _read_arrival,
+    _READERS: ClassVar = {
         "origin": _read_origin,
         "magnitude": _read_magnitude,
         "amplitude": _read_amplitude,

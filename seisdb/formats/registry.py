@@ -45,11 +45,12 @@ def read_file(
 
 
 def _recognise(source: Source) -> Format:
-    matches = [one for one in formats().values() if one.sniff(source)]
-    if source.reading.columns and any(one.name == "csv" for one in matches):
-        # Columns that the user names outweigh the shape of the lines.
-        matches = [one for one in matches if one.doubt != 1]
-    matches = [one for one in matches if one.doubt == min(other.doubt for other in matches)]
+    # Columns that the user names outweigh the shape of the lines.
+    for doubt in (0, 2, 1) if source.reading.columns else (0, 1, 2):
+        if matches := [
+            one for one in formats().values() if one.doubt == doubt and one.sniff(source)
+        ]:
+            break
     if len(matches) == 1:
         return matches[0]
     first = source.head[0]

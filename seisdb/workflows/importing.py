@@ -15,6 +15,7 @@ from seisdb.progress import counted, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import IMPORT, Run
 from seisdb.workflows.event_ids import EventIndex
+from seisdb.workflows.import_batches import batches
 from seisdb.workflows.import_changes import Changes, find_changes
 from seisdb.workflows.import_inputs import read_inputs
 from seisdb.workflows.import_rows import catalog_rows
@@ -69,13 +70,14 @@ def _gather_rows(catalog: Catalog, files: list[File], options: Import) -> dict[s
     parts = defaultdict(list)
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     notes: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for path, form, contents in sorted(files, key=_turn):
-        together = (len(files) > _MOST_LINES or form == SAC) and not Path(path).is_dir()
+    are_many = len(files) > _MOST_LINES
+    for (path, form, contents), n_files in batches(sorted(files, key=_turn), are_many):
+        together = (are_many or form == SAC) and not Path(path).is_dir()
         line = str(Path(path).parent) if together else path, form
         for name, table in catalog_rows(contents, index, options).items():
             parts[name].append(table)
             counts[line][name] += table.num_rows
-        counts[line]["files"] += 1
+        counts[line]["files"] += n_files
         contents.tables.clear()
         notes[line] += contents.notes
     for line, rows in counts.items():
