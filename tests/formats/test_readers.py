@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 from format_samples import BULLETINS, OBSERVATIONS, STATION_LISTS
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seisdb.errors import SeisdbError
@@ -138,23 +138,21 @@ def test_a_bad_file_names_its_line_and_imports_nothing(seisdb, write, name, good
     assert not seisdb.folder.exists()
 
 
-@settings(
-    derandomize=True,
-    max_examples=300,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
-@given(st.sampled_from(sorted(SAMPLES)), st.booleans(), st.data())
-def test_an_altered_file_is_read_or_refused_clearly(write, name, forced, data):
+@pytest.mark.parametrize("name", SAMPLES)
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(data=st.data())
+def test_a_cut_or_altered_file_is_read_or_refused_clearly(read, name, data):
     text = SAMPLES[name]
-    start = data.draw(st.integers(0, len(text)))
-    stop = start + data.draw(st.sampled_from([0, 1, 3, 20, 1000]))
-    insert = data.draw(st.text('019 .,-#"\neN²', max_size=4))
-    path = write("altered", text[:start] + insert + text[stop:])
+    for _ in range(data.draw(st.integers(1, 2))):
+        start = data.draw(st.integers(0, len(text)))
+        insert = data.draw(st.text('019 .,-#"\neN²*<', max_size=4))
+        stop = start + data.draw(st.sampled_from([len(insert), 0, 1, 3, 20, 10_000]))
+        text = text[:start] + insert + text[stop:]
+    forced = data.draw(st.sampled_from([None, name.split()[0]]))
     try:
-        assert read_file(path, name.split()[0] if forced else None)[1].tables
+        assert read(text, format=forced, skip_bad=data.draw(st.booleans()), periods="1:1").tables
     except SeisdbError as error:
-        assert str(error).startswith(str(path))
+        assert str(error).startswith(str(read.path))
 
 
 @pytest.mark.parametrize(
