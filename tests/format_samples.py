@@ -62,7 +62,8 @@ BULLETINS = {
     '<origin publicID="smi:t/best"><time><value>1999-12-31T23:59:58.5Z</value></time>\n'
     "<latitude><value>-10.5</value></latitude><longitude><value>239.75</value></longitude>\n"
     "<depth><value>5000</value></depth>\n"
-    "<arrival><pickID>smi:t/2</pickID><phase>P</phase><timeWeight>0.5</timeWeight></arrival>\n"
+    '<arrival publicID="smi:t/a"><pickID>smi:t/2</pickID><phase>P</phase>\n'
+    "<timeWeight>0.5</timeWeight></arrival>\n"
     '</origin><magnitude publicID="smi:t/mb"><mag><value>3</value></mag></magnitude>\n'
     '<magnitude publicID="smi:t/ml"><mag><value>1.4</value></mag></magnitude>\n'
     + QUAKEML_PICK.format(1, "1999-12-31T23:59:59.75Z", "NA", "P")

@@ -50,7 +50,9 @@ class _Table:
             return width == len(self._headings) > 1 and not self.line.text.startswith("#")
         alike = [len(self.split(line.text)) == width for line in lines]
         if self.delimiter == _BLANKS:
-            return 2 * sum(alike) > len(alike)
+            return 2 * sum(alike) > len(alike) and any(
+                re.search(r"\d", one.text) for one in lines[:3]
+            )
         return any(alike) or (is_first and self.header.known > 1)
 
     def split(self, text: str) -> list[str]:

@@ -66,9 +66,9 @@ class Intake:
 
     def _take(self, file: Opened) -> None:
         name = self._options.format
-        markup.refuse_entities(file.path, file.start)
         is_long = len(file.start) == CHUNK_BYTES
         if is_long and name in (None, quakeml.NAME) and quakeml.is_quakeml(file.start):
+            markup.refuse_entities(file.path, file.start)  # They precede the root.
             contents = quakeml.read_stream(file.path, file.chunks(), self._options)
             self.files.append(File(file.path, quakeml.NAME, contents))
             return
@@ -85,8 +85,8 @@ class Intake:
         name = self._options.format
         try:
             read = read_file(member.path, name, member.data, self._options)
-        except NotDataError as error:
-            if name or isinstance(error, markup.EntityError) or not member.data.strip():
+        except NotDataError:
+            if name or not member.data.strip():
                 raise
             if self._found.take_unknown(member):
                 return

@@ -26,10 +26,8 @@ def root_name(start: bytes) -> bytes | None:
 
 def refuse_entities(path: str, text: bytes) -> None:
     """An entity can stand for gigabytes, or for another file. No seismic format needs one."""
+    if b"\0" in text[:4] and is_xml(text[:400].replace(b"\0", b"").lstrip(b"\xfe\xff")):
+        text = text.replace(b"\0", b"").lstrip(b"\xfe\xff")  # UTF-16 or UTF-32
     if is_xml(text) and (position := text.find(b"<!ENTITY")) >= 0:
         cause = "the XML declares an entity, and seisdb expands none. Remove its DOCTYPE."
-        raise EntityError(path, text.count(b"\n", 0, position) + 1, cause)
-
-
-class EntityError(NotDataError):
-    """XML that no reader may be given."""
+        raise NotDataError(path, text.count(b"\n", 0, position) + 1, cause)

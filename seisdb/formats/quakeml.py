@@ -268,7 +268,6 @@ def _preferred(choices: dict[str, Any], preferred_id: str) -> Any:
 
 
 def _read(source: Source) -> Contents:
-    markup.refuse_entities(source.path, source.data)
     starts = range(0, len(source.data), CHUNK_BYTES)
     chunks = (source.data[start : start + CHUNK_BYTES] for start in starts)
     # Source has made it UTF-8, whatever encoding it declares.

@@ -10,7 +10,7 @@ from seisdb.progress import listed
 _STATION = re.compile(r"[ -].{5}[ \d]{2}[ \d.]{5}[NS ][ \d]{3}[ \d.]{5}[EW ]", re.IGNORECASE)
 _HEMISPHERES = re.compile(r".{12}\d[NS].{7}\d[EW]", re.IGNORECASE)
 _SETTING = re.compile(r"\s*RESET\s+TEST", re.IGNORECASE)
-_LAYER = re.compile(r"[ \d.-]{1,21}([BN ].*)?", re.IGNORECASE)
+_LAYER = re.compile(r" {0,5}\d\d?\.[ \d.-]*+([BN].*|\*.*)?", re.IGNORECASE)
 
 
 def _sniff(source: Source) -> bool:
@@ -53,8 +53,7 @@ def _blocks(source: Source) -> list[list[Line]]:
 
 
 def _is_model(lines: list[Line]) -> bool:
-    first = lines[0].text
-    return "." in first[:7] and bool(_LAYER.fullmatch(first))
+    return bool(_LAYER.fullmatch(lines[0].text))
 
 
 def _station(line: Line) -> tuple[tuple[Any, ...], list[tuple[str, str, float]]]:
@@ -76,7 +75,7 @@ def _model(lines: list[Line], control: list[Line] | None = None) -> Contents:
     ratio = _ratio(control[0]) if control else None
     layers: list[tuple[float, float, float | None]] = []
     for line in lines:
-        fields = re.split("[A-Za-z]", line.text[:21])[0].split()
+        fields = [word[0] for word in re.finditer(r"[\d.-]+", line.text) if word.start() < 21]
         if not 1 <= len(fields) <= 3 or not all("." in text for text in fields[:2]):
             fields = [line.card(21)[start : start + 7] for start in (0, 7, 14)]
         speed, depth, shear = [*fields, "", ""][:3]

@@ -26,7 +26,7 @@ _TIME = re.compile(
     \ ?(?P<utc>Z|UTC?|GMT)?\ ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
-_UNIX_TIME = re.compile(r"(\d{9,10})(?:[.,](\d*))?|(\d{10})(\d{3})", re.ASCII)
+_UNIX_TIME = re.compile(r"(\d{9,10})(?:[.,](\d*))?|(\d{10}|[3-9]\d{8})(\d{3})", re.ASCII)
 _NUMBER = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW+-]?) ?{_NUMBER} ?[°ºd:]? ?([NSEW]?) ?(?:{_NUMBER} ?['′’m:]? ?"

@@ -21,7 +21,9 @@ def findings(seisdb):
         random = np.random.default_rng(1)
         events, stations = (random.uniform(0, 50, (n, 2)) for n in (N_EVENTS, N_STATIONS))
         distance_km = np.hypot(np.linalg.norm(events[:, None] - stations, axis=2), 8)
-        times_s = distance_km[..., None] / [6, 3.5] + random.normal(0, 0.04, (*distance_km.shape, 2))
+        times_s = distance_km[..., None] / [6, 3.5] + random.normal(
+            0, 0.04, (*distance_km.shape, 2)
+        )
         times_s[:, 0] += [0.6, 0.6 * 6 / 3.5]  # slow ground, which is no fault
         if spoil:
             spoil(times_s)
@@ -35,7 +37,9 @@ def findings(seisdb):
         ]
         if has_origins:
             place = dict(zip(("latitude", "longitude"), degrees(events), strict=True))
-            tables.append({"event_id": range(N_EVENTS), "time": origins, "depth_km": [8] * N_EVENTS} | place)
+            tables.append(
+                {"event_id": range(N_EVENTS), "time": origins, "depth_km": [8] * N_EVENTS} | place
+            )
         import_objects(seisdb.catalog, Import(files=()), list(map(pa.table, tables)))
         return {finding.what: finding for finding in data_findings(seisdb.catalog)}
 

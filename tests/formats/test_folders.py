@@ -57,7 +57,12 @@ def test_observations_and_their_location_are_one_event_in_either_order(seisdb, w
 def test_a_relocated_s_file_revises_its_event(seisdb, write):
     assert NORDIC_ID in BULLETINS["nordic"]
     unlocated = BULLETINS["nordic"].replace("-10.500-120.250", " " * 15)
-    for text in (unlocated, unlocated, BULLETINS["nordic"], BULLETINS["nordic"].replace("10.5", "10.6")):
+    for text in (
+        unlocated,
+        unlocated,
+        BULLETINS["nordic"],
+        BULLETINS["nordic"].replace("10.5", "10.6"),
+    ):
         seisdb("import", write("data", text))
     assert seisdb.rows(COUNTS) == [(1, 3)]
     assert seisdb.rows("SELECT latitude FROM origins") == [(-10.6,)]

@@ -43,7 +43,9 @@ def test_p_and_s_times_are_those_that_obspy_reads(read, shared_data, name, form)
     path = shared_data / "formats" / name
     with warnings.catch_warnings(action="ignore"):
         picks = [pick for event in obspy.read_events(path, form) for pick in event.picks]
-    theirs = [(one.waveform_id.station_code, one.phase_hint or "?", one.time.datetime) for one in picks]
+    theirs = [
+        (one.waveform_id.station_code, one.phase_hint or "?", one.time.datetime) for one in picks
+    ]
     waves = [
         sorted((station, time) for station, phase, time in rows if phase[0] in "PS")
         for rows in (read(path.read_bytes()).picks, theirs)
@@ -56,27 +58,29 @@ def test_alaska_has_the_same_picks_in_nordic_and_in_cnv(local):
     nordic, cnv = local(f"{stem}.nor"), local(f"{stem}.cnv")
     assert len(nordic.rows("origins", "time")) == len(cnv.rows("origins", "time")) == 121
     offsets = offsets_s(nordic, cnv)
-    print(np.unique(offsets.round(3), return_counts=True))
     # A CNV rounds both the origin time and the travel time to 0.01 s.
     assert (offsets <= 0.0101).mean() > 0.99
 
 
 @pytest.mark.parametrize(
     ("archive", "phases"),
-    [("calaveras/Calaveras.arc.gz", "calaveras/Calaveras.pha"), ("hayward/El16.arc", "hayward/El16.pha")],
+    [
+        ("calaveras/Calaveras.arc.gz", "calaveras/Calaveras.pha"),
+        ("hayward/El16.arc", "hayward/El16.pha"),
+    ],
 )
 def test_every_hypodd_pick_is_in_the_archive_that_it_was_made_from(local, archive, phases):
     arc, pha = local(archive), local(phases)
     offsets = offsets_s(pha, arc, name=str.__add__)
-    print(np.unique(offsets.round(3), return_counts=True))
     assert offsets.max() < 0.0051
-    assert set(arc.rows("events", "event_id source_id")) == set(pha.rows("events", "event_id source_id"))
+    assert set(arc.rows("events", "event_id source_id")) == set(
+        pha.rows("events", "event_id source_id")
+    )
 
 
 def test_hengill_s_minus_p_times_give_the_s_picks_of_the_cnv(local):
     simulps = local("hengill/simulps/CS_invertratio1_PS.EQKS")
     offsets = offsets_s(simulps, local("hengill/authors_results/CS_invertratio1_PS.cnv"))
-    print(np.unique(offsets.round(3), return_counts=True))
     assert offsets.max() < 0.0201  # three roundings to 0.01 s
 
 

@@ -8,7 +8,18 @@ from datetime import datetime, timedelta
 
 import pyarrow as pa
 import pytest
-from format_samples import BULLETINS, ORIGIN, PICKS, STATION_LISTS, STATIONS, OBSERVATIONS, card, NORDIC_ORIGIN, NORDIC_PHASES, QUAKEML_PICK
+from format_samples import (
+    BULLETINS,
+    NORDIC_ORIGIN,
+    NORDIC_PHASES,
+    OBSERVATIONS,
+    ORIGIN,
+    PICKS,
+    QUAKEML_PICK,
+    STATION_LISTS,
+    STATIONS,
+    card,
+)
 
 SAVED = {
     "clean": str.encode,
@@ -66,7 +77,6 @@ def altered(name, good, bad):
         pytest.param("hypodd-phases", "23 59 58.5", "23 58 118.5", id="hypodd_second_118"),
         pytest.param("hypodd-phases", "# 1999", "# year month\n# 99", id="hypodd_comment"),
         pytest.param("hypodd-phases", "1 S\n", "1 S\nNA 3.5 1 S\nNA 4 1 IAML\n", id="duplicate"),
-        pytest.param("simulps-times", "ISP1  2.25", "IS 1  2.25", id="simulps_s_is_s_minus_p"),
         pytest.param("simulps-times", "ISP1  2.25", "IS 1  3.50", id="simulps_s_travel_time"),
         pytest.param("simulps-times", "120W", "120 ", id="simulps_blank_is_west"),
         pytest.param("tomoatt", "S 3.5", "S 13.7 3.5", id="tomoatt_distance_column"),
@@ -94,6 +104,11 @@ def test_blank_seconds_are_zero(read, name, good):
 )
 def test_weight_codes_mean_what_their_program_takes_them_for(read, name, weight):
     assert ("0012", weight) in read(BULLETINS[name]).rows("picks", "station weight")
+
+
+def test_simulps_takes_a_plain_s_as_s_minus_p(read):
+    picks = read(altered("simulps-times", "ISP1  2.25", "IS 1  0.90")).picks
+    assert picks[-1] == ("NA", "S", PICKS[0][2] + timedelta(seconds=0.9))
 
 
 def test_a_long_nordic_phase_moves_its_weight_beside_a_five_letter_station(read):
