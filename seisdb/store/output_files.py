@@ -7,6 +7,7 @@ from pathlib import Path
 
 from seisdb.errors import SeisdbError
 from seisdb.store.catalog import Catalog
+from seisdb.store.folder import is_inside
 
 
 @contextmanager
