@@ -25,5 +25,6 @@ def normal_product(
     root_weight: _Reals,
     offsets: _Offsets,
     basis: _Reals,
+    groups: _Offsets,
     given: NDArray[np.float32],
 ) -> NDArray[np.float32]: ...

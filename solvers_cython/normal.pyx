@@ -129,9 +129,10 @@ def normal_product(
     const float[::1] root_weight,
     const long long[::1] offsets,
     const float[:, ::1] basis,
+    const long long[::1] groups,
     const float[:, ::1] given,
 ):
-    """N V for 8 vectors, without forming N.
+    """N V for 8 vectors and these groups' share of N, without forming it.
 
     Reading the sparse matrix is the cost, so 8 vectors take little longer than one. They carry
     the candidates of a cross-validation, or the probes of a resolution estimate.
@@ -140,13 +141,17 @@ def normal_product(
         raise ValueError(f"expected {WIDTH} vectors and at most {MOST_LOCAL} unknowns a group")
     cdef float[:, ::1] vectors = aligned(given.shape[0]), out = aligned(given.shape[0])
     vectors[:] = given
-    cdef float[:, ::1] change = np.empty((np.diff(offsets).max(initial=1), WIDTH), np.float32)
+    cdef Py_ssize_t turn, longest = 1
+    for turn in range(groups.shape[0]):
+        longest = max(longest, offsets[groups[turn] + 1] - offsets[groups[turn]])
+    cdef float[:, ::1] change = np.empty((longest, WIDTH), np.float32)
     cdef float explained[MOST_LOCAL][WIDTH]
     cdef float* lanes
     cdef Py_ssize_t group, row, first, start, count
     cdef int lane, unknown, unknowns = basis.shape[1]
     with nogil:
-        for group in range(offsets.shape[0] - 1):
+        for turn in range(groups.shape[0]):
+            group = groups[turn]
             first = offsets[group]
             for unknown in range(unknowns):
                 for lane in range(WIDTH):

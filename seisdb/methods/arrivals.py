@@ -65,7 +65,7 @@ class Arrivals:
     def __len__(self) -> int:
         return self.event.size
 
-    def take(self, chosen: Flags) -> "Arrivals":
+    def take(self, chosen: Flags | slice) -> "Arrivals":
         columns = "ids", "event", "site", "phase", "time_s", "variance", "held_out"
         return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 

@@ -108,11 +108,18 @@ class JointProblem:
         return Fit.at(model, events, events.refine(previous.hypocentres, weights)[0])
 
     def derivatives(self, state: Fit) -> sparse.csr_array:
+        return self.rows(state, slice(None))
+
+    def rows(self, state: Fit, run: slice) -> sparse.csr_array:
+        """The derivatives of some of the data."""
+        terms = self.terms.rows if run == slice(None) else self.terms.rows[run]
         if not self.prior.blocks[0].count:
-            return self.terms.rows
+            return terms
         medium, hypocentres = state.events.medium, state.hypocentres
-        rows = self.arrivals.rows(lambda rays: self.structure.rows(medium, hypocentres, rays))
-        return sparse.hstack([rows, self.terms.rows], format="csr")
+        rows = self.arrivals.take(run).rows(
+            lambda rays: self.structure.rows(medium, hypocentres, rays)
+        )
+        return sparse.hstack([rows, terms], format="csr")
 
     def keep(self, state: Fit) -> Arrays:
         marched_for = getattr(state.events.medium, "marched_for", None)
@@ -156,8 +163,10 @@ class JointSetup:
     def on(self, arrivals: Arrivals) -> "JointSetup":
         return replace(self, terms=replace(self.terms, arrivals=arrivals))
 
-    def problem(self, structure: Structure) -> JointProblem:
-        return JointProblem(self.arrivals, structure, self.terms, self.events)
+    def problem(
+        self, structure: Structure, kind: type[JointProblem] = JointProblem
+    ) -> JointProblem:
+        return kind(self.arrivals, structure, self.terms, self.events)
 
     def weights(self) -> Weights:
         return self.weigh(self.arrivals)

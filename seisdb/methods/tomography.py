@@ -1,10 +1,13 @@
 """Local earthquake tomography: speeds on a grid, with hypocentres and station terms."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.methods.engine import derivatives
 from seisdb.methods.engine.appraisal import PROBES
 from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.nodes import NodeGrid
@@ -36,6 +39,15 @@ class Image:
     appraisal: NodeAppraisal
     term_error_s: Floats
     march_km: float
+
+
+class _GridProblem(JointProblem):
+    """A ray touches a hundred nodes, so the derivatives of millions cannot all be held."""
+
+    def derivatives(self, state: Fit) -> Any:
+        if len(self.arrivals) <= derivatives.MOST_HELD:
+            return super().derivatives(state)
+        return derivatives.RowBlocks(partial(self.rows, state))
 
 
 @dataclass(frozen=True)
@@ -82,7 +94,7 @@ class Tomography:
             # A difference would carry a held-out pick into the fit.
             partner[arrivals.held_out | arrivals.held_out[partner]] = -1
             setup = setup.on(arrivals.differenced(partner))
-        problem = setup.problem(structure)
+        problem = setup.problem(structure, _GridProblem)
         inversion = Inversion(problem, problem.begin(hypocentres), setup.weights(), settings).run()
         appraisal, term_error = self._appraise(problem, inversion, nodes)
         model = structure.model(problem.split(inversion.state.model)[0])
@@ -102,15 +114,13 @@ class Tomography:
     def _appraise(
         self, problem: JointProblem, inversion: Inversion[Fit], nodes: NodeGrid
     ) -> tuple[NodeAppraisal, Floats]:
-        matrix, fitted = problem.derivatives(inversion.state), ~problem.arrivals.held_out
-        counted = np.repeat(fitted, np.diff(matrix.indptr))
-        rays = np.bincount(matrix.indices[counted], minlength=problem.prior.count).astype(float)
-        seconds = abs(matrix).T @ fitted.astype(matrix.dtype)
+        rows = inversion.derivatives()
+        rays, seconds = rows.coverage()
         resolution = error = np.full(problem.prior.count, np.nan)
         if self.with_errors:
             terms = np.arange(problem.prior.blocks[1].count)
             fields = [nodes.colours() + 16 * field for field in range(len(self.quantities))]
-            found = inversion.appraise(matrix, np.concatenate([*fields, terms]) % PROBES)
+            found = inversion.appraise(rows, np.concatenate([*fields, terms]) % PROBES)
             resolution, error = found.resolution, found.standard_error
         columns = (
             problem.split(c)[0].reshape(-1, nodes.count) for c in (rays, seconds, resolution, error)

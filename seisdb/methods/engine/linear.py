@@ -24,7 +24,7 @@ class System:
     dtype: type[np.floating] = np.float64
 
     def __init__(self, matrix: sparse.csr_array, weight: Floats, local: Local) -> None:
-        self.matrix = _with_values(matrix, matrix.data.astype(self.dtype, copy=False))
+        self.matrix = with_values(matrix, matrix.data.astype(self.dtype, copy=False))
         self.weight, self.local = weight, local
         self.elimination = Elimination(local, weight)
         root = np.sqrt(weight)
@@ -51,7 +51,7 @@ class System:
     @cached_property
     def curvature(self) -> Floats:
         """The diagonal of Gᵀ W G, which bounds that of N."""
-        squares = _with_values(self.matrix, self.matrix.data**2)
+        squares = with_values(self.matrix, self.matrix.data**2)
         return (squares.T @ self.weight.astype(self.dtype)).astype(float, copy=False)
 
     def solve(
@@ -114,15 +114,15 @@ class IterativeSystem(System):
 
     @cached_property
     def _tasks(self) -> list[NDArray[np.int64]]:
-        groups, tasks = self._offsets.size - 1, np.clip(self.matrix.nnz // _ENTRIES_PER_TASK, 1, 16)
-        runs = slices(groups, -(-groups // int(tasks)))
-        return [self._offsets[run.start : run.stop + 1] for run in runs]
+        """The groups in order of their first column. Neighbours then share the cache's nodes."""
+        first = np.minimum(self.matrix.indptr[self._offsets[:-1]], self.matrix.nnz - 1)
+        groups = np.argsort(self.matrix.indices[first] if self.matrix.nnz else first, kind="stable")
+        return np.array_split(groups, np.clip(self.matrix.nnz // _ENTRIES_PER_TASK, 1, 8))
 
     def times_normal(self, vectors: Singles) -> Singles:
         """N V, for exactly `LANES` columns."""
-        parts = spread(
-            lambda offsets: normal_product(*self._rows, offsets, self._basis, vectors), self._tasks
-        )
+        known = *self._rows, self._offsets, self._basis
+        parts = spread(lambda groups: normal_product(*known, groups, vectors), self._tasks)
         return sum(parts[1:], start=parts[0])
 
     def solve(
@@ -163,7 +163,7 @@ class IterativeSystem(System):
         return solution[:, :used].astype(float)
 
 
-def _with_values(matrix: sparse.csr_array, values: np.ndarray) -> sparse.csr_array:
+def with_values(matrix: sparse.csr_array, values: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 

@@ -36,6 +36,11 @@ class Local:
     def group(self) -> Integers:
         return np.repeat(np.arange(self.offsets.size - 1), np.diff(self.offsets))
 
+    def take(self, groups: Flags) -> "Local":
+        offsets = np.append(0, np.cumsum(np.diff(self.offsets)[groups]))
+        rows = self.jacobian[groups[self.group]]
+        return Local(offsets, rows, self.stiffness[groups], self.departure[groups])
+
     @property
     def pull(self) -> Floats:
         """The gradient of the prior's cost."""

@@ -13,6 +13,7 @@ from seisdb.arrays import Flags, Floats, Integers
 from seisdb.methods.engine import tuning
 from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
 from seisdb.methods.engine.checkpoint import Arrays, Checkpoint, digest
+from seisdb.methods.engine.derivatives import Derivatives, RowBlocks
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
@@ -49,7 +50,7 @@ class Problem(Protocol[S]):
     def predict(self, model: Floats, previous: S, weights: Weights) -> S:
         """Predict the data in `model`, refitting the local unknowns from where they were."""
 
-    def derivatives(self, state: S) -> sparse.csr_array:
+    def derivatives(self, state: S) -> sparse.csr_array | RowBlocks:
         """Derivatives of the predictions by the model vector."""
 
 
@@ -157,12 +158,21 @@ class Inversion(Generic[S]):
         settings = replace(self.settings, **self.strength._asdict())
         return Inversion(problem, state, weights, settings, list(self.history), self.trade_off)
 
-    def appraise(self, matrix: sparse.csr_array, colour: Integers | None = None) -> Appraisal:
+    def derivatives(self, rows: sparse.csr_array | None = None) -> Derivatives:
+        """Those of the present state, unless their `rows` are given."""
+        found = self.problem.derivatives(self.state) if rows is None else rows
+        return Derivatives.of(found, self.state.residual, self.weights, self.state.local)
+
+    def appraise(
+        self, rows: sparse.csr_array | Derivatives, colour: Integers | None = None
+    ) -> Appraisal:
         """Resolution and errors, given the final derivatives. Unsampled unknowns get 0 and NaN.
 
         Unknowns of one `colour`, from 0 to `PROBES` - 1, should lie far apart.
         """
-        system, active = self._linearise(matrix)
+        system, active = self._linearise(
+            rows if isinstance(rows, Derivatives) else self.derivatives(rows)
+        )
         colour = np.arange(active.size) % PROBES if colour is None else colour
         resolution, error = np.zeros(active.size), np.full(active.size, np.nan)
         if not active.any():
@@ -253,33 +263,37 @@ class Inversion(Generic[S]):
         self.caution *= 25
         return 0.0, 0.0
 
-    def _linearise(self, matrix: sparse.csr_array) -> tuple[System, Flags]:
+    def _linearise(self, found: Derivatives) -> tuple[System, Flags]:
         """The system in the active unknowns: those that data touch, or that have moved."""
         prior = self.problem.prior
-        active = np.full(prior.count, prior.limits is not None) | (self.state.model != 0)
-        active[matrix.indices] = True
+        active = found.touched | (prior.limits is not None) | (self.state.model != 0)
         direct = self.settings.direct or prior.limits or active.sum() <= _MOST_DIRECT_UNKNOWNS
         kind = DirectSystem if direct else IterativeSystem
-        weight = self.weights.robust(self.state.residual)
-        return kind(keep_columns(matrix, active), weight, self.state.local), active
+        matrix = keep_columns(found.matrix, active)
+        return kind(matrix, found.scale * found.robust, found.local), active
 
     def direction(self) -> Floats:
         """The Gauss-Newton change of the model. A method with a better solver may override it."""
         prior, change = self.problem.prior, np.zeros(self.problem.prior.count)
         if not prior.count:
             return change
-        system, active = self._linearise(self.problem.derivatives(self.state))
+        found = self.derivatives()
+        system, active = self._linearise(found)
         if not active.any():
             return change
-        model, residual = self.state.model[active], np.nan_to_num(self.state.residual)
+        model, residual = self.state.model[active], np.nan_to_num(found.residual)
         penalty = prior.penalty.among(active)
         if self._tuning:
-            self._tune(system, penalty, residual + system.predict(model))
-        side = system.downhill(residual) - penalty.at(self.strength) @ model
+            self._tune(found, system, penalty, residual + system.predict(model))
+        downhill, unseen = system.downhill(residual), np.zeros(model.size)
+        if found.totals:  # A sample misses some of the rays, and would overshoot where it does.
+            downhill = found.totals.downhill[active]
+            unseen = np.maximum(found.totals.curvature[active] - system.curvature, 0)
+        side = downhill - penalty.at(self.strength) @ model
 
         curvature = np.zeros(prior.count)
         curvature[active] = system.curvature
-        brake = sparse.diags_array(self.caution * prior.step_damping(curvature)[active])
+        brake = sparse.diags_array(self.caution * prior.step_damping(curvature)[active] + unseen)
         penalty = replace(penalty, known=sparse.csr_array(penalty.known + brake))
         if prior.limits and isinstance(system, DirectSystem):
             room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
@@ -305,11 +319,12 @@ class Inversion(Generic[S]):
         """The typical inverse deviation of the data. The best strength grows in step with it."""
         return float(np.sqrt(np.mean(self.weights.trust)))
 
-    def _tune(self, system: System, penalty: Penalty, anomaly: Floats) -> None:
+    def _tune(self, found: Derivatives, system: System, penalty: Penalty, anomaly: Floats) -> None:
+        # The strengths describe the Earth, so a sample is judged at its own weight.
         tuner = tuning.Tuner(
-            system,
+            system.reweighted(found.robust) if found.totals else system,
             penalty,
-            self.weights,
+            found.weights,
             anomaly,
             self._given,
             self.settings.seed,

@@ -88,6 +88,9 @@ class Weights:
         """Inverse variance, and zero for data that are held out."""
         return np.where(self.data.held_out, 0, self.trust)
 
+    def take(self, rows: Flags) -> "Weights":
+        return replace(self, data=Data(*(column[rows] for column in vars(self.data).values())))
+
     def size(self, residual: Floats) -> Floats:
         """Residuals in deviations. Losing a prediction must not pay, so it costs as much as six."""
         return np.where(np.isnan(residual), 6.0, np.abs(residual) * np.sqrt(self.trust))
