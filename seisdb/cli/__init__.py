@@ -26,6 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SeisdbError as error:
         print(error, file=sys.stderr)
         return 2
+    except MemoryError:
+        print(
+            "The machine ran out of memory. Select fewer data, or coarsen the grid.",
+            file=sys.stderr,
+        )
+        return 2
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"{place}{error.strerror or error}.", file=sys.stderr)

@@ -4,6 +4,7 @@ import inspect
 import os
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Annotated, Any
 
@@ -49,7 +50,9 @@ def build_group(group: Group, name: str = "seisdb") -> Any:
     ) -> None:
         """Each command finds --db in its parents' contexts."""
 
-    app = typer.Typer(name=name, cls=_LazyGroup, add_completion=False, rich_markup_mode=None)
+    app = typer.Typer(
+        name=name, cls=_LazyGroup, add_completion=name == "seisdb", rich_markup_mode=None
+    )
     app.callback(
         help=group.summary,
         epilog=_example(group.example),
@@ -137,7 +140,9 @@ def _declared_parameter(declared: Any) -> inspect.Parameter:
     annotation: Any = list[str] | None if many else str | None
     if declared.positional:
         default = ... if declared.default is REQUIRED else None
-        argument = typer.Argument(default, metavar=declared.flag, help=declared.help)
+        argument = typer.Argument(
+            default, metavar=declared.flag, help=declared.help, autocompletion=_completer(declared)
+        )
         return _parameter(declared.field_name, annotation, argument)
     flag, text = declared.flag, declared.help
     if declared.kind is bool:
@@ -151,8 +156,32 @@ def _declared_parameter(declared: Any) -> inspect.Parameter:
     kind = "|".join(map(str, declared.choices)) or {int: "N", float: "X"}.get(declared.kind, "TEXT")
     metavar = declared.metavar or (f"{kind},..." if declared.is_tuple and not many else kind)
     flags = [flag, declared.short] if declared.short else [flag]
-    option = typer.Option(None, *flags, metavar=metavar, help=text, show_default=False)
+    option = typer.Option(
+        None,
+        *flags,
+        metavar=metavar,
+        help=text,
+        show_default=False,
+        autocompletion=_completer(declared),
+    )
     return _parameter(declared.field_name, annotation, option)
+
+
+def _completer(declared: Any) -> Any:
+    """What the shell offers for an option's value; None leaves it to offer files."""
+    if not (declared.choices or declared.names_runs or declared.key == "run"):
+        return None
+
+    def complete(ctx: typer.Context, incomplete: str) -> list[str]:
+        from seisdb.store.folder import RUNS, run_ids
+
+        words = list(map(str, declared.choices))
+        if not words:
+            ids = run_ids(Path(_catalog_folder(ctx)).expanduser() / RUNS)
+            words = ids if "@" in incomplete else [one.partition("@")[0] for one in ids]
+        return sorted({word for word in words if word.startswith(incomplete)})
+
+    return complete
 
 
 def _read_config(path: str | None) -> dict[str, Any]:

@@ -1,18 +1,47 @@
 """Refuse work that cannot fit in memory, before it starts."""
 
 import os
+import resource
+from contextlib import suppress
+from pathlib import Path
 
 from seisdb.errors import SeisdbError
 
+_GROUPS = Path("/sys/fs/cgroup")
+
 
 def require_memory(size_bytes: float, way_out: str) -> None:
-    """Raise if the machine has less memory than this. Where it will not say, hope for the best."""
-    try:
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return
-    if size_bytes > installed:
+    """Raise if this process may not have that much."""
+    if size_bytes > (most := most_memory()):
         raise SeisdbError(
-            f"This needs about {size_bytes / 1e9:,.0f} GB of memory, and the machine has "
-            f"{installed / 1e9:.0f} GB. {way_out}"
+            f"This needs about {_gigabytes(size_bytes)} of memory, but the machine allows "
+            f"{_gigabytes(most)}. {way_out}"
         )
+
+
+def most_memory() -> float:
+    """The least of what is installed, `ulimit`, and the limit of a container or a batch job."""
+    limits = [float("inf"), *_group_limits()]
+    with suppress(ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _group_limits() -> list[int]:
+    """Linux's control groups, of either version, from this process's own up to the root."""
+    limits = []
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                own = Path(group.lstrip("/"))
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                for folder in (own, *own.parents):
+                    with suppress(OSError, ValueError):  # no limit reads "max"
+                        limits.append(int((_GROUPS / controllers / folder / name).read_text()))
+    return limits
+
+
+def _gigabytes(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:,.{int(size_bytes < 1e10)}f} GB"

@@ -97,10 +97,9 @@ def _attempt(
 ) -> Attempt:
     known, given, newly_named = recipe.declared, dict(recipe.given), []
     if "from" in changes:  # what the old run lent must now come from the new one
-        lender = given.get("from")
-        given = {
-            key: one for key, one in given.items() if key not in _LENT_BY_FROM or one != lender
-        }
+        for key in _LENT_BY_FROM:
+            if given.get("from") in (None, given.get(key)):
+                given.pop(key, None)
     for key, value in changes.items():
         given.pop(key, None)
         if value is not None and known[key].names_runs:
