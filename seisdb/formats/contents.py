@@ -27,6 +27,7 @@ class Contents:
     tables: dict[str, dict[str, Any]]
     notes: list[str] = field(default_factory=list)
     linked_by_id: bool = False
+    linked_by_time: bool = False  # origins and picks come in separate files, with no ids
     lasting_ids: bool = False  # a source_id stays with its event when the origin is revised
     in_utc: bool = False  # --utc-offset does not apply, or has been applied
     unkeyed: frozenset[str] = frozenset()  # columns that take no part in ids
@@ -136,3 +137,8 @@ def layered_model(layers: dict[str, Any], interpolation: str) -> Contents:
     if np.any(np.array(layers["vs_km_s"], float) >= np.array(layers["vp_km_s"], float)):
         notes.append("Vs is not below Vp at every depth; check the columns")
     return Contents({"models": model, "model_layers": layers}, notes)
+
+
+def node_model(nodes: dict[str, Any]) -> Contents:
+    """Wrap the columns of model_nodes as a model. Its geometry is that of its points."""
+    return Contents({"models": {"kind": ["grid"], "geometry": ["{}"]}, "model_nodes": nodes})

@@ -7,9 +7,10 @@ import numpy as np
 from seisdb.columns import Coded
 from seisdb.errors import NotDataError
 from seisdb.formats import sheet_values as values
-from seisdb.formats.contents import Contents, layered_model
+from seisdb.formats.contents import Contents, layered_model, node_model
 from seisdb.formats.csv_picks import read_picks
-from seisdb.formats.sheet import Sheet
+from seisdb.formats.line import LIMITS
+from seisdb.formats.sheet import Sheet, relabelled
 from seisdb.progress import listed
 
 
@@ -112,7 +113,27 @@ def _model(sheet: Sheet) -> Contents:
     return layered_model(columns, "linear" if linear else "constant")
 
 
+def _nodes(sheet: Sheet) -> Contents:
+    columns = _columns(sheet)
+    columns["quantity"] = relabelled(columns["quantity"], str.lower)
+    (low, high), value = LIMITS["velocity"], columns["value"]
+    is_speed = np.isin(columns["quantity"].decode(), ["vp", "vs"])
+    sheet.refuse(is_speed & ((value < low) | (value > high)), "value", "is not a speed in km/s")
+    return node_model(columns) if is_speed.any() else Contents({"model_nodes": columns})
+
+
+def _q_layers(sheet: Sheet) -> Contents:
+    columns = {
+        name: values.column(sheet, name, True) for name in sheet.layout.names if name in sheet
+    }
+    steps = np.diff(columns["depth_top_km"], prepend=-np.inf)
+    sheet.refuse(steps <= 0, "depth_top_km", "is not below the row before it")
+    return Contents({"q_layers": columns})
+
+
 _READERS = {
+    "model_nodes": _nodes,
+    "q_layers": _q_layers,
     "events": _events,
     "picks": read_picks,
     "model_layers": _model,

@@ -63,6 +63,11 @@ LAYOUTS = (
         f"network {_HEIGHT} start_time end_time label {_ANGLES}",
         "stations",
     ),
+    Layout(
+        "model_nodes",
+        "quantity latitude longitude depth_km value",
+        "frequency_hz reference coverage resolution standard_error",
+    ),
     Layout("model_interfaces", "interface latitude longitude depth_km"),
     Layout(
         "events",
@@ -73,6 +78,7 @@ LAYOUTS = (
     Layout("model_layers", "depth_top_km vp_km_s", _LAYER),
     Layout("model_layers", "depth_km vp_km_s", _LAYER),
     Layout("model_layers", "thickness_km vp_km_s", _LAYER),
+    Layout("q_layers", "depth_top_km qs|qp"),
     Layout("events", "event_id", f"time {_EVENT}"),
 )
 _NAMES = {name for layout in LAYOUTS for name in layout.names}

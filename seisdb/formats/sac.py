@@ -4,6 +4,8 @@ import io
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from struct import unpack_from
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ from seisdb.progress import counted, listed
 
 NAME = "sac"
 MARKERS = ("a", *(f"t{number}" for number in range(10)))
+_ONSET = re.compile(r"[IE]?([PS])[ UDC+?-]?\d?")  # such as IPU0
+_MOTIONS = {6: "displacement", 7: "velocity", 8: "acceleration"}  # by idep
 _HEADER_BYTES = 632
 _VERSION = slice(304, 308)
 _CLOCK = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
@@ -72,9 +76,34 @@ def read_header(path: str, data: bytes) -> Header:
     return Header(path, {key: value for key, value in (fields | texts).items() if key not in unset})
 
 
+def calibration(path: str) -> tuple[str | None, float]:
+    """The motion that a file's header says it holds, if it does, and the header's scale."""
+    with Path(path).open("rb") as file:
+        start = file.read(_HEADER_BYTES)
+    order = "<" if start[_VERSION.start] else ">"
+    (scale,), (motion,) = unpack_from(f"{order}f", start, 12), unpack_from(f"{order}i", start, 344)
+    return _MOTIONS.get(motion), scale if scale > 0 else 1.0
+
+
+def evident_markers(headers: list[Header]) -> list[str]:
+    """The markers of evident phase: those labelled P or S, a, and a t0 that follows a."""
+    found = []
+    for marker in MARKERS:
+        own = [header.fields for header in headers if marker in header.fields]
+        labels = {fields.get(f"k{marker}") for fields in own}
+        later = [fields[marker] > fields["a"] for fields in own if "a" in fields]
+        if own and all(label and _ONSET.fullmatch(label) for label in labels):
+            found.append(marker)
+        elif own and marker == "a":
+            found.append("a=P")
+        elif marker == "t0" and labels == {None} and 2 * sum(later) > len(later):
+            found.append("t0=S")
+    return found
+
+
 def read_picks(headers: list[Header], markers: Sequence[str]) -> Contents:
     """Gather the picks that `markers` name, each as "t3" or "t3=P", from all the files."""
-    phases = _parse_markers(headers, markers)
+    phases = _parse_markers(headers, markers) if markers else {}
     events: list[dict[str, Any]] = []
     stations, picks, notes = [], set(), set[str]()
     for header in headers:
@@ -94,8 +123,9 @@ def read_picks(headers: list[Header], markers: Sequence[str]) -> Contents:
         notes.add(f"no pick in {counted(len(bare), 'file')}: {listed(bare, 3)}")
     tables = {
         "events": {key: [event[key] for event in events] for key in events[0]},
-        "picks": as_columns("event network station phase time", sorted(picks)),
     }
+    if picks:
+        tables["picks"] = as_columns("event network station phase time", sorted(picks))
     if stations:
         tables["stations"] = as_columns("network station latitude longitude elevation_m", stations)
     return Contents(tables, sorted(notes))
@@ -120,7 +150,7 @@ def _labelled_phase(header: Header, marker: str, notes: set[str]) -> str:
     if label is None:
         notes.add(f"{marker} has no label, so it is taken as P; --marker {marker}=S says otherwise")
         return "P"
-    onset = re.fullmatch(r"[IE]?([PS])[ UDC+?-]?\d?", label)  # such as IPU0
+    onset = _ONSET.fullmatch(label)
     return onset[1] if onset else label
 
 

@@ -14,7 +14,7 @@ IDS = {"event_id": "source_id", "event_a": "source_a", "event_b": "source_b"}
 _TIMES = {"time", "start_time", "end_time"}
 _TEXTS = {
     *("event_type", "network", "station", "station_a", "station_b", "label", "phase", "kind"),
-    *("wave", "status", "seed_id", *IDS),
+    *("wave", "status", "seed_id", "quantity", *IDS),
 }
 _RANGES = {
     **dict.fromkeys(("depth_km", "depth_top_km"), LIMITS["depth"]),
@@ -23,6 +23,7 @@ _RANGES = {
     **dict.fromkeys(("p_weight", "s_weight", "p_uncertainty_s", "s_uncertainty_s"), (0, np.inf)),
     **dict.fromkeys(("thickness_km", "block_km"), (0.001, 6371)),
     **dict.fromkeys(("latitude_minutes", "longitude_minutes"), LIMITS["minutes of arc"]),
+    **dict.fromkeys(("qp", "qs"), (1, 1e6)),
     "vp_vs": (1, 100),
     "interface": (1, 1000),
     "n_picks": LIMITS["count"],

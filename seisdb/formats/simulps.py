@@ -5,6 +5,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from seisdb.formats.contents import Bulletin, Contents, Format, station_list
+from seisdb.formats.hypo71 import is_summary
 from seisdb.formats.line import with_point
 from seisdb.formats.source import Line, Source, is_number
 from seisdb.formats.velest import class_weight
@@ -38,6 +39,8 @@ class _Reading(NamedTuple):
 
 
 def _sniff_times(source: Source) -> bool:
+    if is_summary(source):
+        return False
     origins = [_ORIGIN.match(line.text) for line in source.head]
     return any(origin and (origin[8] + origin[11]).strip() for origin in origins) or (
         any(origins) and any(_split(line) for line in source.head)

@@ -118,6 +118,12 @@ TABLES: dict[str, Table] = {
         *_ORIENTATION,
         key=("path",),
     ),
+    "channel_aliases": _table(
+        "The true names of channels that their waveform files misname. `spectra` applies them.",
+        Column("recorded_id", TEXT, "", "NETWORK.STATION.LOCATION.CHANNEL, as in the file"),
+        Column("seed_id", TEXT, "", "The same, as the responses have it"),
+        key=("recorded_id",),
+    ),
     "responses": _table(
         "Each channel's orientation and response to ground velocity, all stages included.",
         _NETWORK,
@@ -269,6 +275,10 @@ TABLES: dict[str, Table] = {
         Column("crossover_km", REAL, "km", "Where its P branch overtakes, for the median source"),
         Column("thickness_km", REAL, "km", "Thickness, where the file gives it"),
         Column("block_km", REAL, "km", "Width of its blocks in a teleseismic inversion"),
+    ),
+    "q_layers": _table(
+        "Layered models of Q, for `invert q` to start from.",
+        Column("depth_top_km", REAL, "km", "Top of the layer"),
         Column("qp", REAL, "", "Quality factor of P"),
         Column("qs", REAL, "", "Quality factor of S"),
     ),
@@ -565,7 +575,9 @@ TABLES: dict[str, Table] = {
         _FREQUENCY,
         Column("amplitude", REAL, "", "Spectral amplitude of the signal"),
         Column("noise", REAL, "", "Spectral amplitude of the noise"),
-        Column("unit", TEXT, "", "Unit of both amplitudes: m/s, or relative"),
+        Column(
+            "unit", TEXT, "", "m/s; relative if the gain is unknown; unknown if the motion is too"
+        ),
         Column("component", TEXT, "", "Z, or H for the root of the horizontals' summed squares"),
         Column("snr", REAL, "", "Amplitude over noise"),
         Column("distance_km", REAL, "km", "From the hypocentre to the station"),
@@ -602,14 +614,14 @@ TABLES: dict[str, Table] = {
         "The mean Q of all paths, from a generalised inversion.",
         _PHASE,
         _FREQUENCY,
-        Column("q", REAL, "", "Quality factor; null unless the status is ok"),
+        Column("q", REAL, "", "Quality factor; null where 1/Q is 0"),
         Column("inverse_q", REAL, "", "1/Q"),
         Column("error_inverse_q", REAL, "", "Its standard error"),
         Column("status", TEXT, "", "ok, at_bound where 1/Q is held at 0, or unresolved"),
     ),
     "source_fits": _table(
         "Brune spectra, (2πf)² plateau exp(-πf tstar_s) / (1 + (f / corner_hz)²), fitted to the H "
-        "component of S or the Z of P. An event's own row has no station, and holds medians.",
+        "component of S or the Z of P. An event's own row has no station, and holds means.",
         _EVENT,
         _NETWORK,
         _STATION,

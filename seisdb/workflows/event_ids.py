@@ -1,5 +1,6 @@
 """Decide which event of the catalog, old or new, each incoming event is."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from seisdb.arrays import Labels
 from seisdb.columns import Columns, encode
 from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids, content_ids, is_repeated
+from seisdb.workflows.import_conventions import taken
 
 NO_TIME = np.iinfo(np.int64).min  # NaT, as an integer
 _MINUTE_US = 60_000_000
@@ -17,6 +19,7 @@ _DAY_US = 1440 * _MINUTE_US
 _SAME_ORIGIN_US = 15_000
 # Teleseismic S arrives within half an hour.
 _LONGEST_TRAVEL_US = 30 * _MINUTE_US
+_EARLY_PICK_US, _FIRST_PICK_US = 1_000_000, 2 * _MINUTE_US  # before and after a local origin
 
 _KNOWN = """
     SELECT event_id, source_id, time, latitude, longitude, depth_km, first_pick, last_pick
@@ -123,6 +126,33 @@ class EventIndex:
             same = [one for one in self._same_source(event) if lasting_ids or one.id == event.id]
             found.append(self._admit(event, place, same))
         return np.array(found, np.int64)
+
+    def identify_by_time(self, events: Columns, keyed: Columns) -> Ids:
+        """Join origins to the known picks that follow them, or picks to the origin before them."""
+        has_picks = not np.isnat(events["first_pick"]).all()
+        known = {one for same in self._by_source.values() for one in same}
+        times = {
+            one.id: time
+            for one in known
+            if (time := one.origin if has_picks else one.first_pick) != NO_TIME
+        }
+        # In the direction of the search, an event's partner is the nearest that is not behind it.
+        sign = -1 if has_picks else 1
+        others = sorted((sign * time, event_id) for event_id, time in times.items())
+        partners: dict[int, int] = {}
+        own = sign * events["first_pick" if has_picks else "time"].view(np.int64)
+        for row in np.argsort(own):
+            at = bisect_left(others, (own[row] - _EARLY_PICK_US, 0))
+            if at < len(others) and others[at][0] - own[row] < _FIRST_PICK_US:
+                partners[others[at][1]] = row
+        ids, rows = np.zeros(own.size, np.int64), np.array(list(partners.values()), int)
+        ids[rows] = list(partners)
+        for event, place in _events(taken(events, rows), ids[rows]):
+            self._admit(event, place, [event])
+        if (alone := ~np.isin(np.arange(own.size), rows)).any():
+            identify = self.identify_by_picks if has_picks else self.identify_by_origin
+            ids[alone] = identify(taken(events, alone), taken(keyed, alone), False)
+        return ids
 
     def resolve(self, source_ids: Labels) -> Ids:
         """Find the one event with each id, in this import or else in the catalog; -1 if none."""

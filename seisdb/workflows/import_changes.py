@@ -110,7 +110,9 @@ def _without_repeats(catalog: Catalog, name: str, key: tuple[str, ...], rows: pa
     conflicts = to_numpy(merged["conflict"])
     if conflicts.any():
         named_by = next(
-            key for key in ("source_id", "station", "event_id", "path") if key in rows.column_names
+            key
+            for key in ("source_id", "station", "event_id", "path", "recorded_id")
+            if key in rows.column_names
         )
         names = sorted(set(to_numpy(merged[named_by])[conflicts]))
         log.warning(

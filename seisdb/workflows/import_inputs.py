@@ -72,9 +72,23 @@ def _read_object(number: int, given: Any, options: Import) -> File:
 def _marked_picks(headers: list[sac.Header], markers: tuple[str, ...]) -> list[File]:
     if headers and markers:
         return [File(headers[0].path, sac.NAME, sac.read_picks(headers, markers))]
-    if marked := [key for key in sac.MARKERS if any(key in one.fields for one in headers)]:
+    placed = [one for one in headers if {"evla", "evlo", "nzyear"} <= one.fields.keys()]
+    evident = sac.evident_markers(placed)
+    marked = [key for key in sac.MARKERS if any(key in one.fields for one in headers)]
+    if len(marked) > len(evident):
         log.info("The SAC headers set %s. To import them as picks, add --marker.", listed(marked))
-    return []
+    # Picks that must be named are for the user to import, together with their events.
+    if not (evident or (placed and not marked and all("o" in one.fields for one in placed))):
+        return []
+    try:
+        contents = sac.read_picks(placed, evident)
+    except FileError as error:
+        log.warning("Took no events or picks from the SAC headers: %s", error)
+        return []
+    contents.notes += [f"took the picks from {listed(evident)}; --marker names others"] * bool(
+        evident
+    )
+    return [File(placed[0].path, sac.NAME, contents)]
 
 
 def _keep_one_model(files: list[File], named: set[str]) -> list[str]:

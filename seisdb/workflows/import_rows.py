@@ -52,6 +52,8 @@ def _identified_events(
         spans = (described["last_pick"] - described["first_pick"]).view(np.int64)
         if len(long := described["source_id"][spans > _HOUR_US]):
             contents.notes.append(f"events whose picks span over an hour: {listed(list(long))}")
+    elif contents.linked_by_time:
+        ids = index.identify_by_time(described, keyed)
     else:
         ids = np.zeros(len(is_located), np.int64)
         by_picks = ~is_located & ~np.isnat(described["first_pick"])

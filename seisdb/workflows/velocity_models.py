@@ -18,6 +18,7 @@ from seisdb.methods.interface_model import InterfaceModel
 from seisdb.methods.interfaces import InterfaceStructure
 from seisdb.methods.joint import Structure
 from seisdb.methods.layered import LayeredStructure
+from seisdb.methods.scattered_model import grid_through
 from seisdb.models import Layers
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.local import Imaging, Invert1D
@@ -67,7 +68,7 @@ def _only_starting_model(catalog: Catalog) -> str | None:
     # Imports that were given no name share one, but they are not versions of one model.
     newest = {run.id if run.name == IMPORT else run.name: run.id for run in runs}
     for run in runs:  # layers that interfaces were imported for are no model of their own
-        if run.id in newest.values() and "model_layers" not in run.tables:
+        if run.id in newest.values() and _layers_for(catalog, run) is not run:
             lender = _layers_for(catalog, run).id
             newest = {name: other for name, other in newest.items() if other != lender}
     if len(newest) > 1:
@@ -127,6 +128,8 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
     kind, geometry = model["kind"][0], json.loads(model["geometry"][0] or "{}")
     if kind == "interfaces":
         return _read_curved(catalog, run, geometry)
+    if kind == "grid" and not geometry:
+        return _read_scattered(run, catalog.read(run, "model_nodes"))
     if kind not in ("layers", "grid") or "model_layers" not in run.tables:
         raise SeisdbError(f"Run {run.id} holds no layers, nor a grid that seisdb computed.")
     layers, damping = _read_layers(
@@ -142,6 +145,23 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
             layers, nodes, np.array([anomaly[rows["quantity"] == q] for q in ("vp", "vs")])
         )
     return StoredModel(run, layers, grid, damping, geometry.get("march_km"))
+
+
+def _read_scattered(run: Run, rows: Columns) -> StoredModel:
+    """An imported grid, whose points may lie anywhere on their levels."""
+    points = np.column_stack([rows[key] for key in ("longitude", "latitude", "depth_km", "value")])
+    vp, vs, ratio = (points[rows["quantity"] == name] for name in ("vp", "vs", "vp_vs"))
+    levels, places = np.unique(vp[:, 2]), np.unique(vp[:, :2], axis=0)
+    if levels.size < 2 or len(places) < 3 or len(vp) < 3 * levels.size:
+        raise SeisdbError(f"{run.id} needs vp on two or more levels of depth, at 3 places on each.")
+    if not len(vs):
+        own = {tuple(row[:3]): row[3] for row in ratio if row[3] > 1}
+        if len(own) < len(vp):
+            log.warning("%s lacks Vs, which is taken as Vp / %.3f.", run.id, POISSON_VP_VS)
+        vs = vp.copy()
+        vs[:, 3] /= [own.get(tuple(row[:3]), POISSON_VP_VS) for row in vp]
+    grid = grid_through(vp, vs)
+    return StoredModel(run, grid.background, grid, np.ones((2, len(grid.background))))
 
 
 def _read_curved(catalog: Catalog, run: Run, geometry: dict[str, Any]) -> StoredModel:
