@@ -81,6 +81,37 @@ INVERT = {
         details="Uses imported delays, and picks of distant events. The box, grid, damping and "
         "smoothing come from the array and the data unless they are given.",
     ),
+    "q": Command(
+        "Image attenuation, from t* or from spectral amplitudes at each frequency.",
+        "options.spectra:InvertQ",
+        "workflows.invert_q:invert_q",
+        "seisdb invert q --model tomo --holdout 0.1 --name q\n"
+        "seisdb invert q --data spectra --frequencies 1,2,4,6,8,10",
+        details="The grid, damping and smoothing come from the data unless they are given.",
+    ),
+}
+
+SPECTRA = {
+    "measure": Command(
+        "Measure the S or P spectrum of every record, with its noise.",
+        "options.spectra:Measure",
+        "workflows.spectra_measure:spectra_measure",
+        "seisdb spectra measure\nseisdb spectra measure --units acceleration --window 20",
+        details="It removes the imported responses, and predicts the onsets that have no pick.",
+    ),
+    "source": Command(
+        "Fit Brune spectra: moment, Mw, corner frequency, stress drop and t*.",
+        "options.spectra:Source",
+        "workflows.spectra_source:spectra_source",
+        "seisdb spectra source\nseisdb spectra source --shared-corner --vs 3.4 --density 2700",
+    ),
+    "site": Command(
+        "Find each station's amplification, and its peak.",
+        "options.spectra:Site",
+        "workflows.spectra_site:spectra_site",
+        "seisdb spectra site --reference PTGR\nseisdb spectra site --method noise-hv",
+        details="The inversion separates source, path Q(f) and site; the other methods are ratios.",
+    ),
 }
 
 TEST = {
@@ -218,6 +249,9 @@ COMMANDS: dict[str, Command | Group] = {
     ),
     "noise": Group(
         "Turn continuous records into dispersion curves.", NOISE, "seisdb noise correlate"
+    ),
+    "spectra": Group(
+        "Measure spectra, and fit sources and sites to them.", SPECTRA, "seisdb spectra measure"
     ),
     "invert": Group("Invert for a velocity model.", INVERT, "seisdb invert 1d --model start"),
     "test": Group(

@@ -53,3 +53,10 @@ class Layers:
             upper_km[:, None], edges[:-1]
         )
         return (1 / self.speeds_km_s) @ np.maximum(overlap, 0).T / (lower_km - upper_km)
+
+
+def density_kg_m3(vp_km_s: float) -> float:
+    """The Nafe-Drake curve, as Brocher (2005) fitted it from 1.5 to 8.5 km/s; level beyond."""
+    return 1e3 * float(
+        np.polyval([1.06e-4, -0.0043, 0.0671, -0.4721, 1.6612, 0], np.clip(vp_km_s, 1.5, 8.5))
+    )

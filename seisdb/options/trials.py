@@ -42,8 +42,11 @@ class Split(Trial):
 
 @dataclass(frozen=True, kw_only=True)
 class Synthetic(Trial):
-    amplitude: float = option(
-        0.05, "Size of the anomaly, as a fraction.", minimum=-0.5, maximum=0.5
+    amplitude: float | None = option(
+        None,
+        "Size of the anomaly, as a fraction; by default 0.05, or 0.4 for Q.",
+        minimum=-0.5,
+        maximum=0.5,
     )
     noise: tuple[float, ...] = option(
         (), "Deviation of the noise, s: one value, or P,S. By default that of the run.", minimum=0

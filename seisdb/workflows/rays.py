@@ -22,15 +22,15 @@ from seisdb.workflows.results import Tables
 from seisdb.workflows.selection import Selected, select_events
 from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
 
-_FOLLOWS = ("invert-1d", "invert-2d", "invert-3d", "invert-interfaces", "locate")
-_FARTHEST_KM = 3000.0  # the tracer's map holds well under a hemisphere
+FOLLOWS = ("invert-1d", "invert-2d", "invert-3d", "invert-interfaces", "locate")
+FARTHEST_KM = 3000.0  # the tracer's map holds well under a hemisphere
 
 
 def trace_rays(catalog: Catalog, options: TraceRays) -> Run:
     """Trace the ray of every pick, and store its path, time and take-off."""
     names = "model", "from_", "origins", "subset"
     asked = Modelled(**{name: getattr(options, name) for name in names})
-    resolved = resolve_inputs(catalog, asked, _FOLLOWS)
+    resolved = resolve_inputs(catalog, asked, FOLLOWS)
     options = replace(options, **{name: getattr(resolved, name) for name in names})
     model, selected = read_model(catalog, options.model), select_events(catalog, options)
     place = selected.longitude, selected.latitude, selected.depth_km
@@ -57,7 +57,7 @@ def traceable(
     data = PickData.of(picks, selected.time, 0, 0, reflections)
     data = data.without(np.isnan(hypocentres.sum(axis=1))[data.arrivals.event], "no_origin")
     distance = np.hypot(*data.arrivals.to_stations_km(hypocentres))
-    data = data.without(distance > _FARTHEST_KM, "too_far")
+    data = data.without(distance > FARTHEST_KM, "too_far")
     if not len(data.arrivals):
         raise SeisdbError(f"No ray can be traced: {data.reasons or 'these events have no picks'}.")
     return data

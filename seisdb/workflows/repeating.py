@@ -19,6 +19,7 @@ from seisdb.workflows.results import Summary, Tables
 # For each kind of run, the function (catalog, run) that returns it as a `Repeatable`.
 REPEATERS = {
     "invert-surface": "seisdb.workflows.surface_trials:repeat",
+    "invert-q": "seisdb.workflows.q_trials:repeat",
     "invert-2d": "seisdb.workflows.tomography_trials:repeat",
     "invert-3d": "seisdb.workflows.tomography_trials:repeat",
     "invert-interfaces": "seisdb.workflows.interface_trials:repeat",

@@ -25,6 +25,7 @@ from seisdb.workflows.repeating import Recovered, Repeatable, repeatable
 from seisdb.workflows.results import Summary, figures, recorded
 
 _FINER = 3  # the true model has this many cells to each of the inversion's, each way
+_AMPLITUDE, _Q_AMPLITUDE = 0.05, 0.4  # Q varies far more than speeds do
 _WINDOW = 3  # nodes over which a score is taken
 _ENOUGH_RAYS = 10  # for a node to count in the overall correlation
 
@@ -154,9 +155,11 @@ def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> 
         if _has_surfaces(run) and not isinstance(options, Spike):
             # A cliff would cast shadows and reflections that no smooth surface can explain.
             pattern = ndimage.gaussian_filter(pattern.reshape(fine.shape), _FINER / 2).ravel()
-        change = np.log1p(options.amplitude * pattern)
+        usual = _Q_AMPLITUDE if run.kind == "invert-q" else _AMPLITUDE
+        chosen["amplitude"] = usual if options.amplitude is None else options.amplitude
+        change = np.log1p(chosen["amplitude"] * pattern)
         truth = fine.on_axes(change, nodes.axes).ravel()
-        if options.amplitude and not truth.any():
+        if chosen["amplitude"] and not truth.any():
             raise SeisdbError(f"The anomaly misses every node of {run.id}, which has {nodes}.")
         found = real.simulated(fine, change, options).recover()
 
@@ -200,6 +203,9 @@ def _stored_values(catalog: Catalog, run: Run, quantities: tuple[str, ...]) -> F
     stored = catalog.read(run, "model_nodes")
     if run.kind == "invert-surface":  # each map is a quantity of its own
         return stored["value"].reshape(len(quantities), -1)
+    if run.kind == "invert-q":  # and so is each frequency, ahead of Q₀ and its exponent
+        images = np.isin(stored["quantity"], ["qp", "qs"])
+        return stored["value"][images].reshape(len(quantities), -1)
     return np.array([stored["value"][stored["quantity"] == name] for name in quantities])
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisdb.arrays import Integers
 from seisdb.columns import Columns
 from seisdb.store.catalog import Catalog
 
@@ -76,6 +77,15 @@ def _epochs_of(network: str, station: str, epochs: dict[str, list[_Epoch]]) -> l
     """Station lists with no column for the network often join it to the code, as in NCCCO."""
     names = (station, *(f"{network}{joint}{station}" for joint in ("", ".", "_")))
     return next((epochs[name] for name in names if name in epochs), [])
+
+
+def find_sites(catalog: Catalog, asked: Columns) -> tuple[Integers, Columns]:
+    """For rows of network, station and time: each one's site or negative code, and the sites."""
+    asked = {**asked, "position": np.arange(len(asked["station"]))}
+    sites = match_sites(catalog, "asked", asked=asked)
+    matched = f"SELECT site FROM ({MATCHED_PICKS.format(picks='asked')}) ORDER BY position"
+    rows = {**sites.rows, "elevation_m": np.nan_to_num(sites.rows["elevation_m"])}
+    return catalog.query(matched, asked=asked, spans=sites.spans)["site"], rows
 
 
 def _spans(network: str, epochs: list[_Epoch]) -> list[tuple[int, int, int]]:

@@ -1,0 +1,1 @@
+"""Spectra of earthquakes and noise, and what they tell of sources and sites."""

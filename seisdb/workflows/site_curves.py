@@ -1,0 +1,58 @@
+"""Stations' amplification curves as tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdb.arrays import Floats, Labels
+from seisdb.errors import SeisdbError
+from seisdb.methods.spectra.faults import OK
+from seisdb.methods.spectra.sites import Curves, highest_peak
+from seisdb.workflows.results import Summary, Tables
+from seisdb.workflows.spectra_data import tally
+
+_MOST_LISTED = 40  # stations whose peaks are printed
+
+
+@dataclass(frozen=True)
+class SiteCurves:
+    network: Labels
+    station: Labels
+    frequency_hz: Floats
+    curves: Curves
+    causes: list[str]  # for each station, why it has no curve, if it has none
+
+    def terms(self, method: str) -> Tables:
+        """The rows of site_terms."""
+        row, column = np.nonzero(np.isfinite(self.curves.mean))
+        if not row.size:
+            raise SeisdbError(f"No station has a curve: {tally(self.causes)}.")
+        return {
+            "network": self.network[row],
+            "station": self.station[row],
+            "frequency_hz": self.frequency_hz[column],
+            "amplification": np.exp(self.curves.mean[row, column]),
+            "method": method,
+            "error_ln": self.curves.error[row, column],
+            "n_records": self.curves.n_records[row, column],
+        }
+
+    def results(self, method: str) -> tuple[Tables, Summary]:
+        terms, (mean, _, count) = self.terms(method), self.curves
+        frequency, height = np.array(
+            [highest_peak(self.frequency_hz, *curve) for curve in zip(mean, count, strict=True)]
+        ).T
+        status = np.where(count.any(axis=1), np.where(np.isnan(height), "no_peak", OK), self.causes)
+        peaks = {
+            "network": self.network,
+            "station": self.station,
+            "method": method,
+            "status": status,
+        }
+        peaks |= {"frequency_hz": frequency, "amplification": height}
+        summary: Summary = {"stations": tally(status.tolist())}
+        for row in range(status.size if status.size <= _MOST_LISTED else 0):
+            peak = f"peak of {height[row]:.2f} at {frequency[row]:.3g} Hz"
+            name = f"{self.network[row]}.{self.station[row]}".lstrip(".")
+            summary[name] = peak if status[row] == OK else str(status[row])
+        return {"site_terms": terms, "site_peaks": peaks}, summary
