@@ -209,9 +209,11 @@ COMMANDS: dict[str, Command | Group] = {
         "Read stations, events, picks, waveforms or a model into the catalog.",
         "options.catalog:Import",
         "workflows.importing:import_files",
-        "seisdb import network.sta picks.pha.gz\nseisdb import crust.mod --name start",
-        details="Reads VELEST, hypoDD, LOTOS, FMTOMO, SAC and CSV files, waveforms and responses, "
-        "in any order, and creates the catalog if there is none. A bad file imports nothing.",
+        "seisdb import network.sta picks.pha.gz\nseisdb import crust.mod --name start\n"
+        "seisdb import REA/ STATION0.HYP --dry-run",
+        details="Recognises SEISAN, QuakeML, HYPOINVERSE, NonLinLoc, VELEST, hypoDD and many other "
+        "files, tables in CSV or Parquet, waveforms and responses, in any order. Creates the "
+        "catalog if there is none. A bad file imports nothing, unless --skip-bad is given.",
         catalog="create",
     ),
     "select": Command(

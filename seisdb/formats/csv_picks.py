@@ -66,7 +66,8 @@ def _arrival_times(sheet: Sheet, name: str, origins: Any, required: bool) -> Any
             f'"{sheet.heading(name)}" holds travel times, which need their origin times. '
             "Name that column as in --columns origin_time=HEADER."
         )
-    seconds = values.column(sheet, name, required)
+    seconds = sheet.numbers(name)
+    sheet.refuse(np.isnan(seconds) & required, name, "is missing")
     too_long = np.abs(seconds) > _LONGEST_TRAVEL_S
     sheet.refuse(too_long, name, "is too long for a travel time")
     sheet.refuse(np.isnat(origins) & ~np.isnan(seconds), name, "has no origin time")

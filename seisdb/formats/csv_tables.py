@@ -18,7 +18,8 @@ def read_sheet(sheet: Sheet) -> Contents:
     if len(sheet) == 0:
         raise NotDataError(sheet.header.path, sheet.header.line, "no rows follow the header.")
     read = _READERS.get(sheet.layout.table, _plain)
-    contents = read(sheet)
+    with np.errstate(all="ignore"):  # With --skip-bad, this pass goes on past absurd values.
+        contents = read(sheet)
     while sheet.drop_marked():
         contents = read(sheet) if len(sheet) else Contents({})
     if extra := sheet.unused():

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, coded_weight
 from seisdb.formats.line import with_point
 from seisdb.formats.source import Line, Source
-from seisdb.progress import counted
 
 _WIDTH = 150
 _DATE = r"(?:[ 0][1-9]|1[0-2])[ 0-3]\d[ 0-2]\d[ 0-6]\d"
@@ -14,7 +13,7 @@ _PLACE = r"[ \d.]{4}[ \d]{2}[NS ][ \d.]{4}[ \d]{3}[EW ][ \d.]{4}[ \d.-]{5}"
 _STATION = re.compile(
     r"\S.{4} .. .{4}.{2}[ \d]\d [ \d]\d\.[\d ]{4}[NS ][ \d]{2}\d [ \d]\d\.[\d ]{4}[EW ]"
 )
-_NO_P_TIME = "9999"  # holds the place of a P time beside an S time
+_NO_TIME_S = 99.99
 
 
 class _Version(NamedTuple):
@@ -82,7 +81,7 @@ def _is_end(card: str) -> bool:
 def _read_archive(source: Source) -> Contents:
     version = _version(source) or _Y2000
     bulletin = Bulletin()
-    placeholders, is_lost = 0, False
+    is_lost = False
     for line in source.lines():
         card = line.card(_WIDTH)
         if card.startswith("$"):  # a shadow line
@@ -105,11 +104,7 @@ def _read_archive(source: Source) -> Contents:
                     bulletin.add_event()
                 for pick in picks:
                     bulletin.add_arrival(line, *pick)
-                placeholders += (
-                    card[version.date + version.year_digits + 8 :][:5].strip() == _NO_P_TIME
-                )
-    note = f"left out {counted(placeholders, 'P time')} of 99.99 s, which only hold a place"
-    return bulletin.contents(*[note][:placeholders], lasting_ids=True)
+    return bulletin.contents(lasting_ids=True)
 
 
 def _minute(text: str, version: _Version) -> tuple[list[str], str]:
@@ -157,17 +152,20 @@ def _picks(line: Line, card: str, version: _Version) -> list[tuple[str, str, int
         ("S", version.s_remark, card[version.s_remark - 5 : version.s_remark]),
     ):
         weight = coded_weight(line, card[at + 3])
-        offset = (
-            line.microseconds(with_point(text, 2) or "0", "second") if "*" not in text else None
-        )
-        # A missing time is written as 0, or as 60 once the line's minute has been shifted.
+        seconds = line.optional(text, "second", 2)
         has_remark = not card[at : at + 2].isspace()
-        is_given = text.strip() and (has_remark or (offset or 0) % 60_000_000)
-        if offset is None or (phase == "P" and text.strip() == _NO_P_TIME and not weight):
-            continue
-        if is_given and (offset or weight):
-            picks.append((station, phase, start + offset, weight, network))
+        if seconds is not None and _is_time(seconds, has_remark, weight):
+            picks.append(
+                (station, phase, start + line.microseconds(str(seconds), "second"), weight, network)
+            )
     return picks
+
+
+def _is_time(seconds: float, has_remark: bool, weight: float) -> bool:
+    """A missing time is written as 0 or ±99.99, or as ±60 once the line's minute was shifted."""
+    if abs(seconds) == _NO_TIME_S:
+        return has_remark and weight > 0
+    return bool(seconds or weight) if has_remark else seconds % 60 != 0
 
 
 def _read_stations(source: Source) -> Contents:

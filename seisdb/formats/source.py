@@ -2,7 +2,9 @@
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -19,6 +21,7 @@ __all__ = ["LIMITS", "Line", "Rejected", "Source", "is_number"]
 LONGEST_LINE_BYTES = 1_000_000
 _HEAD_LINES = 30
 _SNIFFED_BYTES = 100_000
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{,40}encoding=["'](?!(?i:utf))([\w-]+)""")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -118,13 +121,20 @@ class Source:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            if self.reading.encoding is None:
-                self.notes.append(
-                    "the text is not UTF-8, so it was read as Windows-1252; "
-                    "--encoding names another code page"
-                )
-            text = data.decode(self.reading.encoding or "cp1252", errors="replace")
+            text = data.decode(self._code_page(data), errors="replace")
         return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-").encode()
+
+    def _code_page(self, data: bytes) -> str:
+        if declared := _XML_ENCODING.match(data):
+            with suppress(LookupError, ValueError):
+                if b"<a".decode(name := declared[1].decode()) == "<a":
+                    return name
+        if self.reading.encoding is None:
+            self.notes.append(
+                "the text is not UTF-8, so it was read as Windows-1252; "
+                "--encoding names another code page"
+            )
+        return self.reading.encoding or "cp1252"
 
 
 @dataclass(slots=True)

@@ -51,6 +51,10 @@ class _Event(NamedTuple):
         mine, theirs = self.possible_origins(), other.possible_origins()
         return not (mine and theirs) or max(mine[0], theirs[0]) <= min(mine[1], theirs[1])
 
+    def shares_first_pick(self, other: "_Event") -> bool:
+        apart = abs(self.first_pick - other.first_pick)
+        return self.first_pick != NO_TIME and apart <= _SAME_ORIGIN_US
+
     @property
     def picks_ms(self) -> tuple[int, int]:
         return (self.first_pick + 500) // 1000, (self.last_pick + 500) // 1000
@@ -73,6 +77,8 @@ class EventIndex:
         self._by_source: dict[str, list[_Event]] = defaultdict(list)
         self._by_place: dict[int, list[_Event]] = defaultdict(list)
         self._by_picks: dict[tuple[int, int], list[_Event]] = defaultdict(list)
+        self._by_minute: dict[int, list[_Event]] = defaultdict(list)  # of origins without picks
+        self._picked: set[int] = set()
         self._incoming: dict[str, set[int]] = defaultdict(set)
         if catalog.runs("events"):
             known = catalog.query(_KNOWN)
@@ -89,16 +95,17 @@ class EventIndex:
         chosen: dict[int, _Event] = {}
         found = []
         for (event, place), keyed_place, pick_id in rows:
+            placed = [other for one in {place, keyed_place} for other in self._by_place[one]]
             # Two events of one file with the same origin stay two, unless their ids agree too.
             same = [
                 other
-                for one in {place, keyed_place}
-                for other in self._by_place[one]
+                for other in placed
                 if abs(other.origin - event.origin) <= _SAME_ORIGIN_US
                 and chosen.get(other.id, event).source_id == event.source_id
             ]
-            if not same and lasting_ids:
-                same = [other for other in self._same_source(event) if other.id not in chosen]
+            if not same:
+                revised = self._revised(event, placed, lasting_ids)
+                same = [other for other in revised if other.id not in chosen]
             if not same and pick_id in self._taken:  # Its picks came earlier, with no origin.
                 same = [event._replace(id=pick_id)]
             found.append(self._admit(event, place, same))
@@ -109,10 +116,8 @@ class EventIndex:
         """Give ids that depend on the times of the first and last picks."""
         found = []
         for event, place in _events(events, _pick_ids(keyed)):
-            same = self._by_picks[event.picks_ms] or (
-                self._same_source(event) if lasting_ids else []
-            )
-            same = same or ([event] if event.id in self._taken else [])
+            same = self._by_picks[event.picks_ms] or ([event] if event.id in self._taken else [])
+            same = same or (self._same_source(event) if lasting_ids else self._waiting_for(event))
             found.append(self._admit(event, place, same))
         return np.array(found, np.int64)
 
@@ -165,6 +170,29 @@ class EventIndex:
     def _same_source(self, event: _Event) -> list[_Event]:
         return [other for other in self._by_source[event.source_id] if event.fits(other)]
 
+    def _revised(self, event: _Event, placed: list[_Event], lasting_ids: bool) -> list[_Event]:
+        """The known events that are this one, although their origin is not quite the same."""
+        converted = [
+            other
+            for other in placed
+            if other.source_id != event.source_id and event.shares_first_pick(other)
+        ]
+        if not lasting_ids:
+            return converted
+        # Its own id is taken, but by nothing at this place: a later file has moved its origin.
+        has_moved = event.id in self._taken and all(other.id != event.id for other in placed)
+        return self._same_source(event) or converted or ([event] if has_moved else [])
+
+    def _waiting_for(self, event: _Event) -> list[_Event]:
+        """The one origin with no picks in the minute before an event's first pick, if it is one."""
+        minute = event.first_pick // _MINUTE_US
+        found = {
+            other.id: other
+            for other in (*self._by_minute[minute - 1], *self._by_minute[minute])
+            if 0 <= event.first_pick - other.origin <= _MINUTE_US and other.id not in self._picked
+        }
+        return list(found.values()) if len(found) == 1 else []
+
     def _admit(self, event: _Event, place: int, same: list[_Event]) -> int:
         if same:
             nearest = min(
@@ -191,6 +219,9 @@ class EventIndex:
             self._by_place[place].append(event)
         if event.first_pick != NO_TIME:
             self._by_picks[event.picks_ms].append(event)
+            self._picked.add(event.id)
+        elif event.origin != NO_TIME:
+            self._by_minute[event.origin // _MINUTE_US].append(event)
 
 
 def _pick_ids(events: Columns) -> Ids:

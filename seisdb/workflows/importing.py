@@ -97,13 +97,14 @@ def _gather_rows(catalog: Catalog, files: list[File], options: Import) -> dict[s
 def _turn(file: File) -> tuple[bool, ...]:
     """Order files so that events come before the data that refer to them.
 
-    A phase file follows a bare list of its events, which rounds their values more; and picks with
-    no origins follow those that have them.
+    A phase file follows a bare list of its events, which rounds their values more. Picks with
+    no origins follow those that have them, and a bulletin with ids follows what was made from it.
     """
     tables, by_id = file.contents.tables, file.contents.linked_by_id
     latitudes = () if by_id else tables.get("events", {}).get("latitude", ())
     unlocated = len(latitudes) > 0 and all(one is None for one in latitudes)
-    return bool(tables.keys() & LINKS.keys()), by_id, "picks" in tables, unlocated
+    is_linked = bool(tables.keys() & LINKS.keys())
+    return is_linked, by_id, "picks" in tables, unlocated, file.contents.lasting_ids
 
 
 def _describe(change: Changes) -> int | str:

@@ -54,6 +54,12 @@ def test_observations_and_their_location_are_one_event_in_either_order(seisdb, w
     assert seisdb.rows(COUNTS) == [(1, 3)]
 
 
+def test_observations_join_the_one_bare_origin_just_before_them(seisdb, write):
+    summary = BULLETINS["nonlinloc-hyp"].partition("PHASE")[0] + "END_NLLOC\n"
+    seisdb("import", write("obs", OBSERVATIONS["nonlinloc-obs"]), write("sum.hyp", summary))
+    assert seisdb.rows(COUNTS) == [(1, 3)]
+
+
 def test_a_relocated_s_file_revises_its_event(seisdb, write):
     assert NORDIC_ID in BULLETINS["nordic"]
     unlocated = BULLETINS["nordic"].replace("-10.500-120.250", " " * 15)

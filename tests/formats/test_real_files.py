@@ -59,7 +59,7 @@ def test_alaska_has_the_same_picks_in_nordic_and_in_cnv(local):
     assert len(nordic.rows("origins", "time")) == len(cnv.rows("origins", "time")) == 121
     offsets = offsets_s(nordic, cnv)
     # A CNV rounds both the origin time and the travel time to 0.01 s.
-    assert (offsets <= 0.0101).mean() > 0.99
+    assert offsets.max() < 0.0101
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_alaska_has_the_same_picks_in_nordic_and_in_cnv(local):
 def test_every_hypodd_pick_is_in_the_archive_that_it_was_made_from(local, archive, phases):
     arc, pha = local(archive), local(phases)
     offsets = offsets_s(pha, arc, name=str.__add__)
-    assert offsets.max() < 0.0051
+    assert offsets.max() == 0
     assert set(arc.rows("events", "event_id source_id")) == set(
         pha.rows("events", "event_id source_id")
     )
@@ -81,7 +81,7 @@ def test_every_hypodd_pick_is_in_the_archive_that_it_was_made_from(local, archiv
 def test_hengill_s_minus_p_times_give_the_s_picks_of_the_cnv(local):
     simulps = local("hengill/simulps/CS_invertratio1_PS.EQKS")
     offsets = offsets_s(simulps, local("hengill/authors_results/CS_invertratio1_PS.cnv"))
-    assert offsets.max() < 0.0201  # three roundings to 0.01 s
+    assert offsets.max() == 0
 
 
 def test_a_seisan_station_file_and_its_s_files_are_enough_to_locate(seisdb, shared_data, write):

@@ -27,6 +27,11 @@ PICK_FILES = {
         f"1999-12-31 23:59:58.5\tXX.{row}\n"
         for row in ("NA..HHZ\tP\t1.25", "0012\tP\t2", "NA..HHN\tS\t3.5")
     ),
+    "flat": "evid,ot,evla,evlo,sta,stla,stlo,phase,time\n"
+    + "".join(
+        f"17,1999-12-31 23:59:58.5,-10.5,-120.25,{row}\n"
+        for row in ("NA,-10,-120,P,1.25", "0012,-11,-121,P,2", "NA,-10,-120,S,3.5")
+    ),
     "title_blanks_and_a_second_header": "Picks by station and phase\n\n# event sta phase time\n"
     "17 NA P 946684799.75\n\n17 0012 P 946684800.5\n# event sta phase time\n17 NA S 946684802\n",
 }
