@@ -125,12 +125,8 @@ class Header:
     def match(self) -> Match:
         """Choose the layout; raise NotDataError if none fits."""
         matches = [self._match(layout) for layout in LAYOUTS if self._may_be(layout)]
-        # "name" or "id" is a station's only where nothing speaks of an event.
-        loose, event = self._match(_STATIONS, LAST_RESORTS), self._match(_EVENT_SIGNS)
-        timed = event.columns.keys() & {"time", "date", "year"}
-        is_placed = loose.columns.keys() & {*_HEIGHT.split()}
-        if not event.columns.keys() - timed and (is_placed or not timed):
-            matches.insert(LAYOUTS.index(_STATIONS) + 1, loose)
+        if self._speaks_of_no_event():
+            matches.insert(LAYOUTS.index(_STATIONS) + 1, self._match(_STATIONS, LAST_RESORTS))
         for match in matches:
             if not match.missing:
                 return self._unrepeated(match)
@@ -143,8 +139,17 @@ class Header:
             f"--columns {nearest.missing[0]}=HEADER; the headers are {listed(self.headings, 20)}.",
         )
 
+    def _speaks_of_no_event(self) -> bool:
+        """Only then can "name" or "id" be a station's. A date beside a height is the station's."""
+        signs = self._match(_EVENT_SIGNS).columns.keys()
+        has_height = self._match(_STATIONS).columns.keys() & _HEIGHT.split()
+        is_bare = not signs or (bool(has_height) and signs <= {"time", "date", "year"})
+        return is_bare and self._may_be(_STATIONS)
+
     def _may_be(self, layout: Layout) -> bool:
-        """Picks with a misnamed column must not pass for a list of events."""
+        """Picks with a misnamed column must not pass for a list of stations or of events."""
+        if layout is _STATIONS and not set(layout.usual) <= set(self.names):
+            return not {"eventid", *ALIASES["event_id"].split()}.intersection(self._keys)
         if layout is not _EVENT_LIST:
             return True
         others = {"station", "phase", "latitude", "longitude", "depth_km"}.intersection(self.names)

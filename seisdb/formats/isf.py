@@ -18,7 +18,7 @@ _BLOCKS = {
     ("effects", "loctyp"): "other",
     ("net", "chan"): "other",
 }
-_ORIGIN_HEADER = re.compile(rb"^\s+Date\s+Time\s+Err\s+RMS\s+Latitude", re.MULTILINE)
+_ORIGIN_HEADER = re.compile(rb"^ +Date +Time +Err +RMS +Latitude", re.MULTILINE)
 _EVENT_TYPES = {
     **dict.fromkeys(("de", "fe", "ke", "se"), "earthquake"),
     **dict.fromkeys(("kr", "sr"), "rock burst"),

@@ -119,7 +119,6 @@ class _Unpacker:
 
     def __init__(self, path: str) -> None:
         self._path = path
-        self._allowed_bytes = max(ANY_RATIO_BYTES, MOST_RATIO * Path(path).stat().st_size)
         self._layer_bytes: Counter[int] = Counter()
         self._members = 0
 
@@ -147,9 +146,7 @@ class _Unpacker:
         with _damage_named(path, packing if layer else "file"):
             for chunk in iter(partial(stream.read, CHUNK_BYTES), b""):
                 self._layer_bytes[layer] += len(chunk)
-                if layer and self._layer_bytes[layer] > self._allowed_bytes:
-                    sizes = f"{ANY_RATIO_BYTES / 1e6:g} MB and {MOST_RATIO} times its size"
-                    raise _past_limit(self._path, f"expands to over {sizes}")
+                self._check_size(self._layer_bytes[layer])
                 yield chunk
 
     def _tar_members(self, file: Opened) -> Iterator[tuple[str, Any]]:
@@ -168,7 +165,16 @@ class _Unpacker:
                 cause = "this is an office document. Save its table as CSV."
                 raise NotDataError(file.path, None, cause)
             self._count(len(names))
+            if file.is_plain:
+                self._layer_bytes[0] = Path(file.path).stat().st_size
+            self._check_size(sum(entry.file_size for entry in archive.infolist()))
             yield from ((name, archive.open(name)) for name in names if not name.endswith("/"))
+
+    def _check_size(self, size_bytes: int) -> None:
+        """The ratio is to what has been read from disk so far, so an excess shows early."""
+        if size_bytes > max(ANY_RATIO_BYTES, MOST_RATIO * self._layer_bytes[0]):
+            sizes = f"{ANY_RATIO_BYTES / 1e6:g} MB and {MOST_RATIO} times its size"
+            raise _past_limit(self._path, f"expands to over {sizes}")
 
     def _count(self, members: int) -> None:
         self._members += members

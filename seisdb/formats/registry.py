@@ -30,7 +30,7 @@ def read_file(
     source = Source(path, data, reading)
     if not markup.is_xml(source.opening):  # which may well be one line
         source.check_line_lengths()
-    if not source.head:
+    if source.data.isspace() or not source.head:
         raise NotDataError(path, None, "the file is empty.")
     chosen = formats()[format_name] if format_name else _recognise(source)
     contents = chosen.read(source)

@@ -125,7 +125,7 @@ def test_files_past_the_limits_are_refused(read, monkeypatch):
     assert "packed more than 8 times" in read.error(data)
     assert "line 2: the line is longer" in read.error("a\n" + "1 " * 600_000, format="csv")
     monkeypatch.setattr(members, "ANY_RATIO_BYTES", 1_000_000)
-    assert "200 times its size" in read.error(gzip.compress(b"\n" * 3_000_000))
+    assert "200 times its size" in read.error(gzip.compress(b"\n" * 20_000_000))
     monkeypatch.setattr(members, "MOST_MEMBERS", 3)
     assert "over 3 files" in read.error(zipped(dict.fromkeys("abcd", "")))
 
