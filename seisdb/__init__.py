@@ -4,4 +4,4 @@ The commands, their options and the tables are the public interface. The modules
 are private and may change.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -39,4 +39,7 @@ def _describe(found: upkeep.Checked) -> str:
         advice = "now cleared" if cleared else "which `seisdb check --clear` deletes"
         lines.append(f"Leftovers of killed jobs, {advice}:")
         lines += [f"  {one.path}  {one.bytes / 1e6:,.1f} MB  {one.what}" for one in found.leftovers]
+    for finding in found.data:
+        lines += ["", f"{finding['what']}: {finding['number']:,}"]
+        lines += [f"  {line}" for line in (*finding["examples"], finding["way_out"])]
     return "\n".join(lines)

@@ -12,6 +12,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.geometry import east_north_km
 from seisdb.methods.engine.weights import LOSSES, Data, Weights
+from seisdb.methods.parallel import slices, spread
 
 P, S, S_MINUS_P, PMP, SMS = range(5)  # only a model with interfaces predicts the last two
 PHASES = ("P", "S", "S-P")
@@ -97,12 +98,16 @@ class Arrivals:
 
     def to_stations_km(self, hypocentres: Floats) -> tuple[Floats, Floats]:
         """East and north from each datum's epicentre to its station."""
-        return east_north_km(
-            hypocentres[self.event, LONGITUDE],
-            hypocentres[self.event, LATITUDE],
-            self.sites.longitude[self.site],
-            self.sites.latitude[self.site],
-        )
+        way = np.empty((2, len(self)))
+
+        def fill(rows: slice) -> None:
+            event, site = self.event[rows], self.site[rows]
+            epicentres = hypocentres[event, LONGITUDE], hypocentres[event, LATITUDE]
+            stations = self.sites.longitude[site], self.sites.latitude[site]
+            way[:, rows] = east_north_km(*epicentres, *stations)
+
+        spread(fill, slices(len(self), 50_000))
+        return way[0], way[1]
 
     def partners(self) -> Integers:
         """For each S arrival, the P arrival of its event and site; -1 for all other rows."""

@@ -6,6 +6,7 @@ it opens anything, and whatever a dead worker held can be made again.
 
 import logging
 import pickle
+import traceback
 import uuid
 import warnings
 from collections import deque
@@ -17,6 +18,7 @@ from typing import Any
 
 import seisdb
 from seisdb.errors import SeisdbError
+from seisdb.methods.parallel import threads
 from seisdb.progress import counted, log
 
 _CONNECT_S = 4
@@ -76,13 +78,13 @@ class Cluster:
         with self._plain_errors():
             if self._sent is None or self._sent[0] is not shared:
                 self._sent = shared, self._submit(self._accept, _pickled(shared))
-            held, threads = self._sent[1], max(sum(self._client.nthreads().values()), 1)
-            size = min(-(-len(items) // (_BATCHES_PER_THREAD * threads)), _MOST_IN_A_BATCH) or 1
+            held, slots = self._sent[1], max(sum(self._client.nthreads().values()), 1)
+            size = min(-(-len(items) // (_BATCHES_PER_THREAD * slots)), _MOST_IN_A_BATCH) or 1
             tasks = (
                 self._submit(self._apply, held, _pickled((work, items[first : first + size])))
                 for first in range(0, len(items), size)
             )
-            begun = deque(islice(tasks, _BATCHES_PER_THREAD * threads))
+            begun = deque(islice(tasks, _BATCHES_PER_THREAD * slots))
             while begun:
                 yield from self._result(begun.popleft())
                 begun.extend(islice(tasks, 1))
@@ -96,10 +98,14 @@ class Cluster:
     def _result(self, future: Any) -> list[Any]:
         while True:
             try:
-                return pickle.loads(future.result(timeout=_PATIENCE_S))
+                found = pickle.loads(future.result(timeout=_PATIENCE_S))
             except TimeoutError:
                 if not self._client.nthreads():
                     log.warning("Waiting for a worker: %s has none left.", self._address)
+            else:
+                if isinstance(found, Exception):
+                    raise found
+                return found
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
@@ -125,6 +131,20 @@ def _pickled(value: Any) -> bytes:
     return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
+def do_batch(shared: bytes, batch: bytes) -> bytes:
+    """On a worker: the results, or a plain error. One that dask cannot pickle would hang the job."""
+    try:
+        (work, items), common = pickle.loads(batch), pickle.loads(shared)
+        with threads(1):
+            return _pickled([work(common, item) for item in items])
+    except SeisdbError as error:
+        return _pickled(SeisdbError(str(error)))
+    except MemoryError:
+        return _pickled(SeisdbError("A worker ran out of memory."))
+    except Exception:
+        return _pickled(RuntimeError(f"On a worker:\n{traceback.format_exc()}"))
+
+
 def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
     """The functions that workers run. Being nested, they travel whole and not by name."""
 
@@ -138,11 +158,9 @@ def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
         return packed
 
     def apply(shared: bytes, batch: bytes) -> bytes:
-        work, items = pickle.loads(accept(batch))
-        from seisdb.methods.parallel import threads
+        accept(batch)
+        from seisdb.methods.cluster import do_batch
 
-        common = pickle.loads(shared)
-        with threads(1):
-            return pickle.dumps([work(common, item) for item in items], pickle.HIGHEST_PROTOCOL)
+        return do_batch(shared, batch)
 
     return accept, apply

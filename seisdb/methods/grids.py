@@ -9,7 +9,7 @@ from seisdb.arrays import Flags, Floats
 from seisdb.geometry import Frame, flatten_depth
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
 from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.memory import require_memory
+from seisdb.methods.memory import BYTES_PER_PICK, require_memory
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 
@@ -183,7 +183,8 @@ def plan_marching(
         spacing[:2] *= max(np.sqrt(np.prod(size / spacing + 2) / most), 1)
     margin = spacing * [0.5, 0.5, 0.25]
     # A site has two waves, and a wave three fields of float32: layered, current and trial.
-    require_memory(24 * used.size * np.prod(size / spacing + 3), "Raise --march-km.")
+    fields = 24 * used.size * np.prod(size / spacing + 3)
+    require_memory(fields + BYTES_PER_PICK * len(arrivals), "Raise --march-km, or use fewer picks.")
     return MarchingGrid.between(nodes.frame, low - margin, low + size + margin, spacing)
 
 

@@ -23,8 +23,9 @@ _READING_FUNCTIONS = {
 }
 
 # Great circles on a sphere of the Earth's mean radius.
+MEAN_RADIUS_KM = 6371.0088
 MACROS = {
-    "great_circle_km": """(lat_a, lon_a, lat_b, lon_b) AS 2 * 6371.0088 * asin(sqrt(
+    "great_circle_km": f"""(lat_a, lon_a, lat_b, lon_b) AS 2 * {MEAN_RADIUS_KM} * asin(sqrt(
         (1 - 1e-15) * (pow(sin(radians(lat_b - lat_a) / 2), 2)
         + cos(radians(lat_a)) * cos(radians(lat_b)) * pow(sin(radians(lon_b - lon_a) / 2), 2))))""",
     "azimuth_deg": """(lat_a, lon_a, lat_b, lon_b) AS (360 + degrees(atan2(

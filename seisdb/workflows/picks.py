@@ -6,6 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded, Columns, encode, to_numpy
+from seisdb.methods.memory import BYTES_PER_PICK, most_memory, require_memory
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids
@@ -45,8 +46,9 @@ class Picks:
 
 def read_picks(catalog: Catalog, selected: Selected) -> Picks:
     """Read the picks, and find each one's site by its station's code and its time."""
-    sites = match_sites(catalog)
     chosen = {"event_id": selected.event_id, "position": np.arange(len(selected))}
+    _require_room(catalog, chosen)
+    sites = match_sites(catalog)
     table = catalog.arrow(_PICKS, spans=sites.spans, chosen=chosen)
     pair, site = to_numpy(table["pair"]), to_numpy(table["site"])
     matched = site >= 0
@@ -67,6 +69,16 @@ def read_picks(catalog: Catalog, selected: Selected) -> Picks:
         site=site,
         sites={**rows, "elevation_m": np.nan_to_num(rows["elevation_m"])},
     )
+
+
+def _require_room(catalog: Catalog, chosen: Columns) -> None:
+    """Count the picks only if the whole catalog's would not fit."""
+    stored = sum(run.tables["picks"]["rows"] for run in catalog.runs("picks"))
+    if stored * BYTES_PER_PICK > most_memory():
+        count = "SELECT count(*) FROM picks SEMI JOIN chosen USING (event_id)"
+        ((picks,),) = catalog.rows(count, chosen=chosen)
+        way_out = f"Use fewer than these {picks:,} picks: see --subset, --start and --min-picks."
+        require_memory(picks * BYTES_PER_PICK, way_out)
 
 
 def _report(site: Ids, station: Coded, sites: Columns) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.arrays import Flags, Floats, Labels
-from seisdb.columns import to_columns, to_numpy
+from seisdb.columns import to_arrow, to_columns, to_numpy
 from seisdb.errors import SeisdbError
 from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
@@ -14,45 +14,22 @@ from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids
 from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
+from seisdb.workflows.coverage import add_coverage
 from seisdb.workflows.filters import conditions, needs_picks
-from seisdb.workflows.sites import MATCHED_PICKS, match_sites
 
 # An event with no origin is dated by its first pick.
 _CANDIDATES = """
-    SELECT event.* EXCLUDE (run_id), origin.* EXCLUDE (run_id, event_id, start_run_id),
-        CASE WHEN latitude IS NOT NULL THEN origin.run_id END AS start_run_id,
-        coalesce(origin.time, first_pick) AS event_time
-    FROM events AS event
-    LEFT JOIN {origins} AS origin USING (event_id)
-    LEFT JOIN (SELECT event_id, min(time) AS first_pick FROM picks GROUP BY ALL) USING (event_id)
-    WHERE {membership}
-    ORDER BY event_time, event_id
-"""
-
-_WITH_COVERAGE = f"""
-    WITH picked AS (
-        SELECT event_id, site, count(*) AS n_picks,
-            count(*) FILTER (starts_with(phase, 'P')) AS n_p,
-            count(*) FILTER (starts_with(phase, 'S')) AS n_s
-        FROM ({MATCHED_PICKS.format(picks="picks")})
-        WHERE weight > 0 AND site >= 0 GROUP BY ALL
-    ), coverage AS (
-        SELECT event_id, sum(picked.n_picks) AS n_picks, sum(n_p) AS n_p, sum(n_s) AS n_s,
-            min(great_circle_km(event.latitude, event.longitude, sites.latitude, sites.longitude))
-                AS nearest_km,
-            list_sort(list(
-                azimuth_deg(event.latitude, event.longitude, sites.latitude, sites.longitude)
-            )) AS azimuths
-        FROM picked JOIN candidates AS event USING (event_id) JOIN sites USING (site)
-        GROUP BY event_id
+    WITH members AS (
+        SELECT event.* EXCLUDE (run_id), origin.* EXCLUDE (run_id, event_id, start_run_id),
+            CASE WHEN latitude IS NOT NULL THEN origin.run_id END AS start_run_id
+        FROM events AS event LEFT JOIN {origins} AS origin USING (event_id)
+        WHERE {membership}
+    ), undated AS (
+        SELECT event_id, min(time) AS first_pick
+        FROM picks SEMI JOIN (FROM members WHERE time IS NULL) USING (event_id) GROUP BY ALL
     )
-    SELECT candidates.* EXCLUDE (gap_deg, n_picks, nearest_km), coverage.nearest_km,
-        CASE WHEN latitude IS NOT NULL THEN coalesce(list_max(list_transform(
-            azimuths, lambda azimuth, i: coalesce(azimuths[i + 1], azimuths[1] + 360) - azimuth
-        )), 360) END AS gap_deg,
-        coalesce(coverage.n_picks, 0)::BIGINT AS n_picks,
-        coalesce(n_p, 0)::BIGINT AS n_p, coalesce(n_s, 0)::BIGINT AS n_s
-    FROM candidates LEFT JOIN coverage USING (event_id)
+    SELECT members.*, coalesce(time, first_pick) AS event_time
+    FROM members LEFT JOIN undated USING (event_id)
     ORDER BY event_time, event_id
 """
 
@@ -127,9 +104,7 @@ def _filtered_events(
     events = _candidates(catalog, subset, origins)
     total = events.num_rows
     if with_coverage:
-        sites = match_sites(catalog)
-        places = {**sites.rows, "site": np.arange(len(sites.rows["station"]))}
-        events = catalog.arrow(_WITH_COVERAGE, candidates=events, spans=sites.spans, sites=places)
+        events = add_coverage(catalog, events)
     removed = {}
     for label, condition in filters.items():
         kept = _passing(catalog, events, condition)
@@ -168,12 +143,8 @@ def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:
     # The line ends keep a comment in the user's condition from reaching the closing bracket.
     matching = f"SELECT event_id FROM candidates WHERE (\n{condition}\n)"
     catalog.check_read_only(matching)
-    kept = catalog.arrow(matching, candidates=events)
-    return catalog.arrow(
-        "FROM candidates SEMI JOIN kept USING (event_id) ORDER BY event_time, event_id",
-        candidates=events,
-        kept=kept,
-    )
+    kept = catalog.query(matching, candidates=events)["event_id"]
+    return events.filter(to_arrow(np.isin(to_numpy(events["event_id"]), kept)))
 
 
 def _report(total: int, removed: dict[str, int], subset: Run | None, origins: Run | None) -> None:

@@ -1,7 +1,8 @@
 """seisdb check and seisdb rm"""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from seisdb.errors import SeisdbError
 from seisdb.options.history import Check, Remove
@@ -28,7 +29,7 @@ class Checked:
     damaged: dict[str, list[str]]
     leftovers: list[Leftover]
     strangers: list[str]  # entries of runs/ that are no runs
-    data: list[dict[str, object]] = field(default_factory=list)
+    data: list[dict[str, Any]]  # doubts about the picks and stations
 
 
 def remove(catalog: Catalog, options: Remove) -> list[str]:
@@ -59,7 +60,12 @@ def check(catalog: Catalog, options: Check) -> Checked:
     damaged |= {run.id: faults for run in runs if (faults := _faults(root, run))}
     entries = sorted((root / RUNS).glob("*"))
     strangers = [path.name for path in entries if not path.name.startswith((FOLDER_PREFIX, "."))]
-    return Checked(len(runs) + len(unreadable), damaged, _leftovers(root, options.clear), strangers)
+    leftovers, data = _leftovers(root, options.clear), []
+    if options.data:
+        from seisdb.workflows.data_checks import data_findings
+
+        data = [finding._asdict() for finding in data_findings(catalog)]
+    return Checked(len(runs) + len(unreadable), damaged, leftovers, strangers, data)
 
 
 def _faults(root: Path, run: Run) -> list[str]:
