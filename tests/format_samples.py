@@ -133,4 +133,9 @@ STATION_LISTS = {
     "hypodd-stations": "NA -10.5000-120.1250 1414\n0012\t-10.25\t239.5\t-20\n",
     "csv": "Code;Lat;Lon;Elev (km)\nNA;10°30'S;120 07 30 W;1,414\n0012;-10,25;239,5;-0,02\n",
 }
-OBSERVATIONS = {"nonlinloc-obs": NONLINLOC_PICKS.format("")}
+OBSERVATIONS = {
+    "nonlinloc-obs": NONLINLOC_PICKS.format(""),
+    "hypo71": card(c1="NA  IPU0 991231235959.75", c32="62.00ES 1")
+    + card(c1="0012ep 2 9912312400  050")
+    + card(c18="10"),
+}

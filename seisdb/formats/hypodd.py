@@ -139,7 +139,7 @@ def _sniff_stations(source: Source) -> bool:
     # A code with a decimal point would be the longitude that starts a line of LOTOS's.
     fitting = [
         len(fields) in (3, 4)
-        and not (re.search("[,;#]", fields[0]) or re.fullmatch(r"[-+\d]*\.\d*", fields[0]))
+        and not (re.search("[,;#]", fields[0]) or ("." in fields[0] and is_number(fields[0])))
         and all(is_number(text) and "." in text for text in fields[1:3])
         for fields in (_apart(line, 4).text.split() for line in source.head)
     ]

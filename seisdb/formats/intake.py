@@ -54,7 +54,10 @@ class Intake:
             if error.path != named:
                 self.skipped.append(str(error))
             elif isinstance(error, UnknownFormatError):
-                cause = f"{error.cause} Name one with --format: {self._names}."
+                cause = (
+                    f"{error.cause} If it is a table, name its columns with --columns. "
+                    f"Otherwise give --format: {self._names}."
+                )
                 raise NotDataError(error.path, error.line, cause) from None
             else:
                 raise

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
-from seisdb.formats.source import Source, is_number
+from seisdb.formats.source import LIMITS, Source, is_number
 from seisdb.progress import counted
 
 _PHASES = {1: "P", 2: "S"}
@@ -12,7 +12,10 @@ _EVENT_SPACING_US = 600_000_000
 
 def _sniff_stations(source: Source) -> bool:
     fitting = [
-        len(fields) in (3, 4) and "." in fields[0] and all(map(is_number, fields[:3]))
+        len(fields) in (3, 4)
+        and "." in fields[0]
+        and all(map(is_number, fields[:3]))
+        and all(abs(float(text)) <= LIMITS["longitude"][1] for text in fields[:2])
         for fields in source.head_fields
     ]
     return all(fitting[:2]) and 2 * sum(fitting) > len(fitting)

@@ -31,6 +31,8 @@ def read_other(path: str, data: bytes, reading: Reading) -> tuple[str, Contents]
         copy.write_bytes(data)
         for kind, read in (("event", obspy.read_events), ("inventory", obspy.read_inventory)):
             for name in _recognising(kind, str(copy)):
+                if name == "SCARDEC" and not _is_scardec(data):
+                    continue
                 try:
                     if len(found := read(str(copy), format=name, check_compression=False)):
                         return name.lower(), _steady_ids(read_object(path, found, reading))
@@ -67,6 +69,11 @@ def _recognising(kind: str, path: str) -> list[str]:
             if buffered_load_entry_point("obspy", f"obspy.plugin.{kind}.{name}", "isFormat")(path):
                 names.append(name)
     return names
+
+
+def _is_scardec(data: bytes) -> bool:
+    """ObsPy would take almost any table of numbers for this format, and read one event from it."""
+    return [len(line.split()) for line in data[:1000].splitlines()[:3]] == [8, 9, 2]
 
 
 def _steady_ids(contents: Contents) -> Contents:

@@ -43,8 +43,11 @@ def _sniff_events(source: Source) -> bool:
 
 
 def _read_events(source: Source) -> Contents:
-    rows = (_numbers(line, ["longitude", "latitude", "depth"]) for line in source.lines())
-    events = [(_event_name(north, east, depth), north, east, depth) for east, north, depth in rows]
+    events = []
+    for line in source.lines():
+        with source.attempt(line):
+            east, north, depth = _numbers(line, ["longitude", "latitude", "depth"])
+            events.append((_event_name(north, east, depth), north, east, depth))
     return Contents({"events": as_columns(_EVENT, list(dict.fromkeys(events)))}, linked_by_id=True)
 
 

@@ -15,7 +15,7 @@ _LAYER = re.compile(r" {0,5}\d\d?\.[ \d.-]*+([BN].*|\*.*)?", re.IGNORECASE)
 
 def _sniff(source: Source) -> bool:
     """SEISAN's other files may quote the settings, but do not start with them."""
-    first = source.head[0].card(27)
+    first = next((line.card(27) for line in source.head if line.text.lstrip()[0] != "!"), "")
     return bool(_SETTING.match(first) or (_STATION.match(first) and _HEMISPHERES.match(first)))
 
 

@@ -25,6 +25,8 @@ _PICKS = {
     for time in (6, 7, 8)
     for name in (4, 5, 6)
 }
+_LONE_PICK = re.compile(r"(.{4,6}?) ?.([PSps])(.)([\d ]) {1,9}(-?\d+\.\d+)")
+_ID_COLUMN = 67
 _DECIMAL = re.compile(r"-?\d*\.\d\d?")
 # An S-P time is 0.7 of the P time, and an S time 1.7 of it.
 _TRAVEL_TIME_RATIO = 1.35
@@ -110,6 +112,7 @@ def _place(line: Line, fields: list[str]) -> tuple[float, float]:
 def _origin(line: Line, found: re.Match[str]) -> dict[str, Any]:
     fields = list(found.groups())
     rest, _, source_id = fields[-1].partition("EVID:")
+    source_id = source_id or "".join(line.text[_ID_COLUMN:].split()[-1:])
     depth, magnitude = [*re.sub(r"(?<=\d)-", " -", rest).split(), "", ""][:2]
     latitude, longitude = _place(line, fields[6:12])
     return {
@@ -130,7 +133,8 @@ def _split(line: Line) -> list[tuple[str, ...]]:
             picks = pattern.findall(padded) if len(padded) % width == 0 else []
             if len(picks) * width == len(padded):
                 return picks
-    return []
+    alone = _LONE_PICK.fullmatch(text)
+    return [alone.groups()] if alone else []
 
 
 def _readings(line: Line) -> list[_Reading]:
@@ -158,8 +162,8 @@ def _sniff_stations(source: Source) -> bool:
     return (
         len(origin) > 1
         and origin[0][:1] in "-0123456789"
-        and len(count) == 1
         and count[0].isdecimal()
+        and not any(map(is_number, count[1:2]))
         and bool(_STATION.match(source.head[2].card(0)))
     )
 
@@ -168,7 +172,7 @@ def _read_stations(source: Source) -> Contents:
     lines = list(source.lines())
     if len(lines) < 3:
         raise lines[-1].error("expected the grid's origin, a count and then the stations.")
-    count = lines[1].integer(lines[1].text, "count of stations")
+    count = lines[1].integer(lines[1].text.split()[0], "count of stations")
     stations, terms = [], []
     for line in lines[2:]:
         with source.attempt(line):

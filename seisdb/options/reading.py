@@ -32,7 +32,7 @@ class Reading(Named):
         metavar="HOURS",
     )
     elevation_unit: Literal["m", "km"] | None = option(
-        None, "The unit of station elevations in text files; by default the format's own."
+        None, "The unit of station elevations in text and SAC; by default the format's own."
     )
     swap_lat_lon: bool = option(False, "The files give longitude for latitude, and the reverse.")
     encoding: str | None = option(

@@ -20,6 +20,7 @@ _SAME_ORIGIN_US = 15_000
 # Teleseismic S arrives within half an hour.
 _LONGEST_TRAVEL_US = 30 * _MINUTE_US
 _EARLY_PICK_US, _FIRST_PICK_US = 1_000_000, 2 * _MINUTE_US  # before and after a local origin
+_SAME_PICK_US = 5_000_000  # by which a revision may move the first pick
 
 _KNOWN = """
     SELECT event_id, source_id, time, latitude, longitude, depth_km, first_pick, last_pick
@@ -150,6 +151,13 @@ class EventIndex:
             at = bisect_left(others, (own[row] - _EARLY_PICK_US, 0))
             if at < len(others) and others[at][0] - own[row] < _FIRST_PICK_US:
                 partners[others[at][1]] = row
+        if has_picks:  # An origin that has its own picks is no partner for later ones.
+            firsts = {one.id: one.first_pick for one in known if one.first_pick != NO_TIME}
+            partners = {
+                event_id: row
+                for event_id, row in partners.items()
+                if abs(firsts.get(event_id, -own[row]) + own[row]) <= _SAME_PICK_US
+            }
         ids, rows = np.zeros(own.size, np.int64), np.array(list(partners.values()), int)
         ids[rows] = list(partners)
         for event, place in _events(taken(events, rows), ids[rows]):

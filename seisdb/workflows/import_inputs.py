@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from seisdb.errors import FileError, SeisdbError
@@ -38,6 +39,8 @@ def read_inputs(options: Import, objects: Sequence[Any], recordings: Recordings)
     except OSError as error:
         place = error.filename or listed(options.files)
         raise SeisdbError(f"{place}: {error.strerror}. Nothing was imported.") from None
+    if options.elevation_unit == "km":
+        _sac_heights_in_metres(files)
     named = {*options.files, *(file.path for file in files[: len(objects)])}
     skipped = intake.skipped + _keep_one_model(files, named)
     for cause in skipped:
@@ -89,6 +92,14 @@ def _marked_picks(headers: list[sac.Header], markers: tuple[str, ...]) -> list[F
         evident
     )
     return [File(placed[0].path, sac.NAME, contents)]
+
+
+def _sac_heights_in_metres(files: list[File]) -> None:
+    """SAC headers are gathered from many files, and so are converted afterwards."""
+    for _, form, contents in files:
+        stations = contents.tables.get("stations", {})
+        if sac.NAME in form.split(", ") and "elevation_m" in stations:
+            stations["elevation_m"] = np.round(1000 * np.array(stations["elevation_m"], float), 3)
 
 
 def _keep_one_model(files: list[File], named: set[str]) -> list[str]:

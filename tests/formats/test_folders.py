@@ -6,7 +6,7 @@ import tarfile
 import zipfile
 
 import pytest
-from format_samples import BULLETINS, NORDIC_ID, OBSERVATIONS, PICKS, STATION_LISTS
+from format_samples import BULLETINS, NORDIC_ID, OBSERVATIONS, ORIGIN, PICKS, STATION_LISTS
 
 from seisdb.formats import members
 
@@ -58,6 +58,12 @@ def test_observations_join_the_one_bare_origin_just_before_them(seisdb, write):
     summary = BULLETINS["nonlinloc-hyp"].partition("PHASE")[0] + "END_NLLOC\n"
     seisdb("import", write("obs", OBSERVATIONS["nonlinloc-obs"]), write("sum.hyp", summary))
     assert seisdb.rows(COUNTS) == [(1, 3)]
+
+
+def test_an_aftershock_s_picks_do_not_replace_those_of_the_origin_before_them(seisdb, write):
+    later = "NA  IPU0 000101000039.75\n"
+    seisdb("import", write("first", BULLETINS["nordic"]), write("later", later))
+    assert seisdb.rows(COUNTS) == [(2, 4)]
 
 
 def test_a_relocated_s_file_revises_its_event(seisdb, write):
@@ -135,6 +141,15 @@ def test_files_past_the_limits_are_refused(read, monkeypatch):
 def test_xml_entities_are_not_expanded(read, root, encoding):
     text = f'<?xml version="1.0"?>\n<!DOCTYPE x [<!ENTITY a "text">]><{root}>&a;</{root}>'
     assert "line 2: the XML declares an entity" in read.error(text.encode(encoding))
+
+
+def test_a_table_of_bare_numbers_is_not_guessed_at(read):
+    text = "1999 12 31 23 59 58.5 1.4 -10.5 -120.25 5.0\n" * 3
+    assert "--columns" in read.error(text)
+    names = "year,month,day,hour,minute,second,magnitude,latitude,longitude,depth_km"
+    assert (
+        read(text, columns=names).rows("origins", "time latitude longitude depth_km")[0] == ORIGIN
+    )
 
 
 def test_a_format_that_only_obspy_knows_is_read_through_it(read):

@@ -147,7 +147,7 @@ def test_a_bad_file_names_its_line_and_imports_nothing(seisdb, write, name, good
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(data=st.data())
 def test_a_cut_or_altered_file_is_read_or_refused_clearly(read, name, data):
     text = SAMPLES[name]

@@ -84,6 +84,11 @@ def test_hengill_s_minus_p_times_give_the_s_picks_of_the_cnv(local):
     assert offsets.max() == 0
 
 
+def test_sac_heights_in_km_become_metres(seisdb, shared_data):
+    seisdb("import", shared_data / "spectra/weiyuan/events/3.tar.xz", "--elevation-unit", "km")
+    assert 200 < seisdb.value("SELECT median(abs(elevation_m)) FROM stations") < 1000
+
+
 def test_a_seisan_station_file_and_its_s_files_are_enough_to_locate(seisdb, shared_data, write):
     folder = shared_data / "local" / "alaska_aec"
     text = next(folder.glob("*.nor")).read_text()

@@ -49,6 +49,12 @@ def test_every_bulletin_gives_the_same_event_across_the_century(read, name, save
 
 
 @pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("name", OBSERVATIONS)
+def test_picks_with_no_origin_are_the_same_picks(read, name, saved):
+    assert read(SAVED[saved](OBSERVATIONS[name])).picks == PICKS
+
+
+@pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("name", STATION_LISTS)
 def test_every_station_list_gives_the_same_stations(read, name, saved):
     tables = read(SAVED[saved](STATION_LISTS[name]))
@@ -78,6 +84,12 @@ def altered(name, good, bad):
         pytest.param("hypodd-phases", "# 1999", "# year month\n# 99", id="hypodd_comment"),
         pytest.param("hypodd-phases", "1 S\n", "1 S\nNA 3.5 1 S\nNA 4 1 IAML\n", id="duplicate"),
         pytest.param("simulps-times", "ISP1  2.25", "IS 1  3.50", id="simulps_s_travel_time"),
+        pytest.param(
+            "simulps-times",
+            "NA  ISP1  2.25NA  IPU0  1.250012EP 2   200",
+            "NA   ISP1    2.2500\nNA    P 0    1.2500\n0012  P 2    2.0000",
+            id="simulps_one_pick_a_line",
+        ),
         pytest.param("simulps-times", "120W", "120 ", id="simulps_blank_is_west"),
         pytest.param("tomoatt", "S 3.5", "S 13.7 3.5", id="tomoatt_distance_column"),
         pytest.param("tomoatt", "S 3.5", "S 3.5 0.5", id="tomoatt_weight_column"),
