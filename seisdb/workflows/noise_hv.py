@@ -25,6 +25,7 @@ _USUAL_WINDOW_S = 60.0
 _LEAST_CYCLES = 10
 _SHAKEN_US = -1_000_000, 300_000_000  # about a pick
 _WINDOWS_PER_READ = 60
+_EVER = 2**62
 Span = tuple[int, int]
 
 
@@ -72,23 +73,28 @@ def noise_hv(catalog: Catalog, options: Site) -> tuple[SiteCurves, Summary]:
 
 
 def _quiet_spans(instrument: Instrument, picks: dict[str, list[int]], options: Site) -> list[Span]:
-    """The times that its vertical covers, less those after a pick and outside --start and --end."""
-    vertical = next(channel for channel in instrument.channels if channel.is_vertical)
+    """The times that all its channels cover, within --start and --end, and not after a pick."""
     times = [time for _, code in instrument.names for time in picks.get(code, ())]
     barred = [(time + _SHAKEN_US[0], time + _SHAKEN_US[1]) for time in times]
-    for flag, text, far in (("--start", options.start, -(2**62)), ("--end", options.end, 2**62)):
+    for flag, text, far in (("--start", options.start, -_EVER), ("--end", options.end, _EVER)):
         if text:
             edge = int(np.datetime64(parse_time(flag, text), "us").astype(int))
             barred.append((min(edge, far), max(edge, far)))
-    spans, reached = [], -(2**62)
-    for first, last in sorted(vertical.spans_us.T.tolist()):
-        start, end = max(first, reached), last + round(1e6 / instrument.rate_hz)
-        for low, high in sorted(bar for bar in barred if bar[0] < end and bar[1] > start):
-            spans.append((start, low))
-            start = max(start, high)
-        spans.append((start, end))
+    step_us = round(1e6 / instrument.rate_hz)
+    for channel in instrument.channels:
+        gaps = _outside([(first, last + step_us) for first, last in channel.spans_us.T.tolist()])
+        barred += [(start, end) for start, end in gaps if 2 * (end - start) > step_us]
+    return _outside(barred)
+
+
+def _outside(spans: list[Span]) -> list[Span]:
+    """The times that none of these covers."""
+    found, reached = [], -_EVER
+    for start, end in [*sorted(spans), (_EVER, _EVER)]:
+        if start > reached:
+            found.append((reached, start))
         reached = max(reached, end)
-    return [(start, end) for start, end in spans if end > start]
+    return found
 
 
 def _ratios(

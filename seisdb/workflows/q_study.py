@@ -31,7 +31,7 @@ from seisdb.workflows.selection import Selected, select_events
 from seisdb.workflows.spectra_data import tally
 
 _TOLERANCE = 0.01
-_AGREEMENT = 0.0  # each record is measured on its own, so prediction alone is a fair judge
+_AGREEMENT = 0.0  # most of a record's error is its own, so prediction alone is a fair judge
 _SITE_DEVIATION, _UNKNOWN_SITE_DEVIATION = 0.3, 1.5  # of a log site term, with a start and without
 _FEWEST_DATA = 4
 

@@ -11,6 +11,7 @@ from seisdb.methods.parallel import spread, threads
 from seisdb.methods.spectra.faults import OK
 from seisdb.methods.spectra.sites import Curves, Separated, mean_curves, power_law, separate
 from seisdb.options.spectra import Site
+from seisdb.progress import log
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
 from seisdb.workflows.noise_hv import noise_hv
@@ -18,6 +19,8 @@ from seisdb.workflows.results import Summary, Tables, figures
 from seisdb.workflows.selection import Selected, select_events
 from seisdb.workflows.site_curves import SiteCurves
 from seisdb.workflows.spectra_data import Spectra, read_spectra, tally, with_spectra
+
+_FEWEST_RECORDS = 3
 
 
 def spectra_site(catalog: Catalog, options: Site) -> Run:
@@ -125,6 +128,11 @@ def _inversion(spectra: Spectra, options: Site) -> tuple[SiteCurves, Summary, Ta
         raise SeisdbError(
             f"No event has usable spectra at two stations ({tally(spectra.status)}). "
             "--method hv needs only one."
+        )
+
+    if np.median(np.bincount(number[used.any(axis=1)])) < _FEWEST_RECORDS:
+        log.warning(
+            "Most stations have under %d records: too few to tell site from path.", _FEWEST_RECORDS
         )
 
     def solve(column: int) -> Separated:

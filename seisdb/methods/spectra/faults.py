@@ -9,6 +9,7 @@ OK = "ok"
 WEAK_IN_ONE_RECORD, WEAK_IN_MOST_RECORDS = 0.05, 0.15
 _FINE_LEVELS = 500  # with fewer in its range, a healthy channel repeats its values too
 _LEAST_FILLED_SAMPLES = 20
+_LEAST_CLIPPED_SWINGS = 3
 
 
 def fault(samples: Floats) -> str:
@@ -21,7 +22,7 @@ def fault(samples: Floats) -> str:
         return "dead"
     if levels[-1] - levels[0] < _FINE_LEVELS * np.diff(levels).min():
         return OK
-    if _piles_up(ordered - ordered[0]) or _piles_up(ordered[-1] - ordered[::-1]):
+    if _piles_up(samples, ordered) or _piles_up(-samples, -ordered[::-1]):
         return "clipped"
     changes = np.flatnonzero(np.diff(samples, prepend=np.nan, append=np.nan))
     first, longest = changes[np.diff(changes).argmax()], np.diff(changes).max()
@@ -31,15 +32,16 @@ def fault(samples: Floats) -> str:
     return "gap" if longest >= _LEAST_FILLED_SAMPLES and inside else OK
 
 
-def _piles_up(inward: Floats) -> bool:
-    """Whether samples, given as sorted distances from their extreme, crowd there.
-
-    They do so exactly, or as a digitiser's filter blurs a flat top.
-    """
-    shares = np.array([0, 0.01, 0.02, 0.1])
-    exact, close, near, around = np.searchsorted(inward, shares * inward[-1], "right").tolist()
-    # A sine wave has 0.8 times as many samples in its top 2% as in the next 8%.
-    return (exact >= 3 and exact > close - exact) or (near >= 8 and near > 2 * (around - near))
+def _piles_up(samples: Floats, ordered: Floats) -> bool:
+    """Whether samples crowd at their least: exactly, or as a digitiser's filter blurs a limit."""
+    edges = ordered[0] + np.array([0, 0.01, 0.02, 0.1]) * (ordered[-1] - ordered[0])
+    exact, close, near, around = np.searchsorted(ordered, edges, "right").tolist()
+    if exact >= 3 and exact > close - exact:
+        return True
+    # A sine wave has 0.8 times as many samples in its last 2% as in the next 8%. One swell may be
+    # flatter by chance, but not several.
+    crowded = near >= 8 and near > 2 * (around - near)
+    return crowded and int(np.sum(np.diff(samples <= edges[3]))) >= 2 * _LEAST_CLIPPED_SWINGS
 
 
 def relative_levels(amplitudes: Floats) -> Floats:
