@@ -23,7 +23,7 @@ _RANGES = {
     **dict.fromkeys(("p_weight", "s_weight", "p_uncertainty_s", "s_uncertainty_s"), (0, np.inf)),
     **dict.fromkeys(("thickness_km", "block_km"), (0.001, 6371)),
     **dict.fromkeys(("latitude_minutes", "longitude_minutes"), LIMITS["minutes of arc"]),
-    **dict.fromkeys(("qp", "qs"), (1, 1e6)),
+    **dict.fromkeys(("qp", "qs"), (5, 1e6)),  # 1.000 with a thousands point must not pass
     "vp_vs": (1, 100),
     "interface": (1, 1000),
     "n_picks": LIMITS["count"],

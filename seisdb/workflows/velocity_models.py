@@ -131,7 +131,7 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
     if kind == "grid" and not geometry:
         return _read_scattered(run, catalog.read(run, "model_nodes"))
     if kind not in ("layers", "grid") or "model_layers" not in run.tables:
-        raise SeisdbError(f"Run {run.id} holds no layers, nor a grid that seisdb computed.")
+        raise SeisdbError(f"Run {run.id} holds no model of Vp and Vs.")
     layers, damping = _read_layers(
         run,
         catalog.read(run, "model_layers"),
