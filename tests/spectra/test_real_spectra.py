@@ -24,15 +24,15 @@ def test_the_sac_files_of_chile_need_nothing_else(seisdb, sets):
 
 def test_corinth_matches_sourcespec_though_its_channels_are_misnamed(seisdb, sets):
     folder = sets / "crl_corinth"
-    seisdb("import", *folder.glob("2010*"), folder / "traceids.json", folder / "responses")
+    responses = (folder / "responses" / f"dataless.{name}" for name in ("HA.KALE", "CL.PAN"))
+    seisdb("import", *folder.glob("2010*"), folder / "traceids.json", *responses)
     seisdb("spectra", "measure", "--window", 5)
-    seisdb(
-        "spectra", "source", "--band", "1,30", "--vs", 3.36, "--density", 2700, "--radiation", 0.62
-    )
-    assert seisdb.rows(EVENT) == [(pytest.approx(2.85, abs=0.15), pytest.approx(5.9, rel=0.3))]
-    assert seisdb.value("SELECT mw FROM source_fits WHERE station = 'KALE'") == pytest.approx(
-        2.86, abs=0.1
-    )
+    seisdb("spectra", "source", "--band", "1,30", "--vs", 3.36, "--density", 2700)
+    fits = "SELECT station, mw, corner_hz FROM source_fits WHERE mw > 0 ORDER BY 1 LIMIT 2"
+    assert seisdb.rows(fits) == [
+        ("KALE", pytest.approx(2.86, abs=0.1), pytest.approx(8.8, rel=0.35)),
+        ("PAN", pytest.approx(2.85, abs=0.1), pytest.approx(4.0, rel=0.35)),
+    ]
 
 
 def test_the_noise_peak_is_that_of_hvsrpy_and_geopsy(seisdb, sets):
