@@ -285,6 +285,28 @@ COMMANDS: dict[str, Command | Group] = {
         "cli.comparison:compare",
         "seisdb compare located tomo",
     ),
+    "plot": Command(
+        "Draw a run, to PNG, PDF or SVG.",
+        "options.figures:Plot",
+        "workflows.plot:plot",
+        "seisdb plot tomo\n"
+        "seisdb plot slices tomo --quantity vs --depth-km 5,15 -o vs.pdf\n"
+        "seisdb plot section tomo --profile -68.5/-26.7/-65.5/-26.7 --swath-km 30\n"
+        "seisdb plot compare located tomo",
+        details="With no KIND, it draws the run's main figure and lists the others. The kinds are "
+        "map, section, rays, shifts, ellipses, errors, wadati, travel-times, model, terms, "
+        "residuals, convergence, trade-off, sweep, slices, interfaces, wavefronts, recovery, "
+        "returns, array, back-azimuth, correlations, ftan, dispersion, spectra, sites and q. "
+        "Several runs suit compare, shifts, model and slices.",
+    ),
+    "report": Command(
+        "Write one self-contained HTML page about some runs.",
+        "options.figures:Report",
+        "workflows.report:report",
+        "seisdb report tomo -o tomo.html\nseisdb report located tomo -o both.html",
+        details="It holds each run's results, figures, tests, data, parameters and lineage, and "
+        "compares several.",
+    ),
     "sql": Command(
         "Query every run at once. The SQL can only read.",
         "options.catalog:Sql",

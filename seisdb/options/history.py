@@ -37,6 +37,9 @@ class Compare(Described):
     runs: tuple[str, ...] = option(
         REQUIRED, "Two or more runs; the first is the reference.", positional=True, metavar="RUN..."
     )
+    output: str | None = option(
+        None, "Also draw it, in a .png, .pdf or .svg file.", short="-o", metavar="FILE"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from seisdb.methods.grids import MarchingGrid
 from seisdb.methods.parallel import threads
 from seisdb.methods.simulation import marched_times
 from seisdb.options.catalog import Demo, Import
+from seisdb.options.figures import Report
 from seisdb.options.local import Invert1D, Invert3D, Locate
 from seisdb.options.shared import Selection
 from seisdb.progress import log
@@ -23,6 +24,7 @@ from seisdb.store.runs import Run
 from seisdb.workflows.importing import import_files
 from seisdb.workflows.invert_1d import invert_1d
 from seisdb.workflows.locate import locate
+from seisdb.workflows.report import report
 from seisdb.workflows.selection import select
 from seisdb.workflows.tomography import invert_3d
 
@@ -32,6 +34,7 @@ _BODIES = ((-0.08, -9.0, 9.0, 5.0), (0.08, 9.0, -9.0, 5.0))  # size; east, north
 _BODY_WIDTHS_KM = (9.0, 9.0, 6.0)
 _NOISE_S = {"P": 0.02, "S": 0.04}
 _RUN = "simulated"
+_REPORT = "report.html"
 _ENOUGH_RAYS = 20
 
 
@@ -54,6 +57,8 @@ def demo(catalog: Catalog, options: Demo) -> str:
     located = locate(catalog, Locate(from_="min1d", name="located"))
     log.info("\n$ seisdb invert 3d --from located --holdout 0.1 --name tomo")
     tomo = invert_3d(catalog, Invert3D(from_="located", holdout=0.1, name="tomo"))
+    log.info("\n$ seisdb report located tomo -o report.html")
+    report(catalog, Report(runs=(located.id, tomo.id), output=str(catalog.folder / _REPORT)))
     return _verdict(catalog, located, tomo)
 
 
@@ -136,10 +141,11 @@ def _verdict(catalog: Catalog, located: Run, tomo: Run) -> str:
             *lines,
             f"The RMS residual fell from {located.summary['RMS, s']} s in the best layers to "
             f"{tomo.summary['RMS, s']} s ({tomo.summary['held-out RMS, s']} s on held-out picks).",
-            "\nTry next:",
+            f"\nSee it all in {folder / _REPORT}, in any browser. Then try:",
             f"  export SEISDB_DB={shlex.quote(str(folder))}",
             "  seisdb runs",
             "  seisdb compare located tomo",
+            "  seisdb plot section tomo",
             "  seisdb test checkerboard tomo",
             '  seisdb sql "SELECT run_id, phase, avg(abs(residual)) FROM residuals GROUP BY ALL"',
         ]

@@ -121,7 +121,7 @@ def read_fields(catalog: Catalog, run: Run) -> dict[Key, LayerField | NodeField]
     if Key("vp") in fields and Key("vp_vs") not in fields and Key("vs") in fields:
         vp, vs = fields[Key("vp")], fields[Key("vs")]
         if isinstance(vp, NodeField) and isinstance(vs, NodeField) and _same_nodes(vp, vs):
-            ratio = {name: vp.rows[name] / vs.rows[name] for name in ("value", "reference")}
+            ratio: Columns = {key: vp.rows[key] / vs.rows[key] for key in ("value", "reference")}
             for name in ("coverage", "resolution", "n_rays"):
                 ratio[name] = np.minimum(vp.rows[name], vs.rows[name])
             ratio["standard_error"] = np.full(vp.rows["value"].size, np.nan)

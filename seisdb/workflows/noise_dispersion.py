@@ -42,7 +42,7 @@ def noise_dispersion(catalog: Catalog, options: Dispersion) -> Run:
     """Measure every pair at one set of periods. A measurement's status says if it is usable."""
     guide = _guide(options.guide)
     runs = correlation_runs(catalog, options.from_, "noise-stack")
-    rows = _stacks(runs)
+    rows = stacks(runs)
     distances = np.array([row["distance_km"] for row in rows])
     rate_hz = 1 / max(row["lag_step_s"] for row in rows)
     band = runs[-1].notes.get("band_hz") or natural_band(distances, rate_hz)
@@ -84,10 +84,10 @@ def _guide(path: str | None) -> Guide | None:
     return lambda periods_s: np.interp(periods_s, periods, velocities)
 
 
-def _stacks(runs: list[Run]) -> list[Row]:
+def stacks(runs: list[Run], keys: set[Key] | None = None) -> list[Row]:
     """One correlation for each pair and wave. ZZ is preferred to RR, which has more noise."""
     found: dict[Key, Row] = {}
-    for row in (row for rows in correlation_rows(runs) for row in rows):
+    for row in (row for rows in correlation_rows(runs, keys) for row in rows):
         if found.setdefault(key_of(row), row) is not row:
             raise SeisdbError(
                 f"{row['station_a']}-{row['station_b']} has several {row['components']} "

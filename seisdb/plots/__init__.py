@@ -1,0 +1,1 @@
+"""Tables in, figures out. Nothing here knows a catalog, nor touches pyplot's global state."""

@@ -1,0 +1,100 @@
+"""Figures of several runs: a comparison, and a sweep."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from seisdb.options.history import Compare
+from seisdb.plots import comparison, layers, seismicity
+from seisdb.progress import figure
+from seisdb.workflows.compare import Comparison, compare_runs
+from seisdb.workflows.drawing.fields import all_fields, choose
+from seisdb.workflows.drawing.images import side_by_side
+from seisdb.workflows.drawing.layered import column
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject, points
+from seisdb.workflows.model_fields import read_fields
+
+
+def overview(subjects: list[Subject], found: Comparison | None = None) -> Figure:
+    """A panel for each thing that the runs can be compared in."""
+    first, ids = subjects[0], tuple(subject.run.id for subject in subjects)
+    found = found or compare_runs(first.catalog, Compare(runs=ids))
+    moved = {}
+    for other in subjects[1:]:
+        rows = _both_origins(first, other)
+        if rows["across_km"].size:
+            moved[other.run.id] = rows["across_km"], rows["depth_km"] - rows["start_depth_km"]
+    levels = [row for row in found.models if row["depth_km"] is not None]
+    if not (found.misfit or moved or found.station_terms or levels):
+        raise NothingToDraw("These runs share no data, events, station terms or model to draw.")
+    return comparison.overview(
+        found.runs,
+        found.misfit,
+        found.misfit_changes,
+        found.stations,
+        moved,
+        found.station_terms,
+        levels,
+    )
+
+
+def _both_origins(first: Subject, other: Subject) -> dict[str, np.ndarray]:
+    return first.catalog.query(
+        f"""SELECT b.longitude, b.latitude, b.depth_km, a.longitude AS start_longitude,
+            a.latitude AS start_latitude, a.depth_km AS start_depth_km,
+            great_circle_km(a.latitude, a.longitude, b.latitude, b.longitude) AS across_km
+        FROM {first.origins} AS a JOIN {other.origins} AS b USING (event_id)
+        WHERE {first.has("origins") and other.has("origins")} ORDER BY b.time"""
+    )
+
+
+def shifts(subjects: list[Subject]) -> Figure:
+    """From the first run to the last."""
+    first, last = subjects[0], subjects[-1]
+    rows = _both_origins(first, last)
+    if not rows["across_km"].size:
+        raise NothingToDraw(f"{first.run.id} and {last.run.id} locate no event in common.")
+    return seismicity.shifts(points(rows, "start_"), points(rows), last.stations, first.run.id)
+
+
+def models(subjects: list[Subject]) -> Figure:
+    columns = [column(subject) for subject in subjects if subject.has("model_layers")]
+    if len(columns) < 2:
+        raise NothingToDraw("Two of the runs must hold layers.")
+    return layers.layered_models(columns)
+
+
+def slices(subjects: list[Subject]) -> Figure:
+    """Every run's model on the nodes of the last one that has a grid, against one reference."""
+    gridded = [one for one in subjects if one.has("model_nodes", "model_interfaces")]
+    modelled = [one for one in subjects if one.has("models")]
+    if not gridded or len(modelled) < 2:
+        raise NothingToDraw("Two of the runs must hold models, and one of those a grid.")
+    base, rows = gridded[-1], []
+    stored = {one.run.id: read_fields(one.catalog, one.run) for one in modelled}
+    shared = [one for one in all_fields(base) if all(one.key in own for own in stored.values())]
+    if not shared:
+        raise NothingToDraw("The models of these runs have no quantity in common.")
+    for field in choose(base, shared, 3):
+        values = {name: own[field.key].at(field.nodes.places) for name, own in stored.items()}
+        row = [(name, field.with_values(value)) for name, value in values.items()]
+        if len(values) == 2 and base.options.values in (None, "percent"):
+            before, after = values.values()
+            change = replace(field, rows=field.rows | {"value": after, "reference": before})
+            row.append(("change", change))
+        rows.append(row)
+    return side_by_side(base, rows, base.options.values or "percent")
+
+
+def sweep(subject: Subject) -> Figure:
+    rows = subject.catalog.query(f"FROM {subject.table('sweep_members')} WHERE rms IS NOT NULL")
+    if not rows["rms"].size:
+        raise NothingToDraw(f"The members of {subject.run.id} have no misfit.")
+    settings = [json.loads(text) for text in rows["settings"]]
+    labels = [
+        ", ".join("default" if value is None else figure(value) for value in one.values())
+        for one in settings
+    ]
+    return comparison.sweep(rows, labels, ", ".join(settings[0]))

@@ -1,0 +1,262 @@
+"""A run's gridded quantities, masked where they are unresolved, to be read on any plane."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from seisdb.arrays import Flags, Floats
+from seisdb.columns import Columns
+from seisdb.errors import SeisdbError
+from seisdb.geometry import Frame, flatten_depth
+from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.plots.places import Points
+from seisdb.plots.style import Scale, finite
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly
+from seisdb.workflows.model_fields import Key, LayerField, NodeField, read_fields
+from solvers_cython.rays import axis_weights
+
+_CELLS = 150  # along the longer side of a slice
+_ENOUGH_RAYS = 10
+_SHARE_OF_RESOLUTION = 0.1  # of that which the best tenth of the sampled nodes reach
+_LABELS = {
+    **{"vp": ("Vp", "km/s"), "vs": ("Vs", "km/s"), "vp_vs": ("Vp/Vs", "")},
+    **{"qp": ("Qp", ""), "qs": ("Qs", ""), "q0": ("Q₀", ""), "q_exponent": ("Exponent of Q", "")},
+    **{f"{kind}_velocity": (f"{kind.title()} velocity", "km/s") for kind in ("group", "phase")},
+}
+_APPRAISALS = {"resolution": "resolution", "coverage": "coverage", "error": "standard_error"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """One quantity at every node of a grid. `rows` has the columns of `model_nodes`."""
+
+    key: Key
+    nodes: NodeGrid
+    rows: Columns
+    shown: Flags
+    geometry: dict[str, Any]
+    background: LayerField | None = None
+    masked: str = ""  # what is not shown, in words
+
+    @property
+    def is_surface(self) -> bool:
+        return self.key.quantity.startswith("interface_")
+
+    @property
+    def name(self) -> str:
+        """What tells it from the run's other fields."""
+        quantity, wave, period, frequency = self.key
+        if self.is_surface:
+            return quantity.replace("_", " ").capitalize()
+        if period:
+            return f"{wave or ''} {quantity.removesuffix('_velocity')} {period:g} s".strip()
+        return _LABELS.get(quantity, (quantity,))[0] + (
+            f" at {frequency:g} Hz" if frequency else ""
+        )
+
+    @property
+    def places(self) -> Points:
+        """The nodes that are shown."""
+        return Points(*self.nodes.places).take(self.shown)
+
+    @property
+    def usual_values(self) -> str:
+        return "percent" if self.key.quantity in ("vp", "vs") else "absolute"
+
+    def with_values(self, value: Floats) -> "Field":
+        return replace(self, rows=self.rows | {"value": value})
+
+    def scale(self, values: str, found: Floats, limit: float | None = None) -> Scale:
+        """Slow, attenuating or deep is red."""
+        quantity = self.key.quantity
+        label, unit = ("Depth", "km") if self.is_surface else _LABELS.get(quantity, (quantity, ""))
+        unit = unit and f" ({unit})"
+        if values == "percent":
+            label = "Change of depth (km)" if self.is_surface else f"{label} anomaly (%)"
+            colours = "vik" if self.is_surface or quantity == "vp_vs" else "vik_r"
+            return Scale.centred(found, label, colours, limit)
+        if values == "absolute":
+            colours = "batlow_r" if self.is_surface else "roma" + "_r" * (quantity == "vp_vs")
+            return Scale.spanning(found, label + unit, colours)
+        coverage = f"Ray coverage ({'s/km' if self.is_surface else 'km'})"
+        labels = {"coverage": coverage, "error": f"Standard error{unit}"}
+        return Scale.spanning(found, labels.get(values, "Resolution"), "batlow")
+
+    def on_level(self, values: str, depth_km: float) -> tuple[Floats, Floats, Floats]:
+        """The longitudes and latitudes of some cells' corners, and the value in each cell."""
+        nodes, half = self.nodes, self.nodes.spacing_km / 2
+        ends = [(axis[0], axis[-1]) for axis in nodes.axes[:2]]
+        ends = [(a - half, b + half) if a == b or self._is_blocks else (a, b) for a, b in ends]
+        step = 2 * half / np.ceil(2 * half * _CELLS / np.ptp(ends, axis=1).max())
+        edges = [np.linspace(a, b, max(round((b - a) / step), 2) + 1) for a, b in ends]
+        middles = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
+        across, along, depth = self._snapped(middles[0], middles[1], np.array([depth_km]))
+        axes = across, along, flatten_depth(depth)
+        found = self._read(values, lambda field: nodes.on_axes(field, axes)[..., 0], depth)
+        corners = np.stack(np.meshgrid(*edges, indexing="ij"), axis=-1)
+        return *nodes.frame.unproject(corners), found
+
+    def under(self, values: str, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
+        """The values at some depths under each of some places; NaN beyond the grid."""
+        nodes, placed = self.nodes, self.nodes.frame.project(longitude, latitude).T
+        across, along, depths = self._snapped(placed[0], placed[1], depths_km)
+        found = self._read(values, partial(in_columns, nodes, across, along, depths), depths)
+        room = nodes.spacing_km / 2
+        for axis, place in zip(nodes.axes, placed, strict=False):
+            found[(axis.size > 1) & ((place < axis[0] - room) | (place > axis[-1] + room))] = np.nan
+        top, bottom = self.depths_km
+        found[:, (top < bottom) & ((depths_km < top) | (depths_km > bottom))] = np.nan
+        return found
+
+    @property
+    def depths_km(self) -> tuple[float, float]:
+        """Its top and its bottom."""
+        levels = np.append(self._tops_km, self.nodes.depths_km)
+        return float(levels.min()), float(levels.max())
+
+    @property
+    def _tops_km(self) -> list[float]:
+        """Of its layers, if each level of nodes stands for one."""
+        return self.geometry.get("boundaries_km") or self.geometry.get("layer_tops_km") or []
+
+    @property
+    def _is_blocks(self) -> bool:
+        return self.geometry.get("interpolation") == "blocks"
+
+    def _snapped(self, across: Floats, along: Floats, depth: Floats) -> tuple[Floats, ...]:
+        """Blocks and layers are uniform: a place in one takes its node's value."""
+        nodes = self.nodes
+        if self._tops_km:
+            layer = np.searchsorted(self._tops_km, depth, side="right") - 1
+            depth = nodes.depths_km[np.clip(layer, 0, nodes.depths_km.size - 1)]
+        if self._is_blocks:
+            across, along = (
+                axis[np.abs(place[:, None] - axis).argmin(axis=1)]
+                for axis, place in zip(nodes.axes, (across, along), strict=False)
+            )
+        return across, along, depth
+
+    def _read(self, values: str, take: Callable[[Floats], Floats], depth_km: Floats) -> Floats:
+        """`take` interpolates between the nodes, with depth on its last axis."""
+        value, reference = self.rows["value"], self.rows["reference"]
+        if values in _APPRAISALS:
+            if np.isnan(field := self.rows[_APPRAISALS[values]]).all():
+                raise SeisdbError(f"The run has no {values} of {self.name}.")
+        elif values == "percent":
+            field = value - reference if self.is_surface else 100 * (value / reference - 1)
+        else:  # the background's steps stay sharp, as they are in the model
+            field = (
+                value / self.background.plain(self.nodes.places[2]) if self.background else value
+            )
+        known = np.isfinite(field)
+        weight = np.maximum(take(1.0 * known), 1e-9) if not known.all() else 1
+        found = take(np.where(known, field, 0)) / weight
+        if values == "absolute" and self.background:
+            found = found * self.background.plain(depth_km)
+        return np.where(take(1.0 * (self.shown & known)) >= 0.5, found, np.nan)
+
+
+def in_columns(
+    nodes: NodeGrid, across_km: Floats, along_km: Floats, depths_km: Floats, values: Floats
+) -> Floats:
+    """Interpolate one value per node at the same depths under each place, as (places, depths)."""
+    positions = across_km, along_km, flatten_depth(depths_km)
+    across, along, down = map(partial(axis_weights, cubic=nodes.cubic), nodes.axes, positions)
+    slabs = np.tensordot(across, values.reshape(nodes.shape), 1)
+    return np.einsum("pjk,pj->pk", slabs, along) @ down.T
+
+
+def all_fields(subject: Subject) -> list[Field]:
+    """Every gridded quantity of the run, masked as the options ask."""
+    stored = read_fields(subject.catalog, subject.run)
+    grids = [_on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
+    return [_masked(subject, field) for field in grids]
+
+
+def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
+    """Apply --quantity, --period and --frequency. Of a volume, one quantity is shown at a time."""
+    options = subject.options
+    if options.quantity:
+        among([options.quantity], (field.key.quantity for field in fields), "quantity")
+        fields = [field for field in fields if field.key.quantity == options.quantity]
+    for noun, at, asked in (("period", 2, options.period), ("frequency", 3, options.frequency)):
+        if names := [f"{one:g}" for one in asked]:
+            among(names, (f"{field.key[at]:g}" for field in fields if field.key[at]), noun)
+            fields = [field for field in fields if f"{field.key[at] or 0:g}" in names]
+    if not (fields := [field for field in fields if field.shown.any()]):
+        raise NothingToDraw(
+            f"Every node of {subject.run.id} is masked. `--min-rays 0` shows them all."
+        )
+    if fields[0].nodes.depths_km.size > 1:
+        return fields[:1]
+    if options.period or options.frequency:
+        return fields
+    return [fields[index] for index in evenly(len(fields), most)]
+
+
+def _on_grid(key: Key, stored: NodeField) -> Field:
+    """Imported nodes, which may lie anywhere, are read onto a grid of their own."""
+    rows, geometry = dict(stored.rows), stored.geometry
+    if "across_km" in geometry:
+        nodes = NodeGrid.from_description(geometry)
+    else:
+        frame = Frame.around(rows["longitude"], rows["latitude"])
+        placed = frame.project(rows["longitude"], rows["latitude"])
+        step = max(np.ptp(placed, axis=0).max() / 70, 1e-3)
+        across, along = (np.arange(axis.min() - step, axis.max() + step, step) for axis in placed.T)
+        levels = np.unique(rows["depth_km"])
+        nodes = NodeGrid(frame, across, along, levels[evenly(levels.size, 30)])
+        value = stored.at(nodes.places)
+        rows = {name: np.full(nodes.count, np.nan) for name in (*_APPRAISALS.values(), "reference")}
+        rows |= {"value": value, "sampled": np.isfinite(value), "n_rays": np.full(nodes.count, -1)}
+    if np.isnan(rows["reference"]).all():
+        by_level = rows["value"].reshape(-1, nodes.depths_km.size).T
+        means = [finite(level).mean() or np.nan for level in by_level]
+        rows["reference"] = np.resize(means, nodes.count)
+    shown = rows["sampled"] & np.isfinite(rows["value"])
+    return Field(key, nodes, rows, shown, geometry, stored.background)
+
+
+def _masked(subject: Subject, field: Field) -> Field:
+    """A node is unresolved if it has few rays, or far less resolution than the run's best."""
+    options, rays, resolution = subject.options, field.rows["n_rays"], field.rows["resolution"]
+    if options.min_rays == 0 and options.min_resolution is None and options.mask is None:
+        return replace(field, shown=np.isfinite(field.rows["value"]))
+    shown, reasons = field.shown, []
+    if options.values in _APPRAISALS or not shown.any():
+        return replace(field, masked="no rays")
+    chosen = (options.min_rays, options.min_resolution, options.mask) != (None, None, None)
+    if rays.max() > 0:
+        usual = 1 if chosen else int(np.clip(np.median(rays[shown]) // 2, 1, _ENOUGH_RAYS))
+        least = usual if options.min_rays is None else options.min_rays
+        shown = shown & (rays >= least)
+        reasons.append(f"under {least} rays" if least > 1 else "no rays")
+    if np.isfinite(resolution).any():
+        best = np.quantile(finite(resolution[field.shown]), 0.9)
+        floor = options.min_resolution if chosen else float(f"{_SHARE_OF_RESOLUTION * best:.1g}")
+        if floor:
+            shown = shown & (resolution >= floor)
+            reasons.append(f"a resolution under {floor:g}")
+    if options.mask:
+        test = subject.about(subject.catalog.run(options.mask, "recovery"))
+        shown = shown & _trusted(test, field)
+        reasons.append(f"not trusted by {test.run.id}")
+    return replace(field, shown=shown, masked=", or ".join(reasons) or "no data")
+
+
+def tested_name(field: Field) -> str:
+    """What `recovery` calls it."""
+    return field.name if field.key.period_s else field.key.quantity
+
+
+def _trusted(test: Subject, field: Field) -> Flags:
+    rows = test.catalog.read(test.run, "recovery")
+    own = np.flatnonzero(rows["quantity"] == tested_name(field))[: field.nodes.count]
+    if own.size != field.nodes.count or not np.allclose(
+        rows["latitude"][own], field.nodes.places[1]
+    ):
+        raise SeisdbError(f"{test.run.id} did not test {field.name} on this grid.")
+    return np.asarray(rows["status"][own] == "trusted")
