@@ -283,7 +283,7 @@ COMMANDS: dict[str, Command | Group] = {
         "Compare runs: misfit, hypocentres, station terms and models.",
         "options.history:Compare",
         "cli.comparison:compare",
-        "seisdb compare located tomo",
+        "seisdb compare located tomo\nseisdb compare located tomo -o change.png",
     ),
     "plot": Command(
         "Draw a run, to PNG, PDF or SVG.",

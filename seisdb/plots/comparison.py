@@ -12,7 +12,7 @@ from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.plots import style
 from seisdb.plots.places import write
-from seisdb.plots.style import BLUE, RED, legend, note, panels, plain, series, title
+from seisdb.plots.style import BLUE, RED, Look, legend, note, panels, plain, series, title
 
 Records = Sequence[Mapping[str, Any]]
 Colours = Mapping[str, str]  # by run
@@ -108,7 +108,7 @@ def _against_reference(axes: Axes, pairs: Records, colours: Colours, label: str)
         for phase, rows in _by(own, "phase").items():
             x, y = np.transpose([(row["before"], row["after"]) for row in rows])
             kind = phases.index(phase)
-            look = {"color": colours[run], "ms": 3.5, "mfc": "none" if kind % 2 else None}
+            look: Look = {"color": colours[run], "ms": 3.5, "mfc": "none" if kind % 2 else None}
             name = plain(phase) if number == 0 and kind < len(_MARKERS) else None
             axes.plot(x, y, _MARKERS[kind % len(_MARKERS)], label=name, **look)
     ends = style.limits(np.array([(row["before"], row["after"]) for row in pairs]).ravel(), 0)

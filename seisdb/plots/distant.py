@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, Scale, note, panels, title
+from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, title
 from seisdb.progress import counted
 
 
@@ -19,15 +19,16 @@ def array_diagram(waves: Columns, mean: Columns) -> Figure:
     azimuth = np.radians(waves["predicted_back_azimuth_deg"])
     tail = waves["predicted_slowness_s_deg"] * np.array([np.sin(azimuth), np.cos(azimuth)])
     shift = np.array([waves["shift_east_s_deg"], waves["shift_north_s_deg"]])
-    arrows = {"angles": "xy", "scale_units": "xy", "scale": 1}
+    arrows: Look = {"angles": "xy", "scale_units": "xy", "scale": 1}
     for chosen, colour in ((~used, GREY), (used, BLUE)):
         diagram.plot(*tail[:, chosen], "o", color=colour, ms=2.5)
         if chosen.any():
             diagram.quiver(*tail[:, chosen], *shift[:, chosen], color=colour, width=0.004, **arrows)
-    shifts.errorbar(*shift[:, used], *[waves["error_s_deg"][used]] * 2, "o", ms=3, elinewidth=0.4)
+    (east, north), error = shift[:, used], waves["error_s_deg"][used]
+    shifts.errorbar(east, north, error, error, "o", color=BLUE, ms=3, elinewidth=0.4, alpha=0.6)
     length, towards = mean["shift_s_deg"][0], np.radians(mean["shift_azimuth_deg"][0])
     average = length * np.sin(towards), length * np.cos(towards)
-    shifts.quiver(0, 0, *average, color=RED, zorder=4, **arrows)
+    shifts.quiver(0, 0, *average, color=RED, zorder=4, width=0.012, **arrows)
     reaches = np.hypot(*np.hstack([tail, (tail + shift)[:, used]])), np.hypot(*shift[:, used])
     for axes, reach, noun in zip((diagram, shifts), reaches, ("Slowness", "Shift"), strict=True):
         edge = 1.15 * style.finite(reach).max() or 1

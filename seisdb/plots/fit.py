@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.plots import style
-from seisdb.plots.style import BLUE, RED, Scale, legend, note, panels, plain, series, title
+from seisdb.plots.style import BLUE, RED, Look, Scale, legend, note, panels, plain, series, title
 
 _MOST_NAMED_STATIONS = 90
 
@@ -88,7 +88,7 @@ def convergence(histories: Mapping[str, Columns], unit: str) -> Figure:
     for axes, (key, label) in zip(made, measures.items(), strict=True):
         for number, (name, rows) in enumerate(histories.items()):
             colour = series(number) if len(histories) <= len(style.SERIES) else shades[number]
-            look = {"color": colour, "ms": 4, "lw": 1.2}
+            look: Look = {"color": colour, "ms": 4, "lw": 1.2}
             shown = plain(name or "fitted") if number % -(-len(histories) // 8) == 0 else None
             axes.plot(rows["iteration"], rows[key], "o-", label=shown, **look)
             if np.isfinite(held_out := rows[f"held_out_{key}"]).any():
@@ -117,7 +117,7 @@ def trade_off(trials: Mapping[str, Columns], unit: str) -> Figure:
             if np.all(values > 0):
                 style.logarithmic(right, which)
         scale.bar(figure, right)
-        ring = {"mfc": "none", "ms": 14, "mew": 1.2}
+        ring: Look = {"mfc": "none", "ms": 14, "mew": 1.2}
         for values in (fitted, rows["validation_rms"]):
             left.plot(rows["model_roughness"][chosen], values[chosen], "ko", **ring)
         right.plot(tried[0][chosen], tried[1][chosen], "ko", **ring)

@@ -11,7 +11,7 @@ from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.plots import style
 from seisdb.plots.seismicity import draw_paths
-from seisdb.plots.style import BLUE, GREY, RED, Scale, legend, note, panels, title
+from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, legend, note, panels, title
 from seisdb.progress import counted
 
 Wiggle = tuple[float, Floats, Floats]  # distance, lags and samples
@@ -51,7 +51,7 @@ def ftan_image(
     peak = np.maximum(envelope.max(axis=1, keepdims=True), 1e-300)
     image = envelope / peak
     scale = Scale.between(image, "Envelope, over each period's peak", "lapaz_r", 0, 1)
-    look = {"shading": "gouraud", "rasterized": True, **scale.paint}
+    look: Look = {"shading": "gouraud", "rasterized": True, **scale.paint}
     axes.pcolormesh(periods_s, speeds_km_s, image.T, **look)
     for kind, marker, colour in (("group", "o", "#e69f00"), ("phase", "s", RED)):
         own, used = picked["kind"] == kind, picked["status"] == "used"
@@ -86,7 +86,7 @@ def dispersion_curves(kinds: Mapping[str, Columns], fitted: Mapping[str, Columns
 def _draw_curves(axes: Axes, rows: Columns) -> int:
     period, speed = rows["period_s"], rows["velocity_km_s"]
     lines = np.split(np.column_stack([period, speed]), np.flatnonzero(np.diff(rows["pair"])) + 1)
-    look = {"color": BLUE, "ms": 4, "capsize": 2, "zorder": 4}
+    look: Look = {"color": BLUE, "ms": 4, "capsize": 2, "zorder": 4}
     if len(lines) == 1:
         axes.errorbar(
             period,

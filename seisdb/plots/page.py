@@ -81,15 +81,15 @@ def slider(stacks: Iterable[tuple[str, Sequence[str], Iterable[Figure]]]) -> Htm
     labels: Sequence[str] = ()
     for caption, labels, figures in stacks:
         images = [
-            _image(figure, label, **({} if number == len(labels) // 2 else {"hidden": ""}))
+            _image(figure, label, **({} if number == len(labels) // 4 else {"hidden": ""}))
             for number, (label, figure) in enumerate(zip(labels, figures, strict=True))
         ]
         parts.append(_tag("figure", *images, _tag("figcaption", caption)))
     if not labels:
         return Html("")
-    middle = len(labels) // 2
-    handle = _tag("input", type="range", min=0, max=len(labels) - 1, value=middle)
-    control = _tag("label", "Depth", handle, _tag("output", labels[middle]))
+    start = len(labels) // 4
+    handle = _tag("input", type="range", min=0, max=len(labels) - 1, value=start)
+    control = _tag("label", "Depth", handle, _tag("output", labels[start]))
     return _tag("div", control, _tag("div", *parts, class_="stacks"), class_="slider")
 
 

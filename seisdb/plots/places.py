@@ -113,7 +113,7 @@ class View:
         steps = np.linspace(-1, 1, 41)
         longitude, latitude = self.unproject(east * steps, north * steps[:, None])
         longitude = (longitude - self.longitude + 180) % 360 - 180 + self.longitude
-        box = axes.get_position(original=True).size * axes.figure.bbox.size / axes.figure.dpi
+        box = np.multiply(axes.get_position(True).size, axes.figure.bbox.size) / axes.figure.dpi
         inches = min(box[0], box[1] * east / north)
         most = int(np.clip(inches * (1.6 if east > 30 else 1.1), 2, 6))
         meridians, parallels = _round_degrees(longitude, most), _round_degrees(latitude, 5)
@@ -197,7 +197,7 @@ class Profile:
     def between(cls, longitude: Floats, latitude: Floats) -> Self:
         frame = Frame.around(longitude, latitude)
         middle = View(frame.longitude, frame.latitude)
-        east, north = middle.project(longitude[1], latitude[1])
+        east, north = map(float, middle.project(longitude[1], latitude[1]))
         return cls(middle, np.degrees(np.arctan2(east, north)), 2 * np.hypot(east, north))
 
     @classmethod

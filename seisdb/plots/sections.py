@@ -14,7 +14,7 @@ from seisdb.plots import style
 from seisdb.plots.places import Points, Profile, View
 from seisdb.plots.seismicity import draw_paths
 from seisdb.plots.slices import contours
-from seisdb.plots.style import BLUE, MASKED, Scale
+from seisdb.plots.style import BLUE, MASKED, Look, Scale
 
 _WIDTH_IN, _TALLEST_IN, _MAP_IN = 8.0, 3.6, 3.2
 
@@ -114,14 +114,21 @@ def _draw(axes: Axes, cut: Section, stations: Points, events: Points, rays: Rays
         lines = rays.lines(profile.measure(rays.points)[0], rays.points.depth_km)
         draw_paths(axes, list(compress(lines, profile.holds(rays.points.take(rays.starts)))))
     events = events.take(profile.holds(events) & np.isfinite(events.depth_km))
-    look = {"color": BLUE} if cut.values is None else {"color": "black", "s": 4}
+    look: Look = {"color": BLUE} if cut.values is None else {"color": "black", "s": 4}
     style.dots(axes, profile.measure(events)[0], events.depth_km, None, **look)
     stations = stations.take(
         profile.holds(stations) & (stations.depth_km > top - (bottom - top) / 10)
     )
-    marks = {"mfc": "white", "ms": 5, "mew": 0.6, "clip_on": False, "in_layout": False, "zorder": 5}
+    marks: Look = {
+        "mfc": "white",
+        "ms": 5,
+        "mew": 0.6,
+        "clip_on": False,
+        "in_layout": False,
+        "zorder": 5,
+    }
     height = np.maximum(stations.depth_km, top)
     axes.plot(profile.measure(stations)[0], height, "k^", **marks)
     if cut.source_km:
-        axes.plot(*cut.source_km, "k*", **(marks | {"ms": 13, "mfc": "yellow"}))
+        axes.plot(*cut.source_km, "k*", ms=13, mfc="yellow", mew=0.6, clip_on=False, zorder=6)
     axes.set(xlim=box[:2], ylim=box[2:], xlabel="Distance (km)", ylabel="Depth (km)")

@@ -12,7 +12,7 @@ from seisdb.columns import Columns
 from seisdb.geometry import EARTH_RADIUS_KM
 from seisdb.plots import style
 from seisdb.plots.places import Points, View, write
-from seisdb.plots.style import BLUE, GREY, RED, Scale, note, panels, title
+from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, title
 from seisdb.progress import counted
 
 _KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
@@ -46,7 +46,11 @@ def station_map(
         title(made[1], "The events, by distance and azimuth" if distant else "The events, enlarged")
     else:
         figure, made, (slot["cax"],) = whole.panels(1, 1, 6.5)
-    painted = {**depth.paint, "cmap": depth.colours.with_extremes(bad=GREY), "plotnonfinite": True}
+    painted: Look = {
+        **depth.paint,
+        "cmap": depth.colours.with_extremes(bad=GREY),
+        "plotnonfinite": True,
+    }
     for view, axes in zip(views, made, strict=False):
         if paths is not None:
             draw_paths(axes, np.stack(view.project(paths[..., 0], paths[..., 1]), axis=-1))
@@ -72,7 +76,12 @@ def station_map(
 def draw_paths(axes: Axes, lines: Floats | list[Floats]) -> None:
     """Lines that grow fainter as they grow many, so that their density shows."""
     alpha = float(np.clip(6 / np.sqrt(len(lines) + 1), 0.05, 0.8))
-    look = {"colors": "0.15", "linewidths": 0.5, "alpha": alpha, "rasterized": len(lines) > 500}
+    look: Look = {
+        "colors": "0.15",
+        "linewidths": 0.5,
+        "alpha": alpha,
+        "rasterized": len(lines) > 500,
+    }
     axes.add_collection(LineCollection(list(lines), zorder=2, **look), autolim=False)
 
 
@@ -118,7 +127,7 @@ def shifts(start: Points, end: Points, stations: Points, start_name: str) -> Fig
     figure, view, plan, side = _plan_and_side(start, end)
     drawn, thinned = _some(end.size)
     old, new = (np.array([*view.project(*one[:2]), one.depth_km]) for one in (start, end))
-    thin = {"width": 0.0035 if end.size < 200 else 0.0016, "headwidth": 4, "color": "0.3"}
+    thin: Look = {"width": 0.0035 if end.size < 200 else 0.0016, "headwidth": 4, "color": "0.3"}
     for axes, rows in ((plan, [0, 1]), (side, [0, 2])):
         tail, head = old[rows, drawn], new[rows, drawn]
         axes.quiver(*tail, *(head - tail), angles="xy", scale_units="xy", scale=1, **thin)
@@ -218,7 +227,7 @@ def shift_returns(returns: Columns) -> Figure:
         for stage, colour in (("displaced", GREY), ("remaining", BLUE)):
             km = returns[f"{stage}_{way}_km"]
             known = np.flatnonzero(np.isfinite(km))
-            style.dots(axes, known + 1.0, km[known], color=colour, label=stage)
+            style.dots(axes, (known + 1).astype(float), km[known], color=colour, label=stage)
         axes.axhline(0, color="black", lw=0.6)
         axes.set_ylabel(f"{way.title()} (km)")
     made[-1].set_xlabel("Event, in order of time")

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -58,10 +57,9 @@ def _paint(axes: Axes, view: View, one: Slice) -> list[Any]:
     east, north = view.project(one.longitude, one.latitude)
     axes.set_facecolor(MASKED)
     title(axes, one.title)
-    size = np.clip(700 / max(one.events.size, 1), 1.5, 6)
     painted = [
         axes.pcolormesh(east, north, one.values, rasterized=True, **one.scale.paint),
-        view.events(axes, one.events, color="black", s=size),
+        view.events(axes, one.events, color="black", s=2.5),
     ]
     if one.contoured is not None:
         middles = ((corner[1:, 1:] + corner[:-1, :-1]) / 2 for corner in (east, north))

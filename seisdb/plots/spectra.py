@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from seisdb.columns import Columns
 from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, legend, logarithmic, note, panels, title
+from seisdb.plots.style import BLUE, GREY, RED, Look, legend, logarithmic, note, panels, title
 
 
 def _by_frequency(count: int, label: str) -> tuple[Figure, list[Axes]]:
@@ -76,7 +76,7 @@ def path_q(rows: Columns) -> Figure:
     for chosen, colour, label in ((known, BLUE, "resolved"), (~known, GREY, "not resolved")):
         if chosen.any():
             loss, error = (1000 * rows[key][chosen] for key in ("inverse_q", "error_inverse_q"))
-            look = {"color": colour, "ms": 4, "elinewidth": 0.7, "label": label}
+            look: Look = {"color": colour, "ms": 4, "elinewidth": 0.7, "label": label}
             axes.errorbar(rows["frequency_hz"][chosen], loss, error, fmt="o", **look)
     axes.set_ylim(0, 1.5 * style.finite(1000 * rows["inverse_q"]).max() or 1)
     logarithmic(axes)

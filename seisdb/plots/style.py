@@ -28,6 +28,7 @@ _MOST_SCATTERED = 3000
 _LETTERS_PER_INCH = 14
 # The rows of each map that are used: black dots must show on them, and they on white paper.
 _USED = {"vik": slice(24, 232), "roma": slice(16, 240), "batlow": slice(0, 200)}
+Look = dict[str, Any]  # keyword arguments for matplotlib
 
 
 @cache
@@ -129,7 +130,7 @@ def title(axes: Axes, text: str) -> None:
 
 
 def headline(figure: Figure, text: str) -> None:
-    place = {} if figure.get_layout_engine() else {"y": 1 - 0.08 / figure.get_figheight()}
+    place: Look = {} if figure.get_layout_engine() else {"y": 1 - 0.08 / figure.get_figheight()}
     figure.suptitle(_wrapped(figure, text, 0.7), x=0.01, ha="left", weight="bold", **place)
 
 
@@ -144,7 +145,7 @@ def _wrapped(figure: Figure, text: str, share: float = 1) -> str:
     return "\n".join(map(plain, textwrap.wrap(text, width)))
 
 
-def legend(axes: Axes, where: str = "upper right", **layout: Any) -> None:
+def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc=where, fontsize="small", framealpha=0.85, **layout)
 
@@ -187,7 +188,8 @@ def cloud(axes: Axes, x: Floats, y: Floats, colour: str, label: str | None = Non
     image[:] = ListedColormap([colour])(0)
     shade = LogNorm(1, max(counts.max(), 2))(np.maximum(counts, 1))
     image[..., 3] = (counts > 0) * (0.2 + 0.8 * shade)
-    axes.imshow(image, extent=(*box[0], *box[1]), origin="lower", aspect="auto")
+    (left, right), (low, high) = box
+    axes.imshow(image, extent=(left, right, low, high), origin="lower", aspect="auto")
     axes.plot([], [], "s", color=colour, label=label)
 
 

@@ -57,8 +57,8 @@ def demo(catalog: Catalog, options: Demo) -> str:
     located = locate(catalog, Locate(from_="min1d", name="located"))
     log.info("\n$ seisdb invert 3d --from located --holdout 0.1 --name tomo")
     tomo = invert_3d(catalog, Invert3D(from_="located", holdout=0.1, name="tomo"))
-    log.info("\n$ seisdb report located tomo -o report.html")
-    report(catalog, Report(runs=(located.id, tomo.id), output=str(catalog.folder / _REPORT)))
+    log.info("\n$ seisdb report tomo -o report.html")
+    report(catalog, Report(runs=(tomo.id,), output=str(catalog.folder / _REPORT)))
     return _verdict(catalog, located, tomo)
 
 

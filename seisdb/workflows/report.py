@@ -39,7 +39,8 @@ def report(catalog: Catalog, options: Report) -> str:
         chapters = {"Comparison": list(_comparison(subjects))} if len(runs) > 1 else {}
         chapters |= {subject.run.id: list(_chapter(subject, list(runs))) for subject in subjects}
         byline = f"From the catalog “{catalog.folder.name}”, by seisdb {__version__}."
-        draft.write_text(page.document(listed(list(runs)), byline, chapters), encoding="utf-8")
+        title = f"Report on {listed(list(runs))}"
+        draft.write_text(page.document(title, byline, chapters), encoding="utf-8")
     return path
 
 

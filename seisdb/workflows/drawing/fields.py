@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
@@ -152,11 +153,11 @@ class Field:
                 value / self.background.plain(self.nodes.places[2]) if self.background else value
             )
         known = np.isfinite(field)
-        weight = np.maximum(take(1.0 * known), 1e-9) if not known.all() else 1
+        weight = np.maximum(take(known.astype(float)), 1e-9) if not known.all() else 1
         found = take(np.where(known, field, 0)) / weight
         if values == "absolute" and self.background:
             found = found * self.background.plain(depth_km)
-        return np.where(take(1.0 * (self.shown & known)) >= 0.5, found, np.nan)
+        return np.where(take((self.shown & known).astype(float)) >= 0.5, found, np.nan)
 
 
 def in_columns(
@@ -234,17 +235,26 @@ def _masked(subject: Subject, field: Field) -> Field:
         least = usual if options.min_rays is None else options.min_rays
         shown = shown & (rays >= least)
         reasons.append(f"under {least} rays" if least > 1 else "no rays")
-    if np.isfinite(resolution).any():
-        best = np.quantile(finite(resolution[field.shown]), 0.9)
-        floor = options.min_resolution if chosen else float(f"{_SHARE_OF_RESOLUTION * best:.1g}")
-        if floor:
-            shown = shown & (resolution >= floor)
-            reasons.append(f"a resolution under {floor:g}")
+    if options.min_resolution and np.isfinite(resolution).any():
+        shown = shown & (resolution >= options.min_resolution)
+        reasons.append(f"a resolution under {options.min_resolution:g}")
+    elif not chosen and (local := _with_neighbours(field.nodes, resolution)).any():
+        floor = float(f"{_SHARE_OF_RESOLUTION * np.quantile(local[field.shown], 0.9):.1g}")
+        shown = shown & (local >= floor)
+        reasons.append(f"a local resolution under {floor:g}")
     if options.mask:
         test = subject.about(subject.catalog.run(options.mask, "recovery"))
         shown = shown & _trusted(test, field)
         reasons.append(f"not trusted by {test.run.id}")
     return replace(field, shown=shown, masked=", or ".join(reasons) or "no data")
+
+
+def _with_neighbours(nodes: NodeGrid, resolution: Floats) -> Floats:
+    """The mean over 3 x 3 nodes of a level, which evens out the noise of its estimate."""
+    padded = np.pad(
+        np.nan_to_num(resolution).reshape(nodes.shape), ((1, 1), (1, 1), (0, 0)), "edge"
+    )
+    return sliding_window_view(padded, (3, 3), (0, 1)).mean(axis=(-1, -2)).ravel()
 
 
 def tested_name(field: Field) -> str:

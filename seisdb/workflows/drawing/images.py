@@ -29,11 +29,11 @@ def slices(subject: Subject) -> Figure:
 
 
 def frames(subject: Subject) -> Iterator[tuple[str, list[str], Iterator[Figure]]]:
-    """For each volume of a run: its caption, its depths, and a figure at each of them."""
-    volumes = [field for field in all_fields(subject) if field.shown.any()][:3]
+    """For a run's first two volumes: its caption, its depths, and a figure at each of them."""
+    volumes = [field for field in all_fields(subject) if field.shown.any()][:2]
     depths = depths_to_show(subject, volumes[0], _MOST_FRAMES, 0.003) if volumes else []
     for field in volumes:
-        values = "percent" if field.key.quantity == "vp_vs" else field.usual_values
+        values = field.usual_values
         cuts = cut_slices(subject, [(field, depth) for depth in depths], values)
         figures = slice_frames(cuts, view_of(volumes), subject.stations)
         yield caption(subject, [field], values), [f"{depth:g} km" for depth in depths], figures
@@ -92,7 +92,7 @@ def view_of(fields: list[Field]) -> View:
     return replace(view, half_km=(view.half_km[0] + room, view.half_km[1] + room))
 
 
-def depths_to_show(subject: Subject, field: Field, most: int, share: float = 0.03) -> list[float]:
+def depths_to_show(subject: Subject, field: Field, most: int, share: float = 0.08) -> list[float]:
     """Those asked for; or levels in the ground that have a share of the best one's rays."""
     levels, (top, bottom) = field.nodes.depths_km, field.depths_km
     if levels.size == 1:

@@ -46,8 +46,8 @@ def placed(sql: str) -> str:
 
 
 def points(rows: Columns, prefix: str = "") -> Points:
-    place = (rows[prefix + name] for name in ("longitude", "latitude", "depth_km"))
-    return Points(*place, rows.get("station"))  # type: ignore[call-arg, arg-type]
+    longitude, latitude, depth = (rows[prefix + name] for name in Points._fields[:3])
+    return Points(longitude, latitude, depth, rows.get("station"))
 
 
 def grouped(rows: Columns, key: str) -> dict[Any, Columns]:

@@ -112,14 +112,16 @@ def wavefronts(subject: Subject) -> Figure:
     top, bottom = depth_range(subject, [events.depth_km, model.layers.tops_km])
     extent = min(top, depth), max(bottom, 1.1 * depth, top + profile.length_km / 8)
     longitude, latitude, depths = cells(profile, extent)
-    flat = np.linspace(*flatten_depth(depths[[0, -1]]), depths.size)
+    flat = np.linspace(flatten_depth(depths[0]), flatten_depth(depths[-1]), depths.size)
     speeds = _speeds(model, int(wave == "vs"), longitude, latitude, depths)
     flattened = speeds[:, np.abs(unflatten_depth(flat)[:, None] - depths).argmin(axis=1)]
     spacing = np.array([profile.length_km / longitude.size, flat[1] - flat[0]])
     start = np.array([along - spacing[0] / 2, flatten_depth(depth) - flat[0]])
     start = np.clip(start, 0, spacing * (np.array(speeds.shape) - 1.001))
-    times = travel_times((1 - unflatten_depth(flat) / EARTH_RADIUS_KM) / flattened, spacing, start)
-    times = np.array([np.interp(flatten_depth(depths), flat, column) for column in times])
+    marched = travel_times(
+        (1 - unflatten_depth(flat) / EARTH_RADIUS_KM) / flattened, spacing, start
+    )
+    times = np.array([np.interp(flatten_depth(depths), flat, column) for column in marched])
     scale = Scale.spanning(speeds, f"{wave.title()} (km/s)", "roma")
     cut = Section(profile, extent, "", speeds, scale, times, _steps(times), "%g s")
     said = f"Fronts from {name} (star), projected onto the profile and marched in its plane."
@@ -168,9 +170,9 @@ def _map_wavefronts(subject: Subject) -> Figure:
     start = frame.project(*source[:2])[0] - corners[0, 0] - spacing / 2
     start = np.clip(start, 0, spacing * (np.array(speeds.shape) - 1.001))
     stretch = np.linalg.norm(np.diff(to_surface(longitude, latitude), axis=0), axis=-1)[:, 1:]
-    times = travel_times(stretch / spacing[0] / speeds, spacing, start)
+    marched = travel_times(stretch / spacing[0] / speeds, spacing, start)
     (cut,) = cut_slices(subject, [(field, 0)], "absolute")
-    times = np.where(np.isnan(cut.values), np.nan, times)
+    times = np.where(np.isnan(cut.values), np.nan, marched).astype(float)
     cut = cut._replace(contoured=times, levels=_steps(times), level_format="%g s")
     return slice_maps([cut], view_of([field]), subject.stations, f"Fronts from {name}.")
 
