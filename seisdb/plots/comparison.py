@@ -34,7 +34,7 @@ def overview(
     parts: list[tuple[Callable[..., None], Any]] = [
         (_misfits, misfits),
         (partial(_changes, reference=reference), changes),
-        (partial(_stations, reference=reference), stations),
+        (partial(_stations, reference=reference, unit=_unit(misfits)), stations),
         (_shifts, shifts_km),
         (_terms, terms),
         (_levels, levels),
@@ -44,10 +44,13 @@ def overview(
     for axes, (draw, rows) in zip(made, parts, strict=True):
         draw(axes, rows, colours)
     key = ", ".join(runs[1:])
+    unfair = " A run fitted the held-out data, so that test is unfair."
     return note(
         figure,
         f"Changes are those of {key} from {runs[0]}. Misfits are unweighted, on the data that "
-        "every run predicted. Bars: 95% bootstrap intervals.",
+        "every run predicted. Bars: 95% bootstrap intervals."
+        + unfair
+        * any(not row["fair"] for row in changes),
     )
 
 
@@ -71,7 +74,7 @@ def _rows_by_data(axes: Axes, rows: Records) -> dict[str, tuple[Floats, Records]
 
 
 def _unit(rows: Records) -> str:
-    return plain(rows[0]["unit"] or "s")
+    return plain((rows and rows[0]["unit"]) or "s")
 
 
 def _misfits(axes: Axes, rows: Records, colours: Colours) -> None:
@@ -92,9 +95,6 @@ def _changes(axes: Axes, rows: Records, colours: Colours, reference: str) -> Non
         )
         axes.hlines(heights, low, high, color=colours[run], lw=2)
         axes.plot(change, heights, "o", color=colours[run], ms=4)
-        for row, *place in zip(own, change, heights, strict=True):
-            if not row["fair"]:
-                write(axes, "unfair: a run fitted these", place[0], place[1], (0, 5))
     axes.axvline(0, color="black", lw=0.7)
     axes.locator_params("x", nbins=5)
     axes.set_xlabel(f"Change in mean absolute residual ({_unit(rows)})")
@@ -119,7 +119,7 @@ def _against_reference(axes: Axes, pairs: Records, colours: Colours, label: str)
     legend(axes, "upper left")
 
 
-def _stations(axes: Axes, rows: Records, colours: Colours, reference: str) -> None:
+def _stations(axes: Axes, rows: Records, colours: Colours, reference: str, unit: str) -> None:
     def name(row: Mapping[str, Any]) -> tuple[str, ...]:
         return row["network"], row["station"], row["phase"]
 
@@ -129,7 +129,7 @@ def _stations(axes: Axes, rows: Records, colours: Colours, reference: str) -> No
         for row in rows
         if row["run_id"] != reference and name(row) in before
     ]
-    _against_reference(axes, pairs, colours, "(s)")
+    _against_reference(axes, pairs, colours, f"({unit})")
     title(axes, "Mean absolute residual by station")
 
 

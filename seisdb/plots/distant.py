@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, title
+from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, small_multiples, title
 from seisdb.progress import counted
 
 
@@ -44,18 +44,14 @@ def array_diagram(waves: Columns, mean: Columns) -> Figure:
 
 def by_back_azimuth(stations: Mapping[str, Floats], said: str) -> Figure:
     """Each station's back-azimuths, residuals and slownesses, as three rows."""
-    size = (6.5, 4) if len(stations) == 1 else (2.9, 2.2)
-    figure, made = panels(len(stations), 4, size, sharey=True)
+    figure, made = small_multiples(len(stations), "Back-azimuth (°)", "Relative residual (s)")
     _, every, slowness = np.hstack(list(stations.values()))
     scale = Scale.spanning(slowness, "Slowness (s/deg)", "batlow")
-    for number, (axes, (name, rows)) in enumerate(zip(made, stations.items(), strict=True)):
+    reach = max(map(abs, style.limits(every)))
+    for axes, (name, rows) in zip(made, stations.items(), strict=True):
         style.dots(axes, *rows, s=12, **scale.paint)
         axes.axhline(0, color="0.4", lw=0.6)
-        axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
-        axes.set_xlabel("Back-azimuth (°)" * (number + 4 >= len(stations)))
-        axes.set_ylabel("Relative residual (s)" * (number % 4 == 0))
+        axes.set(xlim=(0, 360), xticks=range(0, 360, 90), ylim=(-reach, reach))
         title(axes, name)
-    reach = max(map(abs, style.limits(every)))
-    made[0].set_ylim(-reach, reach)
-    scale.bar(figure, made, shrink=0.6)
+    scale.bar(figure, made, shrink=0.6, fraction=0.9 / figure.get_figwidth())
     return note(figure, said)

@@ -8,25 +8,38 @@ from matplotlib.figure import Figure
 
 from seisdb.columns import Columns
 from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, Look, legend, logarithmic, note, panels, title
+from seisdb.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    Look,
+    legend,
+    logarithmic,
+    note,
+    small_multiples,
+    title,
+)
+
+_HERTZ = "Frequency (Hz)"
 
 
-def _by_frequency(count: int, label: str) -> tuple[Figure, list[Axes]]:
-    columns = 4 if count > 9 else 3
-    size = (6.5, 4.2) if count == 1 else (2.9, 2.3) if count > 3 else (3.8, 3.4)
-    figure, made = panels(count, columns, size, sharex=True, sharey=True)
-    for number, axes in enumerate(made):
-        lowest = number + columns >= count
-        axes.set(xlabel="Frequency (Hz)" * lowest, ylabel=label * (number % columns == 0))
-        axes.tick_params(labelbottom=lowest, labelsize="small")
-    return figure, made
+def _on_common_logarithms(made: list[Axes]) -> None:
+    """Give every panel the limits that hold them all."""
+    for axes in made:
+        axes.set(xscale="log", yscale="log")
+    ends = np.array([[axes.get_xlim(), axes.get_ylim()] for axes in made])
+    x, y = np.column_stack([ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)])
+    for axes in made:
+        axes.set(xlim=x, ylim=y)
+        logarithmic(axes, "x")
+        logarithmic(axes, "y")
 
 
 def spectra(records: Mapping[str, Columns], said: str) -> Figure:
     """Each station's rows of `spectra`, joined to its row of `source_fits`, as displacement."""
     units = {unit for rows in records.values() for unit in rows["unit"]}
     label = f"Displacement ({'m s' if units == {'m/s'} else 'relative'})"
-    figure, made = _by_frequency(len(records), label)
+    figure, made = small_multiples(len(records), _HERTZ, label)
     for axes, (name, rows) in zip(made, records.items(), strict=True):
         hertz, one = rows["frequency_hz"], {key: values[0] for key, values in rows.items()}
         to_displacement = (2 * np.pi * hertz) ** -2
@@ -41,9 +54,7 @@ def spectra(records: Mapping[str, Columns], said: str) -> Figure:
             size = f"Mw {one['mw']:.2f}\n" * bool(np.isfinite(one["mw"]))
             text = f"{size}corner {one['corner_hz']:.3g} Hz\nt* {one['tstar_s']:.3f} s"
             axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize="small")
-    made[0].set_yscale("log")
-    made[0].minorticks_off()
-    logarithmic(made[0])
+    _on_common_logarithms(made)
     legend(made[0])
     return note(figure, said)
 
@@ -54,7 +65,7 @@ def site_curves(
     """Each station's rows of `site_terms`, and the frequency and height of its peak."""
     methods = {method or "" for rows in curves.values() for method in rows["method"]}
     is_ratio = all(method.endswith("hv") for method in methods)
-    figure, made = _by_frequency(len(curves), "H/V" if is_ratio else "Amplification")
+    figure, made = small_multiples(len(curves), _HERTZ, "H/V" if is_ratio else "Amplification")
     for axes, (name, rows) in zip(made, curves.items(), strict=True):
         hertz, gain = rows["frequency_hz"], rows["amplification"]
         spread = np.exp(np.minimum(rows["error_ln"], 2))
@@ -64,14 +75,13 @@ def site_curves(
         if name in peaks:
             axes.plot(*peaks[name], "o", color=RED, ms=4)
         title(axes, f"{name}, peak at {peaks[name][0]:.3g} Hz" if name in peaks else name)
-    for which in "xy":
-        logarithmic(made[0], which)
+    _on_common_logarithms(made)
     return note(figure, f"Bands: one standard error. {said}")
 
 
 def path_q(rows: Columns) -> Figure:
     """As 1000/Q, whose errors are symmetric, and which may be zero."""
-    figure, (axes,) = _by_frequency(1, "1000 / Q")
+    figure, (axes,) = small_multiples(1, _HERTZ, "1000 / Q")
     known = rows["status"] == "ok"
     for chosen, colour, label in ((known, BLUE, "resolved"), (~known, GREY, "not resolved")):
         if chosen.any():

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 from seisdb.arrays import Floats
 
@@ -22,6 +22,7 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 BLUE, RED = SERIES[:2]
 GREY, MASKED = "#8c8c8c", "#c4c4c4"
 HEADLINE_IN, NOTE_IN = 0.35, 0.45
+_MARGIN_IN = 0.85
 _LEAST_LIMIT = 0.01  # so that rounding errors stay colourless
 _MOST_DOTS = 20_000
 _MOST_SCATTERED = 3000
@@ -76,6 +77,10 @@ class Scale(NamedTuple):
         extend = ("neither", "min", "max", "both")[ends]
         return cls(label, colour_map(name), Normalize(low, high), extend)
 
+    def logarithmic(self) -> Self:
+        low, high = self.norm.vmin, self.norm.vmax
+        return self._replace(norm=LogNorm(low, high)) if low and low > 0 else self
+
     @property
     def paint(self) -> dict[str, Any]:
         return {"cmap": self.colours, "norm": self.norm}
@@ -86,6 +91,8 @@ class Scale(NamedTuple):
             layout = {"shrink": 0.8, "aspect": 25, "pad": 0.02, "panchor": False, **layout}
         colours = ScalarMappable(**self.paint)
         bar = figure.colorbar(colours, ax=beside, label=self.label, extend=self.extend, **layout)
+        if isinstance(self.norm, LogNorm):
+            _plain_logarithms(bar.ax.yaxis)
         if downwards:
             bar.ax.invert_yaxis()
 
@@ -124,6 +131,26 @@ def panels(
     return figure, made[:count]
 
 
+def small_multiples(count: int, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+    """Panels that are labelled only along the outer edges. The caller gives them equal limits.
+
+    Shared axes and a layout engine would take seconds for two dozen.
+    """
+    columns = min(count, 4 if count > 9 else 3)
+    rows, (width, height) = -(-count // columns), (6, 4) if count == 1 else (2.7, 2.1)
+    figure = blank(columns * width + 2 * _MARGIN_IN, rows * height + 0.5, None)
+    wide, tall = figure.get_size_inches()
+    edges = {"left": _MARGIN_IN / wide, "right": 1 - 0.2 / wide, "wspace": 0.1, "hspace": 0.2}
+    edges |= {"bottom": (NOTE_IN + 0.45) / tall, "top": 1 - (HEADLINE_IN + 0.3) / tall}
+    grid = figure.add_gridspec(rows, columns, **edges)
+    made = [figure.add_subplot(grid[number]) for number in range(count)]
+    for number, axes in enumerate(made):
+        lowest, first = number + columns >= count, number % columns == 0
+        axes.set(xlabel=x_label * lowest, ylabel=y_label * first)
+        axes.tick_params(labelbottom=lowest, labelleft=first, labelsize="small")
+    return figure, made
+
+
 def title(axes: Axes, text: str) -> None:
     # A given height spares matplotlib the search for one.
     axes.set_title(plain(text), loc="left", fontsize="medium", y=1)
@@ -153,12 +180,15 @@ def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
 def logarithmic(axes: Axes, which: str = "x") -> None:
     """A logarithmic axis that is labelled in plain numbers. Call it after drawing."""
     axes.set(**{f"{which}scale": "log"})
-    axis = getattr(axes, f"{which}axis")
+    _plain_logarithms(getattr(axes, f"{which}axis"))
+
+
+def _plain_logarithms(axis: Any) -> None:
     decades = np.ptp(np.log10(axis.get_view_interval()))
-    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.8 else (1,)
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 0.9 else (1, 2, 5) if decades < 2.8 else (1,)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def dots(axes: Axes, x: Floats, y: Floats, values: Floats | None = None, **look: Any) -> Any:

@@ -9,6 +9,9 @@ def test_the_demo_brings_its_anomaly_back_and_says_that_it_is_simulated(tmp_path
     said = capsys.readouterr().out
     assert "simulated" in said and "seisdb compare located tomo" in said
     assert [float(found) > 0.7 for found in re.findall(r"correlation (\S+),", said)] == [True, True]
+    page = (tmp_path / "a demo" / "report.html").read_text(encoding="utf-8")
+    assert "report.html" in said and 'type="range"' in page and "tomo@1: residuals" in page
+    assert "seisdb select --max-gap 180 --min-picks 12" in page and "located@1 (locate)" in page
     names = [run.name for run in Catalog(tmp_path / "a demo").runs()]
     assert names == ["simulated", "start", "good", "min1d", "located", "tomo"]
 

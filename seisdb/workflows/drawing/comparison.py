@@ -83,7 +83,7 @@ def slices(subjects: list[Subject]) -> Figure:
         if len(values) == 2 and base.options.values in (None, "percent"):
             before, after = values.values()
             change = replace(field, rows=field.rows | {"value": after, "reference": before})
-            row.append(("change", change))
+            row = [*row * (len(gridded) == 2), ("change", change)]  # layers make blank maps
         rows.append(row)
     return side_by_side(base, rows, base.options.values or "percent")
 

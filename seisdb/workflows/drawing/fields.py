@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from seisdb.geometry import Frame, flatten_depth
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.plots.places import Points
 from seisdb.plots.style import Scale, finite
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, near
 from seisdb.workflows.model_fields import Key, LayerField, NodeField, read_fields
 from solvers_cython.rays import axis_weights
 
@@ -41,6 +42,7 @@ class Field:
     geometry: dict[str, Any]
     background: LayerField | None = None
     masked: str = ""  # what is not shown, in words
+    reference: str = "the reference model"  # what its anomalies are from, in words
 
     @property
     def is_surface(self) -> bool:
@@ -55,7 +57,7 @@ class Field:
         if period:
             return f"{wave or ''} {quantity.removesuffix('_velocity')} {period:g} s".strip()
         return _LABELS.get(quantity, (quantity,))[0] + (
-            f" at {frequency:g} Hz" if frequency else ""
+            f" at {frequency:.3g} Hz" if frequency else ""
         )
 
     @property
@@ -80,8 +82,9 @@ class Field:
             colours = "vik" if self.is_surface or quantity == "vp_vs" else "vik_r"
             return Scale.centred(found, label, colours, limit)
         if values == "absolute":
-            colours = "batlow_r" if self.is_surface else "roma" + "_r" * (quantity == "vp_vs")
-            return Scale.spanning(found, label + unit, colours)
+            colours = "roma_r" if self.is_surface or quantity == "vp_vs" else "roma"
+            scale = Scale.spanning(found, label + unit, colours)
+            return scale.logarithmic() if self._is_q else scale
         coverage = f"Ray coverage ({'s/km' if self.is_surface else 'km'})"
         labels = {"coverage": coverage, "error": f"Standard error{unit}"}
         return Scale.spanning(found, labels.get(values, "Resolution"), "batlow")
@@ -124,6 +127,10 @@ class Field:
         return self.geometry.get("boundaries_km") or self.geometry.get("layer_tops_km") or []
 
     @property
+    def _is_q(self) -> bool:
+        return self.key.quantity in ("qp", "qs", "q0")
+
+    @property
     def _is_blocks(self) -> bool:
         return self.geometry.get("interpolation") == "blocks"
 
@@ -146,16 +153,20 @@ class Field:
         if values in _APPRAISALS:
             if np.isnan(field := self.rows[_APPRAISALS[values]]).all():
                 raise SeisdbError(f"The run has no {values} of {self.name}.")
+        elif self._is_q:  # which spans decades
+            ratio = value / reference if values == "percent" else value
+            field = np.log(np.where(ratio > 0, ratio, np.nan))
         elif values == "percent":
             field = value - reference if self.is_surface else 100 * (value / reference - 1)
         else:  # the background's steps stay sharp, as they are in the model
-            field = (
-                value / self.background.plain(self.nodes.places[2]) if self.background else value
-            )
+            behind = self.background.plain(self.nodes.places[2]) if self.background else 1
+            field = value / behind
         known = np.isfinite(field)
         weight = np.maximum(take(known.astype(float)), 1e-9) if not known.all() else 1
         found = take(np.where(known, field, 0)) / weight
-        if values == "absolute" and self.background:
+        if self._is_q and values not in _APPRAISALS:
+            found = 100 * np.expm1(found) if values == "percent" else np.exp(found)
+        elif values == "absolute" and self.background:
             found = found * self.background.plain(depth_km)
         return np.where(take((self.shown & known).astype(float)) >= 0.5, found, np.nan)
 
@@ -184,9 +195,9 @@ def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
         among([options.quantity], (field.key.quantity for field in fields), "quantity")
         fields = [field for field in fields if field.key.quantity == options.quantity]
     for noun, at, asked in (("period", 2, options.period), ("frequency", 3, options.frequency)):
-        if names := [f"{one:g}" for one in asked]:
-            among(names, (f"{field.key[at]:g}" for field in fields if field.key[at]), noun)
-            fields = [field for field in fields if f"{field.key[at] or 0:g}" in names]
+        if asked:
+            own = np.array([field.key[at] or np.nan for field in fields], float)
+            fields = list(compress(fields, near(asked, own, noun)))
     if not (fields := [field for field in fields if field.shown.any()]):
         raise NothingToDraw(
             f"Every node of {subject.run.id} is masked. `--min-rays 0` shows them all."
@@ -213,12 +224,14 @@ def _on_grid(key: Key, stored: NodeField) -> Field:
         value = stored.at(nodes.places)
         rows = {name: np.full(nodes.count, np.nan) for name in (*_APPRAISALS.values(), "reference")}
         rows |= {"value": value, "sampled": np.isfinite(value), "n_rays": np.full(nodes.count, -1)}
+    reference = "the 1-D model" if stored.background else Field.reference
     if np.isnan(rows["reference"]).all():
+        reference = "the mean at each depth"
         by_level = rows["value"].reshape(-1, nodes.depths_km.size).T
         means = [finite(level).mean() or np.nan for level in by_level]
         rows["reference"] = np.resize(means, nodes.count)
     shown = rows["sampled"] & np.isfinite(rows["value"])
-    return Field(key, nodes, rows, shown, geometry, stored.background)
+    return Field(key, nodes, rows, shown, geometry, stored.background, reference=reference)
 
 
 def _masked(subject: Subject, field: Field) -> Field:
@@ -259,7 +272,8 @@ def _with_neighbours(nodes: NodeGrid, resolution: Floats) -> Floats:
 
 def tested_name(field: Field) -> str:
     """What `recovery` calls it."""
-    return field.name if field.key.period_s else field.key.quantity
+    quantity, _, period, frequency = field.key
+    return field.name if period else f"{quantity} at {frequency:.3g} Hz" if frequency else quantity
 
 
 def _trusted(test: Subject, field: Field) -> Flags:

@@ -73,8 +73,8 @@ def side_by_side(subject: Subject, rows: list[list[tuple[str, Field]]], values: 
     for number, (name, field, depth) in enumerate(named):
         cuts[number] = cuts[number]._replace(title=f"{cuts[number].title}: {name}")
         if "trusted" in field.rows and name != "true":
-            trusted = replace(field.with_values(1.0 * field.rows["trusted"]), background=None)
-            outline = np.nan_to_num(trusted.on_level("absolute", depth)[2])
+            trusted = replace(field, shown=field.shown & field.rows["trusted"])
+            outline = np.isfinite(trusted.on_level(values, depth)[2]).astype(float)
             cuts[number] = cuts[number]._replace(contoured=outline, levels=[0.5], level_format="")
     said = f"Grey: {first.masked}." + " Outline: trusted." * ("trusted" in first.rows)
     return slice_maps(
@@ -114,7 +114,7 @@ def depths_to_show(subject: Subject, field: Field, most: int, share: float = 0.0
 def cut_slices(
     subject: Subject, levels: list[tuple[Field, float]], values: str, with_events: bool = True
 ) -> list[Slice]:
-    """Absolute values differ too much between depths or periods to share one scale."""
+    """Speeds and depths differ too much between levels, periods or interfaces to share a scale."""
     cuts = [field.on_level(values, depth) for field, depth in levels]
     first, limit = levels[0][0], subject.options.limit
     shared = first.scale(values, np.concatenate([cut[2].ravel() for cut in cuts]), limit)
@@ -123,7 +123,7 @@ def cut_slices(
     found = []
     for (field, depth), cut in zip(levels, cuts, strict=True):
         is_volume = field.nodes.depths_km.size > 1
-        apart = values == "absolute" and field.key.quantity != "vp_vs"
+        apart = values == "absolute" and field.key.quantity not in ("vp_vs", "qp", "qs", "q0")
         one = Slice(
             f"{field.name}, {depth:.4g} km"
             if is_volume
@@ -154,7 +154,7 @@ def caption(subject: Subject, fields: list[Field], values: str) -> str:
         first.masked
     )
     if values == "percent" and not first.is_surface:
-        said.append(f"Anomalies are from the {'1-D' if first.background else 'reference'} model.")
+        said.append(f"Anomalies are from {first.reference}.")
     if subject.is_local:
         said.append(
             "Dots: events" + " nearest to that level" * (first.nodes.depths_km.size > 1) + "."

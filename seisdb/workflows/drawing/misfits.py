@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from seisdb.columns import Columns
 from seisdb.plots import distant, fit
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, grouped
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, grouped, near
 
 _MOST_GROUPS, _MOST_STATIONS, _MOST_SEARCHES = 3, 12, 3
 _AGAINST = {
@@ -16,7 +16,7 @@ _AGAINST = {
     "frequency_hz": ("frequency_hz", "Frequency (Hz)"),
 }
 _MAP_NAME = """concat_ws(' ', wave, replace(quantity, '_velocity', ''),
-    format('{:g} s', period_s), format('{:g} Hz', frequency_hz))"""
+    format('{:g} s', period_s), format('{:.3g} Hz', frequency_hz))"""
 
 
 def residuals(subject: Subject) -> Figure:
@@ -62,9 +62,9 @@ def _by_map(subject: Subject, table: str, condition: str) -> dict[str, Columns]:
         QUALIFY count(*) OVER () > 0 AND {condition}
         ORDER BY wave, quantity, period_s, frequency_hz, iteration"""
     )
-    if periods := subject.options.period:
-        among([f"{one:g}" for one in periods], (f"{one:g}" for one in rows["period_s"]), "period")
-        own = np.isclose(rows["period_s"][:, None], periods, 1e-5).any(axis=1)
+    asked = {"period_s": subject.options.period, "frequency_hz": subject.options.frequency}
+    for key in filter(asked.get, asked):
+        own = near(asked[key], rows[key], key.partition("_")[0])
         rows = {name: values[own] for name, values in rows.items()}
     return grouped(rows, "name")
 

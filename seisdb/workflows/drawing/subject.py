@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seisdb.arrays import Integers
+from seisdb.arrays import Flags, Floats, Integers
 from seisdb.columns import Columns
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.figures import Plot
@@ -71,6 +71,14 @@ def among(wanted: Sequence[str], known: Iterable[str], noun: str) -> None:
         if name not in names:
             hint = suggestion(name, names) or f" There are: {listed(names, 12) or 'none'}."
             raise SeisdbError(f'This figure has no {noun} "{name}".{hint}')
+
+
+def near(wanted: Sequence[float], known: Floats, noun: str) -> Flags:
+    """Mark the periods or frequencies that were asked for, as they are printed."""
+    names = np.array([f"{value:.3g}" for value in known])
+    asked = [f"{value:.3g}" for value in wanted]
+    among(asked, names[np.isfinite(known)].tolist(), noun)
+    return np.isin(names, asked)
 
 
 @dataclass(frozen=True)

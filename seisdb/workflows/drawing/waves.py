@@ -122,7 +122,9 @@ def wavefronts(subject: Subject) -> Figure:
         (1 - unflatten_depth(flat) / EARTH_RADIUS_KM) / flattened, spacing, start
     )
     times = np.array([np.interp(flatten_depth(depths), flat, column) for column in marched])
-    scale = Scale.spanning(speeds, f"{wave.title()} (km/s)", "roma")
+    room = 0.3 * np.ptp(speeds) or 0.1  # keeps to the lighter colours, on which the fronts show
+    ends = speeds.min() - room, speeds.max() + room
+    scale = Scale.between(speeds, f"{wave.title()} (km/s)", "roma", *ends)
     cut = Section(profile, extent, "", speeds, scale, times, _steps(times), "%g s")
     said = f"Fronts from {name} (star), projected onto the profile and marched in its plane."
     cuts = [cut._replace(source_km=(along, depth))]

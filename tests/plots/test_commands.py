@@ -1,0 +1,82 @@
+"""`plot`, `report` and `compare -o`, as a user types them."""
+
+from base64 import b64decode
+from html.parser import HTMLParser
+
+import pytest
+
+
+def test_with_no_kind_and_no_file_a_run_gets_its_main_figure(command, tmp_path):
+    done = command("plot", "located")
+    assert done.stdout == "located@1-map.png\n" and "ellipses" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["located@1-map.png"]
+    assert (tmp_path / "located@1-map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_suffix_picks_the_format_and_a_station_code_stays_text(command, tmp_path):
+    command("plot", "map", "located", "-o", "map.SVG")
+    assert "&lt;b&gt;$x^$" in (tmp_path / "map.SVG").read_text()
+    assert "Hypocentre shifts" in command("compare", "import", "located", "-o", "both.pdf").stdout
+    assert (tmp_path / "both.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [
+        ("ftan located", "ftan does not suit located@1. These do: map, section, model"),
+        ("sectoin located", "Did you mean section?"),
+        ("ftan", "suits no run"),
+        ("locatd", "Did you mean located?"),
+        ("map located tomo", "map takes one run"),
+        ("compare located located@1", "two different runs"),
+        ("located -o map.jpg", "must end in .png, .pdf or .svg"),
+        ("located -o nowhere/map.png", "there is no folder"),
+        ("tomo --depth-km 50", "outside the model: 0 to 20 km"),
+        ("tomo --quantity vs", 'no quantity "vs"'),
+        ("tomo --values resolution", "no resolution of Vp"),
+        ("tomo --min-rays 99", "Every node of tomo@1 is masked"),
+        ("wavefronts located --event 999", "names no event"),
+    ],
+)
+def test_a_figure_that_cannot_be_drawn_says_why_and_leaves_no_file(
+    command, tmp_path, typed, message
+):
+    assert message in command.error("plot", *typed.split())
+    assert not list(tmp_path.iterdir())
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def every(self, name):
+        return [attributes for tag, attributes in self.tags if tag == name]
+
+
+def test_a_report_is_whole_loads_nothing_and_keeps_users_html_as_text(command, tmp_path):
+    command("report", "start", "tomo", "-o", "both.html")
+    page = Page(tmp_path / "both.html")
+    links = [one[key] for _, one in page.tags for key in ("src", "href") if key in one]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert len(page.every("script")) == 1 and "<script>alert(1)</script>" in page.text
+    for words in ("Models against start@1", "1 model_layers", "body@1 (test-body)"):
+        assert words in page.text
+    images = {image["alt"]: image for image in page.every("img")}
+    assert {"start@1, tomo@1: comparison", "body@1: resolution test"} < images.keys()
+    assert all(b64decode(one["src"].partition(",")[2])[8:12] == b"WEBP" for one in images.values())
+    (slider,) = page.every("input")
+    levels = [images[f"{depth} km"] for depth in (0, 10, 20)]
+    assert slider["max"] == "2" and ["hidden" in one for one in levels] == [False, True, True]
+    assert len({one["src"] for one in levels}) == 3
+
+
+def test_a_report_needs_an_html_file(command):
+    assert "must end in .html" in command.error("report", "located", "-o", "report.pdf")
