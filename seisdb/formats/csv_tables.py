@@ -13,6 +13,8 @@ from seisdb.formats.line import LIMITS
 from seisdb.formats.sheet import Sheet, relabelled
 from seisdb.progress import listed
 
+_QUANTITIES = ("vp", "vs", "vp_vs", "qp", "qs", "q0", "q_exponent")
+
 
 def read_sheet(sheet: Sheet) -> Contents:
     if len(sheet) == 0:
@@ -118,7 +120,9 @@ def _nodes(sheet: Sheet) -> Contents:
     columns = _columns(sheet)
     columns["quantity"] = relabelled(columns["quantity"], str.lower)
     (low, high), value = LIMITS["velocity"], columns["value"]
-    is_speed = np.isin(columns["quantity"].decode(), ["vp", "vs"])
+    quantity = columns["quantity"].decode()
+    sheet.refuse(~np.isin(quantity, _QUANTITIES), "quantity", f"is not {', '.join(_QUANTITIES)}")
+    is_speed = np.isin(quantity, ["vp", "vs"])
     sheet.refuse(is_speed & ((value < low) | (value > high)), "value", "is not a speed in km/s")
     return node_model(columns) if is_speed.any() else Contents({"model_nodes": columns})
 
