@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from seisdb.geometry import to_surface
 from seisdb.models import Layers
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
+
+if TYPE_CHECKING:
+    from seisdb.methods.engine.nodes import NodeGrid
 
 Points = tuple[Floats, Floats, Floats]  # longitude, latitude and depth
 _SAMPLED = "status IS DISTINCT FROM 'unsampled' AS sampled"
@@ -62,36 +65,68 @@ class NodeField:
             return rows["value"][rows["sampled"]]
         behind = self.background.plain if self.background else np.ones_like
         values = np.array([rows["value"] / behind(rows["depth_km"]), rows["sampled"]])
-        found, sampled = self._on_grid(values, points) or self._nearest(values, points)
-        return np.where(sampled >= 0.5, found * behind(points[2]), np.nan)
+        if nodes := self._grid():
+            found, sampled = (nodes.at(row, *points) for row in values)
+            inside = _inside(nodes, nodes.frame.project(*points[:2]).T, points[2])
+        else:
+            (found, sampled), inside = self._nearest(values, points)
+        return np.where(inside & (sampled >= 0.5), found * behind(points[2]), np.nan)
 
-    def _on_grid(self, values: Floats, points: Points) -> tuple[Floats, Floats] | None:
+    def under(
+        self, names: list[str], longitude: Floats, latitude: Floats, depths: Floats
+    ) -> Columns:
+        """Some columns as (places, depths): NaN beyond the nodes, but not where unsampled."""
+        behind = self.background.plain if self.background else np.ones_like
+        scaled = np.isin(names, ("value", "reference"))
+        values = np.array([self.rows[name] for name in names], float)
+        values[scaled] /= behind(self.rows["depth_km"])
+        # A node with no value must blank its surroundings, and no more.
+        values = np.concatenate([np.nan_to_num(values), np.isnan(values)])
+        if nodes := self._grid():
+            position = nodes.frame.project(longitude, latitude)
+            found = nodes.under(values, position, depths)
+            inside = _inside(nodes, position.T[..., None], depths)
+        else:
+            place, level = np.indices((longitude.size, depths.size))
+            found, inside = self._nearest(
+                values, (longitude[place], latitude[place], depths[level])
+            )
+        found, unknown = np.split(found, 2)
+        found[scaled] *= behind(depths)
+        return dict(
+            zip(names, np.where(inside & (abs(unknown) < 1e-6), found, np.nan), strict=True)
+        )
+
+    def _grid(self) -> "NodeGrid | None":
         from seisdb.methods.engine.nodes import NodeGrid
 
         if "across_km" not in self.geometry:
             return None
         nodes = NodeGrid.from_description(self.geometry)
-        if nodes.count != values.shape[1]:
-            return None
-        across, along = nodes.frame.project(*points[:2]).T
-        inside = np.ones(across.size, bool)
-        axes = nodes.across_km, nodes.along_km, nodes.depths_km
-        for axis, place in zip(axes, (across, along, points[2]), strict=True):
-            inside &= (axis.size == 1) | ((place > axis[0] - 1e-6) & (place < axis[-1] + 1e-6))
-        return nodes.at(values[0], *points), nodes.at(values[1], *points) * inside
+        return nodes if nodes.count == self.rows["value"].size else None
 
-    def _nearest(self, values: Floats, points: Points) -> tuple[Floats, Floats]:
+    def _nearest(self, values: Floats, points: Points) -> tuple[Floats, Flags]:
         """For nodes on no known grid. A point must lie no farther from one than they do."""
         from scipy.spatial import KDTree
 
         def in_space(longitude: Floats, latitude: Floats, depth_km: Floats) -> Floats:
-            return np.column_stack([to_surface(longitude, latitude), depth_km])
+            return np.concatenate([to_surface(longitude, latitude), depth_km[..., None]], axis=-1)
 
         own = in_space(self.rows["longitude"], self.rows["latitude"], self.rows["depth_km"])
         level = np.unique(own[:, :3], axis=0)
         spacing = np.median(KDTree(level).query(level, 2)[0][:, 1])
         apart, nearest = KDTree(own).query(in_space(*points))
-        return values[0, nearest], values[1, nearest] * (apart <= spacing)
+        return values[:, nearest], apart <= spacing
+
+
+def _inside(nodes: "NodeGrid", position_km: Floats, depth_km: Floats) -> Flags:
+    """An axis with one node has no ends."""
+    inside = np.array(True)
+    axes = nodes.across_km, nodes.along_km, nodes.depths_km
+    for axis, place in zip(axes, (*position_km, depth_km), strict=True):
+        within = (place > axis[0] - 1e-6) & (place < axis[-1] + 1e-6)
+        inside = inside & (within | (axis.size == 1))
+    return inside
 
 
 def read_fields(catalog: Catalog, run: Run) -> dict[Key, LayerField | NodeField]:

@@ -93,6 +93,25 @@ class NodeGrid:
             found[part] = np.einsum("pjk,pj,pk->p", slabs.reshape(-1, *self.shape[1:]), along, down)
         return found
 
+    def under(self, values: Floats, position_km: Floats, depths_km: Floats) -> Floats:
+        """Interpolate (fields, nodes) at the same depths under many positions in the frame.
+
+        The result is (fields, positions, depths). This is far quicker than `at` for each point.
+        """
+        near = []
+        for axis, position in zip(self.axes, position_km.T, strict=False):
+            weights = axis_weights(axis, np.ascontiguousarray(position), self.cubic)
+            nodes = np.argsort(weights == 0, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
+            near.append((nodes, np.take_along_axis(weights, nodes, axis=1)))
+        (across, across_weight), (along, along_weight) = near
+        columns = across[:, :, None] * self.shape[1] + along[:, None, :]
+        weights = across_weight[:, :, None] * along_weight[:, None, :]
+        starts = np.arange(len(columns) + 1) * columns[0].size
+        shape = len(columns), self.shape[0] * self.shape[1]
+        lateral = sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
+        down = axis_weights(self.axes[2], flatten_depth(depths_km), self.cubic)
+        return np.array([lateral @ (one.reshape(shape[1], -1) @ down.T) for one in values])
+
     def block(self, name: str, fields: int = 1) -> Block:
         """Unknowns for some independent fields, each damped and smoothed.
 
