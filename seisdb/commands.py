@@ -320,6 +320,17 @@ COMMANDS: dict[str, Command | Group] = {
         "seisdb query station_residuals --set run=min1d",
         catalog="create",
     ),
+    "export": Command(
+        "Write a run's events, model or tables for other programs.",
+        "options.export:Export",
+        "workflows.export:export",
+        "seisdb export located -o events.xml\nseisdb export tomo -o tomo.nc\n"
+        "seisdb export good --format hypodd -o hypodd\n"
+        "seisdb export tomo --table residuals -o residuals.csv",
+        details="The suffix names the format. Events: .xml (QuakeML), .nor, .cnv, .pha, .obs, "
+        ".geojson. Stations: .sta. Models: .nc, .vtk, .vts, .xyz, .mod. Correlations: .sac. "
+        "Tables: .csv, .parquet.",
+    ),
     "rm": Command(
         "Remove runs. Their ids are never used again.",
         "options.history:Remove",

@@ -84,7 +84,7 @@ def read_measurements(catalog: Catalog, options: Dispersed, source: str | None) 
     )
 
     names = encode(np.concatenate([rows["station_a"], rows["station_b"]]))
-    longitude, latitude = _places(catalog, names.labels)
+    longitude, latitude = station_places(catalog, names.labels)
     ends = names.codes.reshape(2, -1).T
     first, second = ends.T
     way = east_north_km(longitude[first], latitude[first], longitude[second], latitude[second])
@@ -124,7 +124,7 @@ def _sources(catalog: Catalog, source: str | None) -> list[Run]:
     return runs[-1:] if runs[-1].kind != IMPORT else [run for run in runs if run.kind == IMPORT]
 
 
-def _places(catalog: Catalog, names: Labels) -> tuple[Floats, Floats]:
+def station_places(catalog: Catalog, names: Labels) -> tuple[Floats, Floats]:
     """Each CODE or NETWORK.CODE's latest place; NaN if it names no station, or several."""
     rows = catalog.query(
         """WITH latest AS (

@@ -1,0 +1,178 @@
+"""QuakeML 1.2, written as text, one event at a time.
+
+What QuakeML has no place for goes in attributes of seisdb's own namespace, as its schema allows.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from html import escape
+from typing import Any
+
+from seisdb.formats.writers.bulletin import Bulletin, Pick, Row
+from seisdb.formats.writers.fields import UnfitError, calendar
+from seisdb.geometry import EARTH_RADIUS_KM
+from seisdb.progress import listed, log
+
+_OPENING = """<?xml version="1.0" encoding="UTF-8"?>
+<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"
+  xmlns:seisdb="urn:seisdb">"""
+_KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+_LONGEST_CODE = 8
+_PATH = r"[\w.*()~'-][\w.*()+?~'=,;/&-]*"
+_RESOURCE = re.compile(rf"(smi|quakeml):[^\W_][\w.*()~'-]{{2,}}/{_PATH}(#{_PATH})?", re.ASCII)
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_DEPTH_TYPES = {"free": "from location", "fixed": "operator assigned", "ceiling": "other"}
+_EVENT_TYPES = re.compile(
+    "not (existing|reported)|earthquake|(anthropogenic|induced or triggered|other|atmospheric"
+    "|hydroacoustic) event|((cavity|mine|building) )?collapse|((accidental|chemical|controlled"
+    "|experimental|industrial|mining|nuclear) )?explosion|quarry blast|road cut|blasting levee"
+    "|rock burst|reservoir loading|fluid (injection|extraction)"
+    "|((plane|train|boat) )?crash|sonic (boom|blast)|acoustic noise|thunder"
+    "|((snow|debris) )?avalanche|ice quake|(land|rock)?slide|meteorite|volcanic eruption"
+)
+
+
+def events(bulletin: Bulletin) -> Iterator[str]:
+    """Each event with its picks, its magnitude, and its origin with an arrival for each pick."""
+    bulletin = bulletin.within(network=_LONGEST_CODE, station=_LONGEST_CODE)
+    kinds = {event["event_type"] for event in bulletin.events} - {None}
+    if unknown := sorted(kind for kind in kinds if not _EVENT_TYPES.fullmatch(kind.lower())):
+        log.warning('QuakeML\'s type is "other event" for: %s.', listed(unknown))
+    run = "smi:local/" + re.sub(r"[^\w-]", ".", bulletin.title)
+    uses = Counter(_public_id(event) for event in bulletin.events)
+    yield _OPENING
+    yield f'<eventParameters publicID="{run}">'
+    for event, picks in bulletin:
+        name = _public_id(event)
+        name = name if uses[name] == 1 else f"smi:local/event/{event['event_id']}"
+        yield from _event(event, picks, name, run)
+    yield "</eventParameters>\n</q:quakeml>"
+
+
+def _public_id(event: Row) -> str:
+    """The user's own id, as far as QuakeML's rules for one allow."""
+    source, local = event["source_id"] or "", "smi:local/event/"
+    return next(
+        filter(_RESOURCE.fullmatch, (source, local + source)), f"{local}{event['event_id']}"
+    )
+
+
+def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
+    kind, own = event["event_type"], {"source_id": event["source_id"]}
+    if kind and not _EVENT_TYPES.fullmatch(kind):
+        own["event_type"] = kind
+        kind = kind.lower() if _EVENT_TYPES.fullmatch(kind.lower()) else "other event"
+    extras = "".join(f' seisdb:{key}="{_text(text)}"' for key, text in own.items() if text)
+    yield f'<event publicID="{escape(name)}"{extras}>{_tag("type", kind)}'
+    is_located = event["latitude"] is not None
+    if is_located:
+        origin = f"{run}/origin/{event['event_id']}"
+        yield f' <preferredOriginID>{origin}</preferredOriginID>\n <origin publicID="{origin}">'
+        yield from (f"  {part}" for part in _origin(event, len(picks)) if part)
+        yield from (_arrival(pick, run) for pick in picks)
+        yield " </origin>"
+    if event["magnitude"] is not None:
+        magnitude = f"smi:local/magnitude/{event['event_id']}"
+        size = _quantity("mag", event["magnitude"])
+        yield f" <preferredMagnitudeID>{magnitude}</preferredMagnitudeID>"
+        yield f' <magnitude publicID="{magnitude}">{size}</magnitude>'
+    yield from (_pick(pick, is_located) for pick in picks)
+    yield "</event>"
+
+
+def _origin(event: Row, n_picks: int) -> Iterator[str]:
+    """Every uncertainty is one standard deviation."""
+    north, east = (_scaled(event[f"cov_{axis}_km2"], _KM_PER_DEGREE**-2) for axis in ("nn", "ee"))
+    parallel = math.cos(math.radians(event["latitude"]))
+    yield _quantity("time", _time(event["time"]), _scaled(event["error_t_s"], 1))
+    yield _quantity("latitude", event["latitude"], north and math.sqrt(north))
+    yield _quantity("longitude", event["longitude"], east and math.sqrt(east) / parallel)
+    yield _quantity("depth", _scaled(event["depth_km"], 1000), _scaled(event["error_z_km"], 1000))
+    yield _tag("depthType", _DEPTH_TYPES.get(event["depth_type"]))
+    quality = _tags(
+        associatedPhaseCount=n_picks,
+        usedPhaseCount=event["n_picks"],
+        standardError=event["rms_s"],
+        azimuthalGap=event["gap_deg"],
+        minimumDistance=_scaled(event["nearest_km"], 1 / _KM_PER_DEGREE),
+    )
+    yield _tag("quality", quality)
+    yield _tag("originUncertainty", _horizontal_uncertainty(event))
+    if event["status"] not in ("imported", "located"):
+        yield _tag("comment", _tag("text", event["status"]))
+
+
+def _horizontal_uncertainty(event: Row) -> str:
+    """The circle, and the ellipse whose axes are the eigenvectors of the covariance."""
+    circle = _tag("horizontalUncertainty", _scaled(event["error_h_km"], 1000))
+    east, mixed, north = (_scaled(event[f"cov_{axes}_km2"], 1e6) for axes in ("ee", "en", "nn"))
+    if east is None or mixed is None or north is None:
+        return circle and circle + _tag("preferredDescription", "horizontal uncertainty")
+    mean, spread = (north + east) / 2, math.hypot((north - east) / 2, mixed)
+    return circle + _tags(
+        minHorizontalUncertainty=math.sqrt(max(mean - spread, 0)),
+        maxHorizontalUncertainty=math.sqrt(mean + spread),
+        azimuthMaxHorizontalUncertainty=math.degrees(math.atan2(2 * mixed, north - east)) / 2 % 180,
+        preferredDescription="uncertainty ellipse",
+    )
+
+
+def _arrival(pick: Pick, run: str) -> str:
+    fit = measures = ""
+    if pick.status:
+        fit = f' seisdb:status="{pick.status}" seisdb:fit_weight="{pick.fit_weight:.4g}"'
+    if pick.residual == pick.residual:
+        measures = f"<timeResidual>{pick.residual:.6f}</timeResidual>"
+    if pick.distance_km == pick.distance_km:
+        measures += f"<distance>{pick.distance_km / _KM_PER_DEGREE:.6f}</distance>"
+    if pick.azimuth_deg == pick.azimuth_deg:
+        measures += f"<azimuth>{pick.azimuth_deg:.2f}</azimuth>"
+    return (
+        f'  <arrival publicID="{run}/arrival/{pick.pick_id}"{fit}>'
+        f"<pickID>smi:local/pick/{pick.pick_id}</pickID><phase>{_text(pick.phase)}</phase>"
+        f"<timeWeight>{pick.weight}</timeWeight>{measures}</arrival>"
+    )
+
+
+def _pick(pick: Pick, has_arrival: bool) -> str:
+    """With no arrival to hold its weight, the pick holds it."""
+    weight = "" if has_arrival or pick.weight == 1 else f' seisdb:weight="{pick.weight}"'
+    status = "" if has_arrival or pick.weight else _tag("evaluationStatus", "rejected")
+    error = _tag("uncertainty", pick.uncertainty_s) if pick.uncertainty_s >= 0 else ""
+    return (
+        f' <pick publicID="smi:local/pick/{pick.pick_id}"{weight}>'
+        f"<time><value>{_time(pick.time)}</value>{error}</time>"
+        f'<waveformID networkCode="{_text(pick.network)}" stationCode="{_text(pick.station)}"/>'
+        f"<phaseHint>{_text(pick.phase)}</phaseHint>{status}</pick>"
+    )
+
+
+def _time(time_us: int) -> str:
+    return calendar(time_us).isoformat(timespec="microseconds") + "Z"
+
+
+def _scaled(value: float | None, factor: float) -> float | None:
+    """Change a unit, without the noise that the product leaves in the last digit."""
+    return float(f"{value * factor:.15g}") if value is not None and math.isfinite(value) else None
+
+
+def _quantity(name: str, value: Any, uncertainty: float | None = None) -> str:
+    return "" if value is None else _tag(name, _tags(value=value, uncertainty=uncertainty))
+
+
+def _tags(**values: Any) -> str:
+    return "".join(_tag(name, value) for name, value in values.items())
+
+
+def _tag(name: str, value: Any) -> str:
+    return "" if value in (None, "") else f"<{name}>{value}</{name}>"
+
+
+@lru_cache(4096)
+def _text(text: str) -> str:
+    if _NOT_XML.search(text):
+        raise UnfitError(f"{text!r} has a character that XML cannot hold.")
+    return re.sub(r"[\t\n\r]", lambda found: f"&#{ord(found[0])};", escape(text))

@@ -1,0 +1,266 @@
+"""Write what a run holds or selects in another program's format."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from seisdb.errors import SeisdbError, suggestion
+from seisdb.formats.writers import (
+    emc,
+    grids,
+    hypodd,
+    lotos,
+    nonlinloc,
+    nordic,
+    quakeml,
+    sac,
+    stationxml,
+    tables,
+    velest,
+)
+from seisdb.formats.writers.bulletin import Bulletin
+from seisdb.formats.writers.fields import UnfitError
+from seisdb.options.export import Export
+from seisdb.progress import counted, listed, log
+from seisdb.store.catalog import Catalog
+from seisdb.store.output_files import output_file, output_folder
+from seisdb.store.runs import Run
+from seisdb.workflows import export_speeds
+from seisdb.workflows.dispersion_data import station_places
+from seisdb.workflows.export_choices import choose_format, choose_table, refuse_unused
+from seisdb.workflows.export_events import Holdings
+from seisdb.workflows.export_models import is_linear, model_dataset
+
+
+def export(catalog: Catalog, options: Export) -> str:
+    """Write one file, or a folder of them, and say what was written."""
+    run = catalog.run(options.run)
+    form = choose_format(run, options)
+    refuse_unused(form, run, options)
+    job = _Job(catalog, run, options)
+    try:
+        if form in _FOLDERS and not (form == "sac" and job.is_one_sac_file):
+            with output_folder(catalog, options.output, options.force) as folder:
+                _FOLDERS[form](job, folder)
+                written = f"{options.output} ({listed(sorted(p.name for p in folder.iterdir()))})"
+        else:
+            with output_file(catalog, options.output, options.force) as draft:
+                _write(job, form, draft)
+                written = options.output
+    except UnfitError as error:
+        raise SeisdbError(f"{run.id} cannot be written as {form}: {error}") from None
+    return f"Wrote {run.id} as {form} to {written}."
+
+
+@dataclass(frozen=True)
+class _Job:
+    """The parts of a run that writers ask for, each read once."""
+
+    catalog: Catalog
+    run: Run
+    options: Export
+
+    @cached_property
+    def holdings(self) -> Holdings:
+        return Holdings(self.catalog, self.run)
+
+    @cached_property
+    def whole(self) -> Bulletin:
+        return self.holdings.bulletin(self.options.skip_bad)
+
+    @cached_property
+    def coded(self) -> Bulletin:
+        return self.whole.without_networks()
+
+    @cached_property
+    def numbered(self) -> Bulletin:
+        return hypodd.numbered(self.coded.first_arrivals())
+
+    @property
+    def is_one_sac_file(self) -> bool:
+        rows = self.catalog.run(self.run, "correlations").tables["correlations"]["rows"]
+        return rows == 1 and Path(self.options.output).suffix.lower() == ".sac"
+
+    def table(self, placed: bool = False) -> pa.Table:
+        name = choose_table(self.holdings, self.options, placed)
+        table = self.holdings.table(name)
+        log.info("Table %s: %s.", name, counted(table.num_rows, "row"))
+        return table
+
+    def model(self) -> Any:
+        options = self.options
+        model = model_dataset(
+            self.catalog, self.run, options.spacing_km, options.depths, options.mask
+        )
+        for name in options.quantity:
+            if name not in model.data_vars:
+                hint = suggestion(name, model.data_vars) or f" It has {listed([*model], 40)}."
+                raise SeisdbError(f'The model of {self.run.id} has no "{name}".{hint}')
+        return model[list(options.quantity)] if options.quantity else model
+
+
+def _write(job: _Job, form: str, path: Path) -> None:
+    if form in _OF_EVENTS and not job.holdings.has_events:
+        raise UnfitError("it has no events.")
+    if form in _BINARY:
+        _BINARY[form](job, path)
+    else:
+        _write_lines((_OF_EVENTS | _TEXT)[form](job), path)
+
+
+def _write_lines(lines: Iterable[str], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def _write_set(job: _Job, folder: Path, **parts: tuple[str, ...]) -> None:
+    """Write each format and file name whose part the run has: events, stations or layers."""
+    present = {
+        "events": job.holdings.has_events,
+        "stations": bool(job.whole.stations),
+        "layers": "model_layers" in job.run.tables,
+    }
+    for part, names in parts.items():
+        if not present[part]:
+            log.warning("%s has no %s, so there is no %s.", job.run.id, part, listed(names[1::2]))
+            continue
+        for form, name in zip(names[::2], names[1::2], strict=True):
+            _write(job, form, folder / name)
+    if not any(folder.iterdir()):
+        raise UnfitError(f"it has no {' or '.join(parts)}.")
+
+
+def _velest(job: _Job, folder: Path) -> None:
+    _write_set(
+        job,
+        folder,
+        events=("velest-phases", "phases.cnv"),
+        stations=("velest-stations", "stations.sta"),
+        layers=("velest-model", "model.mod"),
+    )
+
+
+def _lotos(job: _Job, folder: Path) -> None:
+    _write_set(
+        job,
+        folder,
+        events=("lotos-rays", "rays.dat"),
+        stations=("lotos-stations", "stat_ft.dat"),
+        layers=("lotos-model", "ref_start.dat"),
+    )
+
+
+def _hypodd(job: _Job, folder: Path) -> None:
+    events = ["hypodd-phases", "phase.dat", "hypodd-events", "event.dat"]
+    for kind, suffix in (("correlation", "cc"), ("catalog", "ct")):
+        if job.holdings.differential_times(kind):
+            events += [f"hypodd-{suffix}", f"dt.{suffix}"]
+    _write_set(job, folder, events=tuple(events), stations=("hypodd-stations", "station.dat"))
+
+
+def _differential_times(job: _Job, kind: str) -> Iterator[str]:
+    if not (rows := job.holdings.differential_times(kind)):
+        raise UnfitError(f"no {kind} times were imported for its events.")
+    return hypodd.differential_times(job.numbered, rows, kind)
+
+
+def _nonlinloc(job: _Job, folder: Path) -> None:
+    if "models" in job.run.tables:
+        cubes = export_speeds.cubes(job.catalog, job.run, job.whole, job.options.spacing_km)
+        for number, wave in enumerate("PS"):
+            _write_lines(nonlinloc.header(cubes), folder / f"model.{wave}.mod.hdr")
+            (folder / f"model.{wave}.mod.buf").write_bytes(nonlinloc.buffer(cubes, number))
+        _write_lines(nonlinloc.control(cubes), folder / "grid.in")
+    else:
+        log.warning("%s has no model, so there are no grids.", job.run.id)
+    parts = {"events": ("nonlinloc-obs", "picks.obs")}
+    _write_set(job, folder, **parts, stations=("nonlinloc-stations", "stations.in"))
+
+
+def _sac(job: _Job, target: Path) -> None:
+    """Write every correlation into a folder, or the only one to a file."""
+    source = job.catalog.written(job.run, "correlations")
+    ends = job.catalog.query(
+        f"SELECT DISTINCT unnest([station_a, station_b]) AS name FROM {source}"
+    )
+    longitude, latitude = station_places(job.catalog, ends["name"])
+    places = dict(zip(ends["name"], zip(longitude, latitude, strict=True), strict=True))
+    uses: Counter[str] = Counter()
+    with job.catalog.cursor(f"FROM {source}") as cursor:
+        names = [column[0] for column in cursor.description]
+        for values in iter(cursor.fetchone, None):
+            row = dict(zip(names, values, strict=True))
+            stem = sac.file_stem(row)
+            uses[key := stem.lower()] += 1  # Some file systems ignore case.
+            name = f"{stem}.sac" if uses[key] == 1 else f"{stem}_{uses[key]}.sac"
+            sac.write_correlation(row, places, target / name if target.is_dir() else target)
+
+
+def _csv(job: _Job, path: Path) -> None:
+    table = job.table()
+    if "depth_top_km" in table.column_names and len(table) and is_linear(job.catalog, job.run):
+        # This heading is how an import tells nodes from layers.
+        table = table.rename_columns({"depth_top_km": "depth_km"})
+    tables.write_csv(table, path)
+
+
+def _xyz(job: _Job) -> Iterator[str]:
+    if "models" in job.run.tables and job.options.table is None:
+        return grids.xyz(job.model())
+    return tables.points(job.table(placed=True))
+
+
+def _vtk(job: _Job, path: Path) -> None:
+    is_xml = Path(job.options.output).suffix.lower() == ".vts"
+    (grids.write_vts if is_xml else grids.write_vtk)(job.model(), path)
+
+
+def _stationxml(job: _Job, path: Path) -> None:
+    if not job.whole.stations:
+        raise UnfitError("it has no stations.")
+    stationxml.inventory(job.whole.stations).write(str(path), "STATIONXML")
+
+
+_OF_EVENTS: dict[str, Callable[[_Job], Iterator[str]]] = {
+    "quakeml": lambda job: quakeml.events(job.whole),
+    "nordic": lambda job: nordic.events(job.whole),
+    "velest-phases": lambda job: velest.phases(job.coded),
+    "hypodd-phases": lambda job: hypodd.phases(job.numbered),
+    "hypodd-events": lambda job: hypodd.events(job.numbered),
+    "hypodd-cc": lambda job: _differential_times(job, "correlation"),
+    "hypodd-ct": lambda job: _differential_times(job, "catalog"),
+    "lotos-rays": lambda job: lotos.rays(job.coded),
+    "nonlinloc-obs": lambda job: nonlinloc.observations(job.coded),
+}
+_TEXT: dict[str, Callable[[_Job], Iterator[str]]] = {
+    "velest-stations": lambda job: velest.stations(job.coded),
+    "velest-model": lambda job: velest.model(
+        export_speeds.layers(job.catalog, job.run), job.run.id
+    ),
+    "hypodd-stations": lambda job: hypodd.stations(job.coded),
+    "lotos-stations": lambda job: lotos.stations(job.coded),
+    "lotos-model": lambda job: lotos.model(export_speeds.nodes(job.catalog, job.run)),
+    "nonlinloc-stations": lambda job: nonlinloc.stations(job.coded),
+    "geojson": lambda job: tables.geojson(job.table(placed=True)),
+    "xyz": _xyz,
+}
+_BINARY: dict[str, Callable[[_Job, Path], None]] = {
+    "netcdf": lambda job, path: emc.write_netcdf(job.model(), path),
+    "parquet": lambda job, path: tables.write_parquet(job.table(), path),
+    "csv": _csv,
+    "sac": _sac,
+    "stationxml": _stationxml,
+    "vtk": _vtk,
+}
+_FOLDERS = {
+    "velest": _velest,
+    "hypodd": _hypodd,
+    "lotos": _lotos,
+    "nonlinloc": _nonlinloc,
+    "sac": _sac,
+}
