@@ -151,13 +151,12 @@ def _picks(line: Line, card: str, version: _Version) -> list[tuple[str, str, int
         ("P", version.p_remark, rest[:5]),
         ("S", version.s_remark, card[version.s_remark - 5 : version.s_remark]),
     ):
-        weight = coded_weight(line, card[at + 3])
-        seconds = line.optional(text, "second", 2)
-        has_remark = not card[at : at + 2].isspace()
-        if seconds is not None and _is_time(seconds, has_remark, weight):
-            picks.append(
-                (station, phase, start + line.microseconds(str(seconds), "second"), weight, network)
-            )
+        if (seconds := line.optional(text, "second", 2)) is None:
+            continue
+        weight, has_remark = coded_weight(line, card[at + 3]), not card[at : at + 2].isspace()
+        if _is_time(seconds, has_remark, weight):
+            time = start + line.microseconds(str(seconds), "second")
+            picks.append((station, phase, time, weight, network))
     return picks
 
 

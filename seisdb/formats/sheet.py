@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ from seisdb.arrays import Flags, Floats
 from seisdb.columns import TIME, Coded, encode, to_arrow, to_numpy
 from seisdb.errors import FileError
 from seisdb.formats.headers import Header
+from seisdb.formats.line import SWAPPED
 from seisdb.formats.source import Rejected, is_number
 from seisdb.formats.spellings import ORDERS, read_angle, read_time
 
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a", "-", "--", "<na>"}
 _NO_TIME = np.iinfo(np.int64).min
 _TIME_TYPES = [pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in (None, "UTC")]
+_SHORT_DATE = re.compile(r"\d\d?[-/. ]{1,2}\d\d?[-/. ]{1,2}(\d{4}|\d\d?)", re.ASCII)
 _SIDES = {"latitude": "NS", "longitude": "EW"}
 Places = Callable[[Sequence[int]], Iterator[tuple[int, str]]]
 
@@ -162,10 +165,8 @@ class Sheet:
             text = text.replace(",", ".")
         if is_number(text):
             return float(text)
-        if sides := _SIDES.get(name.rpartition("_")[2]):
-            return read_angle(
-                text, sides[:] if not self.reading.swap_lat_lon else "NSEW".replace(sides, "")
-            )
+        if (what := name.rpartition("_")[2]) in _SIDES:
+            return read_angle(text, _SIDES[SWAPPED[what] if self.reading.swap_lat_lon else what])
         raise ValueError(text)
 
     def _times_by_arrow(self, name: str) -> Any:
@@ -185,8 +186,8 @@ class Sheet:
     def _date_order(self, name: str, text: Coded) -> str | None:
         """Find the one order of day, month and year that makes dates of the most values."""
         dates = {found[0] for label in text.labels if (found := _SHORT_DATE.match(label))}
-        readings = {order: {} for order in ORDERS}  # type: dict[str, dict[str, int]]
-        for order, date in ((order, date) for order in ORDERS for date in sorted(dates)):
+        readings: dict[str, dict[str, int]] = {order: {} for order in ORDERS}
+        for order, date in product(ORDERS, dates):
             with suppress(ValueError):
                 readings[order][date] = read_time(date, order)
         most = max(map(len, readings.values()))
@@ -198,9 +199,6 @@ class Sheet:
             cause = f'the order of day and month in "{date}" is ambiguous. Add {choices}.'
             raise self.error(int(np.argmax(text.codes == code)), cause)
         return first if most else None
-
-
-_SHORT_DATE = re.compile(r"\d\d?[-/. ]{1,2}\d\d?[-/. ]{1,2}(\d{4}|\d\d?)", re.ASCII)
 
 
 def relabelled(column: Coded, change: Callable[[str], str]) -> Coded:

@@ -27,7 +27,7 @@ _FIRSTS = f"""
     FROM ({_SITED}) JOIN waves USING (phase) WHERE weight > 0 GROUP BY ALL
 """
 _RAYS = f"""
-    SELECT firsts.*, source_id, origin.time AS origin_time, depth_km,
+    SELECT firsts.*, source_id, origin.time AS origin_time,
         sqrt(
             great_circle_km(origin.latitude, origin.longitude, place.latitude, place.longitude) ** 2
             + (coalesce(depth_km, 0) + coalesce(elevation_m, 0) / 1000) ** 2
