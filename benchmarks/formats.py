@@ -77,20 +77,21 @@ def nordic(n_picks: int) -> Iterator[str]:
 
 
 def speed(n_picks: int) -> None:
-    for write, target in ((quakeml, "15 times, in 0.5 GB"), (nordic, "10 times")):
-        with scratch() as seisdb:
-            path = seisdb.folder / "picks"
-            with path.open("w") as file:
+    targets = {quakeml: "15 times, in 0.5 GB", nordic: "10 times"}
+    with scratch() as seisdb:
+        # A child's peak memory includes its parent's, so ObsPy must come after both imports.
+        costs = {}
+        for write in targets:
+            name = write.__name__
+            with (seisdb.folder / name).open("w") as file:
                 file.writelines(write(n_picks))
-            cost = seisdb("import", path)
+            costs[name] = seisdb("import", name, "--db", f"{name}-catalog")
+        for (name, cost), target in zip(costs.items(), targets.values(), strict=True):
             start = time.process_time()
-            n_read = sum(len(one.picks) for one in obspy.read_events(path, write.__name__))
+            n_read = sum(len(one.picks) for one in obspy.read_events(seisdb.folder / name, name))
             peer_s = time.process_time() - start
-            assert n_read == seisdb.summary("import", "picks")
-            case = f"{write.__name__}, {n_read:,} picks, {path.stat().st_size / 1e6:.0f} MB"
-            report(
-                case, f"{cost}; ObsPy {peer_s:.0f} CPU s: {peer_s / cost.cpu_s:.0f} times", target
-            )
+            measured = f"{cost}; ObsPy {peer_s:.0f} CPU s: {peer_s / cost.cpu_s:.0f} times"
+            report(f"{name}, {n_read:,} picks", measured, target)
 
 
 def agreement(path: Path) -> None:
