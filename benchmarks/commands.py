@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,3 +70,12 @@ def scratch() -> Iterator[Bench]:
 
 def report(case: str, measured: object, target: str = "") -> None:
     print(f"{case:<62} {measured}{target and f'   [target: {target}]'}", flush=True)
+
+
+def run_cases(cases: Mapping[str, Callable[[Bench], None]]) -> None:
+    """Run the cases named on the command line, or all, each in a catalog of its own."""
+    if unknown := set(sys.argv[1:]) - set(cases):
+        sys.exit(f"No case {', '.join(unknown)}. The cases are {', '.join(cases)}.")
+    for name in sys.argv[1:] or cases:
+        with scratch() as bench:
+            cases[name](bench)

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from commands import DATA, Bench, report, scratch
+from commands import DATA, Bench, report, run_cases
 
 # isort: split
 from moho import Moho
@@ -121,11 +121,5 @@ def puna(seisdb: Bench) -> None:
         report(f"Puna, {name}: held-out RMS, mean", f"{fit[0]} s, {fit[1]} s; {cost}", target)
 
 
-CASES = {case.__name__: case for case in (searches, accuracy, dip, puna)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(CASES):
-        sys.exit(f"No case {', '.join(unknown)}. The cases are {', '.join(CASES)}.")
-    for name in sys.argv[1:] or CASES:
-        with scratch() as bench:
-            CASES[name](bench)
+    run_cases({case.__name__: case for case in (searches, accuracy, dip, puna)})

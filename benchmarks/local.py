@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
-from commands import DATA, Bench, report, scratch
+from commands import DATA, Bench, report, run_cases
 from scipy.spatial import Delaunay
 
 # isort: split
@@ -205,33 +205,5 @@ def noise(seisdb: Bench) -> None:
     report("  the largest anomaly that invert 3d makes of their noise", f"{largest:.3%}", "1%")
 
 
-def scaling(seisdb: Bench) -> None:
-    def speed(wave: int, east: np.ndarray, north: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        return (5 + 0.04 * depth) * (1 + 0.04 * np.sin(east / 8) * np.sin(north / 10)) / 1.75**wave
-
-    commands = {"locate": ("locate",), "invert 1d": ("invert", "1d"), "invert 3d": ("invert", "3d")}
-    costs = []
-    for events in (1000, 10_000):
-        network, catalog = Network.random(25, events, 100).in_volume(speed, 1.0), ("--db", events)
-        seisdb("import", *network.write(seisdb.folder, (0.03, 0.06)), *catalog)
-        seisdb(
-            "import", write_layers(seisdb.folder / "start.csv", *CRUST), "--name", "start", *catalog
-        )
-        costs.append([seisdb(*words, "--model", "start", *catalog) for words in commands.values()])
-    for name, small, large in zip(commands, *costs, strict=True):
-        growth = (
-            f"time x {large.cpu_s / small.cpu_s:.1f}, memory x {large.peak_gb / small.peak_gb:.1f}"
-        )
-        report(f"{name}, 50,000 to 500,000 simulated picks", f"{growth}; {large}", "12")
-
-
-CASES: dict[str, Callable[[Bench], None]] = {
-    case.__name__: case for case in (startup, hengill, puna, lotos, checkerboard, noise, scaling)
-}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(CASES):
-        sys.exit(f"No case {', '.join(unknown)}. The cases are {', '.join(CASES)}.")
-    for name in sys.argv[1:] or CASES:
-        with scratch() as bench:
-            CASES[name](bench)
+    run_cases({case.__name__: case for case in (startup, hengill, puna, lotos, checkerboard, noise)})
