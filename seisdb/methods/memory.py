@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seisdb.errors import SeisdbError
 
-BYTES_PER_PICK = 600  # at the peak of a location or an inversion, as benchmarks/scale.py measures
+BYTES_PER_PICK = 650  # at the peak of a location or an inversion, as benchmarks/scale.py measures
 _GROUPS = Path("/sys/fs/cgroup")
 
 

@@ -40,18 +40,18 @@ class Minimum1D:
         return self.setup.problem(self.structure)
 
     def solve(self, hypocentres: Floats, iterations: int, quiet: bool = False) -> Inversion[Fit]:
-        problem, settings = (
-            self.problem(),
-            Settings(iterations, _TOLERANCE, direct=True, quiet=quiet),
-        )
-        start = problem.begin(hypocentres)
-        inversion = Inversion(problem, start, self.setup.weights(), settings)
+        problem = self.problem()
+        settings = Settings(iterations, _TOLERANCE, direct=True, quiet=quiet)
+        # No state gets a name here: each is as large as the picks, and must be free to go.
+        inversion = Inversion(problem, problem.begin(hypocentres), self.setup.weights(), settings)
         if self.structure.waves and iterations >= _ROUGHLY.iterations:
             inversion.record()
-            scout = self._sample()._scout(start.hypocentres, quiet)
+            placed = inversion.state.hypocentres
+            scout = self._sample()._scout(placed, quiet)
             problem = self.setup.problem(_structure(scout))
-            state = _carry_over(scout, problem, start.hypocentres)
-            inversion = inversion.continued(problem, state, inversion.weights)
+            inversion = inversion.continued(
+                problem, _carry_over(scout, problem, placed), inversion.weights
+            )
             inversion.caution = _NEAR_THE_FLOOR
         inversion.run(problem.search)
         _release_unsampled(inversion)

@@ -68,6 +68,36 @@ def mislocation(seisdb, network, run="tomo"):
     return np.median(np.linalg.norm(network.errors(seisdb.catalog, run)[1], axis=1))
 
 
+def test_holding_a_third_of_the_derivatives_leads_to_the_model_of_all_the_picks(
+    seisdb, crust, two_blobs, monkeypatch
+):
+    load(crust, two_blobs)
+    given = "--spacing-km", 8, "--damping", 10, "--smoothing", 60
+    monkeypatch.setattr("seisdb.workflows.tomography._TOLERANCE", 1e-3)
+    whole = image(seisdb, *given)
+    monkeypatch.setattr("seisdb.methods.engine.derivatives.MOST_HELD", 1300)
+    monkeypatch.setattr("seisdb.methods.engine.derivatives._BLOCK", 1500)
+    sampled = image(seisdb, *given)
+    change, other = (np.log(rows["value"] / rows["reference"]) for rows in (whole, sampled))
+    assert np.linalg.norm(other - change) < 0.1 * np.linalg.norm(change)
+    assert sampled["n_rays"].sum() == pytest.approx(whole["n_rays"].sum(), rel=0.01)
+    assert np.nanmedian(sampled["standard_error"] / whole["standard_error"]) == pytest.approx(1, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words", "way_out"),
+    [(1e6, "locate", "than these 3,840 picks"), (1e9, "invert 3d --spacing-km 0.2", "--spacing-km")],
+)
+def test_a_job_that_cannot_fit_is_refused_with_its_estimate(
+    seisdb, crust, two_blobs, monkeypatch, limit, words, way_out
+):
+    load(crust, two_blobs)
+    monkeypatch.setattr("seisdb.methods.memory._group_limits", lambda: [limit])
+    message = seisdb.error(*words.split())
+    assert "This needs about" in message
+    assert way_out in message
+
+
 def test_two_bodies_and_the_hypocentres_come_back_with_no_option(seisdb, crust, two_blobs):
     load(crust, two_blobs, origins=False)
     nodes = image(seisdb, "--holdout", 0.1)

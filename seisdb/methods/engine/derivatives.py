@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from seisdb.arrays import Flags, Floats, Integers
+from seisdb.arrays import Flags, Floats
 from seisdb.methods.engine.linear import with_values
 from seisdb.methods.engine.local import Elimination, Local
 from seisdb.methods.engine.weights import Weights, draw_lots
@@ -91,19 +91,14 @@ def _pass_over(
     weight, fitted = weights.robust(residual), ~weights.data.held_out
     pull = weight * Elimination(local, weight).remainder(np.nan_to_num(residual))
     parts, sums = [], np.zeros((4, 1))
-    for run in _blocks(local.offsets):
+    for groups in local.runs(_BLOCK):
+        run = slice(*local.offsets[[groups.start, groups.stop]].tolist())
         block = rows.of_rows(run)
         downhill = block.T @ pull[run].astype(block.dtype)
         curvature = with_values(block, block.data**2).T @ weight[run].astype(block.dtype)
         sums = sums + np.array([downhill, curvature, *_coverage(block, fitted[run])], float)
         parts.append(block[kept[run]])
     return sparse.vstack(parts, format="csr"), Totals(*sums)
-
-
-def _blocks(offsets: Integers) -> list[slice]:
-    starts = offsets[np.searchsorted(offsets, np.arange(0, offsets[-1], _BLOCK))]
-    edges = np.unique(np.append(starts, offsets[-1])).tolist()
-    return list(map(slice, edges, edges[1:]))
 
 
 def _coverage(matrix: sparse.csr_array, fitted: Flags) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from seisdb.methods.parallel import slices, spread
 from solvers_cython.normal import LANES, normal_matrix, normal_product
 
 _ENTRIES_PER_TASK = 2_000_000
+_ROWS_PER_TASK = 50_000
 _MOST_STEPS = 400
 
 
@@ -35,7 +36,7 @@ class System:
             root.astype(self.dtype),
         )
         self._offsets = local.offsets.astype(np.int64)
-        self._basis = (self.elimination.lever * root[:, None]).astype(self.dtype)
+        self._basis = (self.elimination.lever * root[:, None]).astype(self.dtype, copy=False)
 
     def reweighted(self, weight: Floats) -> "System":
         return type(self)(self.matrix, weight, self.local)
@@ -51,8 +52,11 @@ class System:
     @cached_property
     def curvature(self) -> Floats:
         """The diagonal of Gᵀ W G, which bounds that of N."""
-        squares = with_values(self.matrix, self.matrix.data**2)
-        return (squares.T @ self.weight.astype(self.dtype)).astype(float, copy=False)
+        total = np.zeros(self.matrix.shape[1])
+        for run in slices(len(self.weight), 20 * _ROWS_PER_TASK):  # so that the squares are few
+            rows = self.matrix if run.stop - run.start == len(self.weight) else self.matrix[run]
+            total += with_values(rows, rows.data**2).T @ self.weight[run].astype(self.dtype)
+        return total
 
     def solve(
         self, penalty: Penalty, strengths: Sequence[Strength], sides: Floats, tolerance: float
@@ -66,7 +70,7 @@ class DirectSystem(System):
 
     @cached_property
     def normal(self) -> Floats:
-        runs = slices(self._offsets.size - 1, 2048)
+        runs = self.local.runs(_ROWS_PER_TASK)
         normal = np.zeros((self.matrix.shape[1],) * 2)
         for batch in slices(len(runs), 8):  # a few at a time, since each returns a whole matrix
             normal += sum(spread(self._normal_of, runs[batch]))

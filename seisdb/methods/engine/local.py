@@ -36,6 +36,12 @@ class Local:
     def group(self) -> Integers:
         return np.repeat(np.arange(self.offsets.size - 1), np.diff(self.offsets))
 
+    def runs(self, rows: int) -> list[slice]:
+        """Cut the groups into runs of about this many rows."""
+        starts = np.searchsorted(self.offsets, np.arange(0, max(self.offsets[-1], 1), rows))
+        edges = np.unique(np.append(starts, self.offsets.size - 1)).tolist()
+        return list(map(slice, edges, edges[1:]))
+
     def take(self, groups: Flags) -> "Local":
         offsets = np.append(0, np.cumsum(np.diff(self.offsets)[groups]))
         rows = self.jacobian[groups[self.group]]
