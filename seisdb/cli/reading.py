@@ -8,16 +8,15 @@ from seisdb.errors import SeisdbError
 from seisdb.options.catalog import Query, Sql
 from seisdb.options.history import Runs, Show
 from seisdb.store.catalog import Catalog
-from seisdb.store.views import records_sql
 
 _REMARKS = ("note", "rerun_of")
 
 
 def runs(catalog: Catalog, options: Runs) -> None:
     """List the runs."""
-    from seisdb.workflows.history import COLUMNS, list_runs
+    from seisdb.workflows.history import runs_sql
 
-    write_result(catalog, records_sql(COLUMNS, list_runs(catalog, options)), {}, options)
+    write_result(catalog, runs_sql(catalog, options), {}, options)
 
 
 def sql(catalog: Catalog, options: Sql) -> None:

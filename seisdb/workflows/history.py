@@ -7,16 +7,21 @@ from typing import Any
 from seisdb.options.history import Runs
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import Run
+from seisdb.store.views import records_sql
 
-COLUMNS = {
+_COLUMNS = {
     **{"run_id": "VARCHAR", "kind": "VARCHAR", "created_at": "TIMESTAMP", "seconds": "DOUBLE"},
     **{"inputs": "VARCHAR", "rms": "DOUBLE", "held_out_rms": "DOUBLE", "note": "VARCHAR"},
 }
 _SORTED_BY = {"created": "created_at", "misfit": "rms", "held-out": "held_out_rms"}
 
 
-def list_runs(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
-    """One row of `COLUMNS` for each run that passes. Runs that lack the sort's key come last."""
+def runs_sql(catalog: Catalog, options: Runs) -> str:
+    """A query for the runs that pass. Those that lack the sort's key come last."""
+    return records_sql(_COLUMNS, _listed(catalog, options))
+
+
+def _listed(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
     kinds = [f"{kind.replace(' ', '-')}-" for kind in options.kind] or [""]
     runs = [
         run

@@ -54,6 +54,18 @@ def rerun(catalog: Catalog, options: Rerun) -> Run:
     return again
 
 
+def as_settings(run: Run, changes: Changes) -> tuple[str, ...]:
+    """Python's values as those of --set. A list is a sweep, unless the option takes one."""
+    known, settings = _recipe(run).declared if changes else {}, []
+    for key, given in changes.items():
+        takes_list = key in known and known[key].is_tuple
+        nested = isinstance(given, list) and any(isinstance(one, list) for one in given)
+        for value in given if nested or (isinstance(given, list) and not takes_list) else [given]:
+            items = value if isinstance(value, list) else [] if value is None else [value]
+            settings.append(f"{key}={','.join(map(str, items))}")
+    return tuple(settings)
+
+
 def _recipe(run: Run) -> Recipe:
     recipe = Recipe.of(run)
     if recipe and recipe.repeatable:
