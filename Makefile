@@ -3,7 +3,7 @@ BIN := .venv/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint package
 
 install: .venv/installed
 
@@ -24,3 +24,6 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/lint-imports
+
+package:
+	PYTHON=$(PYTHON) .ci/package

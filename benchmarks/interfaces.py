@@ -1,6 +1,5 @@
 """Two-point rays and inversions for interfaces: python benchmarks/interfaces.py [CASE...]"""
 
-import sys
 import time
 from dataclasses import replace
 

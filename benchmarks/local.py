@@ -5,9 +5,6 @@
 The real data sets must be in ../shared/data. See docs/benchmarks.md for the results.
 """
 
-import sys
-from collections.abc import Callable
-
 import numpy as np
 from commands import DATA, Bench, report, run_cases
 from scipy.spatial import Delaunay
@@ -206,4 +203,6 @@ def noise(seisdb: Bench) -> None:
 
 
 if __name__ == "__main__":
-    run_cases({case.__name__: case for case in (startup, hengill, puna, lotos, checkerboard, noise)})
+    run_cases(
+        {case.__name__: case for case in (startup, hengill, puna, lotos, checkerboard, noise)}
+    )

@@ -73,7 +73,12 @@ def cluster(seisdb: Bench) -> None:
     load(seisdb, 200_000)
     seisdb("locate", "--name", "located")
     jobs = {
-        "a sweep of 8 locations": ["rerun", "located", "--set", f"max-distance={json.dumps([*range(60, 140, 10)])}"],
+        "a sweep of 8 locations": [
+            "rerun",
+            "located",
+            "--set",
+            f"max-distance={json.dumps([*range(60, 140, 10)])}",
+        ],
         "an ensemble of 6": ["invert", "1d", "--model", "start", "--ensemble", 5],
         "one locate": ["locate", "--model", "start"],
     }
@@ -83,7 +88,9 @@ def cluster(seisdb: Bench) -> None:
             dask.add_workers("import seisdb.workflows.ensemble\n")
             costs.append([seisdb(*words, "--scheduler", dask.address) for words in jobs.values()])
     for name, one, two in zip(jobs, *costs, strict=True):
-        gain = f"{one.wall_s / two.wall_s:.2f} times as fast: {one.wall_s:.0f} to {two.wall_s:.0f} s"
+        gain = (
+            f"{one.wall_s / two.wall_s:.2f} times as fast: {one.wall_s:.0f} to {two.wall_s:.0f} s"
+        )
         report(f"200,000 picks, {name}, from 1 worker to 2", gain, "1.6 on a large job")
 
 

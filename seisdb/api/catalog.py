@@ -100,7 +100,11 @@ class Catalog:
         """
         from seisdb.workflows.rerun import as_settings
 
-        own = {key: changes.pop(key) for key in ("name", "note", "threads", "scheduler") if key in changes}
+        own = {
+            key: changes.pop(key)
+            for key in ("name", "note", "threads", "scheduler")
+            if key in changes
+        }
         record = self._store().run(str(run))
         settings = as_settings(record, {key: plain(value) for key, value in changes.items()})
         return _rerun(self, run=record.id, set=settings, **own)
@@ -148,7 +152,7 @@ class Catalog:
         return data_frame(store.arrow(chosen.sql, values))
 
     def compare(self, *runs: Run | str) -> dict[str, pd.DataFrame]:
-        """Each part of `seisdb compare --format json` as a frame. The first run is the reference."""
+        """Each part of `seisdb compare --format json` as a frame. Changes are from the first."""
         import pandas as pd
 
         from seisdb.workflows.compare import compare_runs

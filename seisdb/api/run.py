@@ -103,7 +103,9 @@ def data_frame(table: Any) -> pd.DataFrame:
 
     def kind_of(field: Any) -> Any:
         whole = pa.types.is_decimal(field.type) and field.type.scale == 0
-        return pa.int64() if whole else pa.float64() if pa.types.is_decimal(field.type) else field.type
+        return (
+            pa.int64() if whole else pa.float64() if pa.types.is_decimal(field.type) else field.type
+        )
 
     table = table.cast(pa.schema([(field.name, kind_of(field)) for field in table.schema]))
     frame = table.to_pandas(integer_object_nulls=True)

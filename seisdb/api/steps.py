@@ -19,7 +19,9 @@ Chosen = TypeVar("Chosen", bound=Options)
 _COMMANDS = {" ".join(words): command for words, command in leaves()}
 
 
-def step(words: str, options: Callable[Given, Options]) -> Callable[Concatenate[Catalog, Given], Run]:
+def step(
+    words: str, options: Callable[Given, Options]
+) -> Callable[Concatenate[Catalog, Given], Run]:
     """The method for a command that writes a run. Type checkers see the options' own signature."""
     kind: Any = options
     command, declared = _COMMANDS[words], declarations(kind)

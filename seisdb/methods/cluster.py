@@ -132,7 +132,7 @@ def _pickled(value: Any) -> bytes:
 
 
 def do_batch(shared: bytes, batch: bytes) -> bytes:
-    """On a worker: the results, or a plain error. One that dask cannot pickle would hang the job."""
+    """On a worker: the results, or a plain error. One that dask can't pickle hangs the job."""
     try:
         (work, items), common = pickle.loads(batch), pickle.loads(shared)
         with threads(1):

@@ -25,7 +25,7 @@ def test_the_public_names_are_the_commands_and_a_few_more():
 
 
 def test_a_method_gives_the_tables_of_its_command(catalog, checksums):
-    run = catalog.locate(name="located", holdout=0.2, note="again")
+    run = catalog.locate(model="min1d", terms="min1d", name="located", holdout=0.2, note="again")
     assert (run.id, run.kind, run.inputs["model"]) == ("located@2", "locate", ["min1d@1"])
     assert checksums("located@2") == checksums("located@1")
     assert catalog["located"] == run
@@ -39,7 +39,9 @@ def test_a_method_gives_the_tables_of_its_command(catalog, checksums):
 def test_frames_keep_ids_exact_and_parameters_as_values(catalog):
     residuals, picks = catalog["tomo"].table("residuals"), catalog.sql("FROM picks")
     assert set(residuals["datum_id"]) == set(picks["pick_id"])
-    rows = catalog.sql("SELECT unnest([$id, NULL]) AS id, $text AS text, 0.5 AS x", id=2**62 + 1, text="';")
+    rows = catalog.sql(
+        "SELECT unnest([$id, NULL]) AS id, $text AS text, 0.5 AS x", id=2**62 + 1, text="';"
+    )
     assert (rows["id"][0], rows["text"][0], rows["x"].dtype) == (2**62 + 1, "';", float)
     assert catalog.query("depth_histogram", run=catalog["tomo"], step_km=99)["n_events"].sum() == 40
     assert len(catalog["tomo"].table("relocations")) == 40
@@ -48,7 +50,9 @@ def test_frames_keep_ids_exact_and_parameters_as_values(catalog):
 def test_a_list_makes_a_sweep_unless_the_option_takes_one(catalog):
     single = catalog.rerun("good", event_type=None, min_picks=3)
     assert single.parameters["min_picks"] == 3
-    members = catalog.rerun("good", max_depth=np.array([8, 99]), name="depths").table("sweep_members")
+    members = catalog.rerun("good", max_depth=np.array([8, 99]), name="depths").table(
+        "sweep_members"
+    )
     assert [catalog[one].parameters["max_depth"] for one in members["member_run_id"]] == [8, 99]
     assert catalog.rerun("min1d", solve=["vp", "hypocentres"], iterations=1).kind == "invert-1d"
 

@@ -42,11 +42,15 @@ def test_workers_give_the_local_results_and_must_run_this_seisdb(study, checksum
             for cached in study.folder.glob("cache/noise/*/*"):
                 cached.unlink()
             study(*command.split(), "--name", f"near-{name}")
-            assert all(checksums(f"far-{name}{one}") == checksums(f"near-{name}{one}") for one in runs)
+            assert all(
+                checksums(f"far-{name}{one}") == checksums(f"near-{name}{one}") for one in runs
+            )
         assert doomed.poll() == -9
 
         cluster.add_workers("import seisdb\nseisdb.__version__ = '0.0.1'")
-        assert "has seisdb 0.0.1, but this is" in study.error("locate", "--scheduler", cluster.address)
+        assert "has seisdb 0.0.1, but this is" in study.error(
+            "locate", "--scheduler", cluster.address
+        )
 
 
 @pytest.mark.parametrize("form", ["tcp://127.0.0.1:{port}", "nonsense://127.0.0.1:{port}"])
@@ -55,4 +59,6 @@ def test_a_scheduler_that_does_not_answer_is_named(study, monkeypatch, form):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = form.format(port=silent.getsockname()[1])
-        assert f"No dask scheduler answers at {address}" in study.error("locate", "--scheduler", address)
+        assert f"No dask scheduler answers at {address}" in study.error(
+            "locate", "--scheduler", address
+        )

@@ -81,12 +81,17 @@ def test_holding_a_third_of_the_derivatives_leads_to_the_model_of_all_the_picks(
     change, other = (np.log(rows["value"] / rows["reference"]) for rows in (whole, sampled))
     assert np.linalg.norm(other - change) < 0.1 * np.linalg.norm(change)
     assert sampled["n_rays"].sum() == pytest.approx(whole["n_rays"].sum(), rel=0.01)
-    assert np.nanmedian(sampled["standard_error"] / whole["standard_error"]) == pytest.approx(1, 0.1)
+    assert np.nanmedian(sampled["standard_error"] / whole["standard_error"]) == pytest.approx(
+        1, 0.1
+    )
 
 
 @pytest.mark.parametrize(
     ("limit", "words", "way_out"),
-    [(1e6, "locate", "than these 3,840 picks"), (1e9, "invert 3d --spacing-km 0.2", "--spacing-km")],
+    [
+        (1e6, "locate", "than these 3,840 picks"),
+        (1e9, "invert 3d --spacing-km 0.2", "--spacing-km"),
+    ],
 )
 def test_a_job_that_cannot_fit_is_refused_with_its_estimate(
     seisdb, crust, two_blobs, monkeypatch, limit, words, way_out
