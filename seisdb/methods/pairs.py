@@ -10,12 +10,14 @@ from scipy.sparse.csgraph import connected_components
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.geometry import compass, to_surface
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
+from seisdb.methods.memory import require_memory
 from seisdb.methods.parallel import slices
 
 CORRELATION, CATALOG = range(2)
 KINDS = ("correlation", "catalog")
 FEWEST_RAYS, FEWEST_SITES = 4, 3  # to fix a hypocentre and an origin time
 _STRONG_LINK = 8  # shared picks: one for each unknown of the two events
+_BYTES_PER_TIME = 400  # at the peak of a relocation
 _FAR_RANKS = (4, 8, 16)  # in units of the number of neighbours
 
 
@@ -156,6 +158,9 @@ def pair_picks(
     table = sparse.csr_array((rows + 1, (arrivals.event[rows], ray[rows])), shape)
     picked = table.astype(bool)
     first, second = _partners(picked, positions_km(hypocentres), seeking, neighbours, reach_km)
+    counts = np.diff(picked.indptr)
+    times = int(np.minimum(counts[first], counts[second]).sum())  # at most; about half are shared
+    require_memory(_BYTES_PER_TIME * times / 2, "Lower --neighbours, or select fewer events.")
     return (table[first] * picked[second]).data - 1, (table[second] * picked[first]).data - 1
 
 

@@ -1,5 +1,6 @@
 """Reduce incoming rows to those that the catalog does not already hold."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Changes(NamedTuple):
     rows: pa.Table
     read: int
     changed: int
+    held_by: Sequence[str] = ()  # the imports that hold the rest, and so must not be removed
 
 
 def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
@@ -59,7 +61,22 @@ def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
         {"imports": imports},
         incoming=_numbered(rows),
     )
-    return Changes(fresh.select(names), rows.num_rows, int(to_numpy(fresh["replaces"]).sum()))
+    held_by = _holders(catalog, name, rows, imports) if fresh.num_rows < rows.num_rows else []
+    replaced = int(to_numpy(fresh["replaces"]).sum())
+    return Changes(fresh.select(names), rows.num_rows, replaced, held_by)
+
+
+def _holders(catalog: Catalog, name: str, rows: pa.Table, imports: list[str]) -> list[str]:
+    """The imports that have rows with these rows' keys."""
+    if len(imports) == 1:
+        return imports
+    key = TABLES[name].key
+    same = " AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in key)
+    found = catalog.query(
+        f"SELECT DISTINCT run_id FROM {name} AS old SEMI JOIN incoming AS new ON {same}",
+        incoming=rows.select(key),
+    )
+    return [one for one in imports if one in set(found["run_id"])]
 
 
 def _changed_files(catalog: Catalog, rows: pa.Table) -> Changes:
@@ -76,7 +93,11 @@ def _changed_files(catalog: Catalog, rows: pa.Table) -> Changes:
         incoming=rows,
     )
     replaced = int(to_numpy(fresh["replaces"]).sum())
-    return Changes(fresh.select(rows.column_names), rows.num_rows, replaced)
+    imports = [run.id for run in catalog.runs("waveforms")]
+    held_by = (
+        _holders(catalog, "waveforms", rows, imports) if fresh.num_rows < rows.num_rows else []
+    )
+    return Changes(fresh.select(rows.column_names), rows.num_rows, replaced, held_by)
 
 
 def _concatenated(parts: list[pa.Table]) -> pa.Table:

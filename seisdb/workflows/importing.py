@@ -62,7 +62,8 @@ def import_objects(catalog: Catalog, options: Import, objects: Sequence[Any]) ->
             "replaces": [name for name, change in changes.items() if change.changed],
             "imports_seen": sum(run.kind == IMPORT for run in catalog.runs()),
         }
-        return catalog.commit(IMPORT, options.name, options, {}, tables, summary, notes)
+        inputs = {"data": sorted({one for change in changes.values() for one in change.held_by})}
+        return catalog.commit(IMPORT, options.name, options, inputs, tables, summary, notes)
 
 
 def _gather_rows(catalog: Catalog, files: list[File], options: Import) -> dict[str, list[pa.Table]]:

@@ -165,6 +165,16 @@ def test_rm_names_what_depends_on_a_run_and_never_frees_its_id(old):
     assert old("select", "--name", "good").stdout.startswith("good@2")
 
 
+def test_an_import_needs_those_that_already_held_its_rows(seisdb, write):
+    for name, codes in {"first": "A", "other": "B", "second": "AC"}.items():
+        seisdb(
+            "import", write(name, "".join(f"{code} 1.5 2.5\n" for code in codes)), "--name", name
+        )
+    assert "depend on first@1: second@1" in seisdb.error("rm", "first")
+    seisdb("rm", "other")
+    assert seisdb.rows("SELECT station FROM stations ORDER BY 1") == [("A",), ("C",)]
+
+
 def test_a_run_and_the_removal_of_its_input_cannot_both_succeed(tmp_path, monkeypatch):
     commit(tmp_path, "start")
     publish = committing._publish
