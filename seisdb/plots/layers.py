@@ -71,7 +71,11 @@ def layered_models(
     legend(made[0], "lower left")
     bands = any(np.isfinite(model.rows["error_vs_km_s"]).any() for model in models)
     dotted = any("unsampled" in model.rows["status"] for model in models)
-    return note(figure, "Bands: one standard error. " * bands + "Dotted: no ray enters." * dotted)
+    return note(
+        figure,
+        "Bands: one standard error, up to a quarter of the speed. " * bands
+        + "Dotted: no ray enters." * dotted,
+    )
 
 
 def _draw_column(axes: Axes, model: Column, wave: str, bottom_km: float, colour: str) -> None:

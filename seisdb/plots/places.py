@@ -1,6 +1,6 @@
 """Maps and profiles, in the azimuthal equidistant projection: it holds anywhere, at any size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from seisdb.geometry import Frame, displace, east_north_km
 from seisdb.plots.style import NOTE_IN, blank, dots, limits, plain
 
 _LEAST_WIDTH_KM = 0.2
-_LABELS_IN, _TITLE_IN, _BAR_IN = 0.8, 0.32, 1.1
+_LABELS_IN, _TITLE_IN, _BAR_IN = 0.8, 0.32, 1.2
 _MOST_NAMED_STATIONS, _LONGEST_NAME = 30, 12
 
 
@@ -33,6 +33,10 @@ class Points(NamedTuple):
     def take(self, rows: Any) -> "Points":
         names = None if self.names is None else self.names[rows]
         return Points(self.longitude[rows], self.latitude[rows], self.depth_km[rows], names)
+
+    def sample(self) -> "Points":
+        """Enough of them to tell their extent."""
+        return self.take(slice(None, None, self.size // 50_000 + 1))
 
     @classmethod
     def joined(cls, *parts: "Points") -> "Points":
@@ -53,6 +57,8 @@ class View:
     @classmethod
     def of(cls, *groups: Points, share_outside: float = 0) -> Self:
         """The view that holds each group, but for a share of its farthest points."""
+        if share_outside:
+            groups = tuple(group.sample() for group in groups)
         every = Points.joined(*groups)
         frame = Frame.around(every.longitude, every.latitude)
         view = cls(frame.longitude, frame.latitude)
@@ -64,6 +70,9 @@ class View:
             longitude, latitude = view.unproject(*(low + high) / 2)
             view = cls(float(longitude), float(latitude), (half[0], half[1]))
         return view
+
+    def widened(self, km: float) -> "View":
+        return replace(self, half_km=(self.half_km[0] + km, self.half_km[1] + km))
 
     def project(self, longitude: Any, latitude: Any) -> tuple[Floats, Floats]:
         """Kilometres east and north."""
@@ -203,6 +212,7 @@ class Profile:
     @classmethod
     def through(cls, points: Points, azimuth_deg: float | None = None) -> tuple[Self, Self]:
         """Along the points' longest extent, or that azimuth, and across it; each runs eastwards."""
+        points = points.sample()
         view = View.of(points, share_outside=0.01)
         placed = np.array(view.project(*points[:2]))
         centre = np.median(placed, axis=1)

@@ -88,7 +88,7 @@ def _locate(
     axes: Axes, profiles: list[Profile], stations: Points, events: Points, rays: Rays | None
 ) -> None:
     view = View.of(events, *(profile.ends for profile in profiles), share_outside=0.005)
-    view = View(view.longitude, view.latitude, (1.06 * view.half_km[0], 1.06 * view.half_km[1]))
+    view = view.widened(0.05 * max(view.half_km))
     view.draw(axes)
     if rays:
         draw_paths(axes, rays.lines(*view.project(*rays.points[:2])))

@@ -32,7 +32,7 @@ def station_map(
     depth = Scale.spanning(events.depth_km, "Depth (km)", "batlow_r", most=0.95)
     whole = View.of(stations, events, share_outside=0.001)
     near = View.of(stations) if stations.size else whole
-    distant = events.size and np.median(np.hypot(*near.project(*events[:2]))) > _DISTANT_KM
+    distant = events.size and np.median(np.hypot(*near.project(*events.sample()[:2]))) > _DISTANT_KM
     distant = distant and max(near.half_km) < _DISTANT_KM
     cluster = View.of(events, share_outside=0.005) if events.size > 1 else whole
     views = [near if distant else whole]
@@ -103,12 +103,12 @@ def _some(count: int) -> tuple[slice, str]:
     return slice(None, None, step), f" One event in {step:,} is drawn." * (step > 1)
 
 
-def _plan_and_side(*groups: Points) -> tuple[Figure, View, Axes, Axes]:
+def _plan_and_side(*groups: Points, room_km: float = 0) -> tuple[Figure, View, Axes, Axes]:
     """A map of some events, and their view from the south: below it, or if tall, beside it."""
-    view = View.of(*groups, share_outside=0.005)
+    view = View.of(*groups, share_outside=0.005).widened(room_km)
     east, north = view.half_km
     top, bottom = style.limits(Points.joined(*groups).depth_km, 0.005)
-    bottom = max(bottom, top + east / 4)
+    top, bottom = top - room_km, max(bottom + room_km, top + east / 4)
     heights = np.array([north, (bottom - top) / 2]) / east
     if heights[1] > 0.8:
         figure, (plan, side) = panels(2, size_in=(5, 5.5))
@@ -144,7 +144,9 @@ def shifts(start: Points, end: Points, stations: Points, start_name: str) -> Fig
 
 def ellipses(events: Points, covariance: Columns, stations: Points) -> Figure:
     """95% confidence ellipses. `covariance` holds the `cov_` columns of `origins`."""
-    figure, view, plan, side = _plan_and_side(events)
+    variance = np.fmax(covariance["cov_ee_km2"], covariance["cov_zz_km2"])
+    room = _ELLIPSE_95 * float(np.sqrt(np.median(variance)))
+    figure, view, plan, side = _plan_and_side(events, room_km=room)
     drawn, thinned = _some(events.size)
     east, north = view.project(*events[:2])
     # Away from the centre of a wide map, north is not up.

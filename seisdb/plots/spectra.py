@@ -46,7 +46,7 @@ def spectra(records: Mapping[str, Columns], said: str) -> Figure:
         axes.plot(hertz, rows["noise"] * to_displacement, color=GREY, lw=0.8, label="noise")
         axes.plot(hertz, rows["amplitude"] * to_displacement, color=BLUE, lw=1.2, label="signal")
         away = f", {one['distance_km']:.3g} km" * bool(np.isfinite(one["distance_km"]))
-        title(axes, f"{name} {one['phase']} {one['component']}{away}")
+        title(axes, f"{name}, {one['phase']} on {one['component']}{away}")
         if np.isfinite(one["plateau"]):
             band = np.geomspace(one["low_hz"], one["high_hz"])
             decay = np.exp(-np.pi * band * one["tstar_s"]) / (1 + (band / one["corner_hz"]) ** 2)
@@ -55,7 +55,8 @@ def spectra(records: Mapping[str, Columns], said: str) -> Figure:
             text = f"{size}corner {one['corner_hz']:.3g} Hz\nt* {one['tstar_s']:.3f} s"
             axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize="small")
     _on_common_logarithms(made)
-    legend(made[0])
+    handles = made[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="upper right", ncols=3, fontsize="small", frameon=False)
     return note(figure, said)
 
 
@@ -68,7 +69,7 @@ def site_curves(
     figure, made = small_multiples(len(curves), _HERTZ, "H/V" if is_ratio else "Amplification")
     for axes, (name, rows) in zip(made, curves.items(), strict=True):
         hertz, gain = rows["frequency_hz"], rows["amplification"]
-        spread = np.exp(np.minimum(rows["error_ln"], 2))
+        spread = np.exp(np.minimum(rows["error_ln"], np.log(10)))
         axes.fill_between(hertz, gain / spread, gain * spread, color=BLUE, alpha=0.25, lw=0)
         axes.plot(hertz, gain, color=BLUE, lw=1.3)
         axes.axhline(1, color="0.4", lw=0.6)
@@ -76,7 +77,7 @@ def site_curves(
             axes.plot(*peaks[name], "o", color=RED, ms=4)
         title(axes, f"{name}, peak at {peaks[name][0]:.3g} Hz" if name in peaks else name)
     _on_common_logarithms(made)
-    return note(figure, f"Bands: one standard error. {said}")
+    return note(figure, f"Bands: one standard error, up to a factor of 10. {said}")
 
 
 def path_q(rows: Columns) -> Figure:
@@ -88,7 +89,8 @@ def path_q(rows: Columns) -> Figure:
             loss, error = (1000 * rows[key][chosen] for key in ("inverse_q", "error_inverse_q"))
             look: Look = {"color": colour, "ms": 4, "elinewidth": 0.7, "label": label}
             axes.errorbar(rows["frequency_hz"][chosen], loss, error, fmt="o", **look)
-    axes.set_ylim(0, 1.5 * style.finite(1000 * rows["inverse_q"]).max() or 1)
+    scaling = style.finite(rows["inverse_q"][known | (not known.any())])
+    axes.set_ylim(0, 1500 * scaling.max() or 1)
     logarithmic(axes)
     legend(axes)
     return note(figure, "Bars: one standard error.")

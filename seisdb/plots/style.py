@@ -178,7 +178,7 @@ def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
 
 
 def logarithmic(axes: Axes, which: str = "x") -> None:
-    """A logarithmic axis that is labelled in plain numbers. Call it after drawing."""
+    """A logarithmic axis that is labelled in plain numbers, if they are short. Call it after drawing."""
     axes.set(**{f"{which}scale": "log"})
     _plain_logarithms(getattr(axes, f"{which}axis"))
 
@@ -187,7 +187,8 @@ def _plain_logarithms(axis: Any) -> None:
     decades = np.ptp(np.log10(axis.get_view_interval()))
     steps = (1, 1.5, 2, 3, 5, 7) if decades < 0.9 else (1, 2, 5) if decades < 2.8 else (1,)
     axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    if 1e-3 < min(axis.get_view_interval()) < 1e4:
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
 
 

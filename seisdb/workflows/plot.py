@@ -65,6 +65,8 @@ def _suitable(subject: Subject, kind: str | None) -> str:
         raise SeisdbError("Name at least two different runs to compare.")
     if kind == "trade-off" and subject.has("sweep_members"):
         return "sweep"
+    if not kind and subject.options.profile and not subject.has("recovery"):
+        kind = "section"
     if kind and KINDS[kind].suits(subject):
         return kind
     name, kinds = subject.run.id, suited(subject)

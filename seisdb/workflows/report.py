@@ -51,7 +51,7 @@ def _chapter(subject: Subject, reported: list[str]) -> Iterator[page.Html]:
     if note := run.notes.get("note"):
         yield page.paragraph(note)
     yield from page.titled("Results", page.facts(run.summary))
-    if has_slices(subject) and run.kind != "locate":
+    if has_slices(subject):
         yield from page.titled("The model by depth", page.slider(frames(subject)))
     kinds = suited(subject)
     kinds = kinds[:1] + [kind for kind in kinds[1:] if kind not in _ON_REQUEST]

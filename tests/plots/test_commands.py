@@ -35,6 +35,7 @@ def test_the_suffix_picks_the_format_and_a_station_code_stays_text(command, tmp_
         ("tomo --quantity vs", 'no quantity "vs"'),
         ("tomo --values resolution", "no resolution of Vp"),
         ("tomo --min-rays 99", "Every node of tomo@1 is masked"),
+        ("tomo --profile 10/10/11/10", "crosses no resolved part"),
         ("wavefronts located --event 999", "names no event"),
     ],
 )

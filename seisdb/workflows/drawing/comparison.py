@@ -10,9 +10,9 @@ from seisdb.options.history import Compare
 from seisdb.plots import comparison, layers, seismicity
 from seisdb.progress import figure
 from seisdb.workflows.compare import Comparison, compare_runs
-from seisdb.workflows.drawing.fields import all_fields, choose
 from seisdb.workflows.drawing.images import side_by_side
 from seisdb.workflows.drawing.layered import column
+from seisdb.workflows.drawing.masks import all_fields, choose
 from seisdb.workflows.drawing.subject import NothingToDraw, Subject, points
 from seisdb.workflows.model_fields import read_fields
 

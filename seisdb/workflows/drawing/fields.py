@@ -1,13 +1,11 @@
-"""A run's gridded quantities, masked where they are unresolved, to be read on any plane."""
+"""A gridded quantity, to be read on any level or under any profile."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
@@ -16,19 +14,17 @@ from seisdb.geometry import Frame, flatten_depth
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.plots.places import Points
 from seisdb.plots.style import Scale, finite
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, near
-from seisdb.workflows.model_fields import Key, LayerField, NodeField, read_fields
+from seisdb.workflows.drawing.subject import evenly
+from seisdb.workflows.model_fields import Key, LayerField, NodeField
 from solvers_cython.rays import axis_weights
 
 _CELLS = 150  # along the longer side of a slice
-_ENOUGH_RAYS = 10
-_SHARE_OF_RESOLUTION = 0.1  # of that which the best tenth of the sampled nodes reach
 _LABELS = {
     **{"vp": ("Vp", "km/s"), "vs": ("Vs", "km/s"), "vp_vs": ("Vp/Vs", "")},
     **{"qp": ("Qp", ""), "qs": ("Qs", ""), "q0": ("Q₀", ""), "q_exponent": ("Exponent of Q", "")},
     **{f"{kind}_velocity": (f"{kind.title()} velocity", "km/s") for kind in ("group", "phase")},
 }
-_APPRAISALS = {"resolution": "resolution", "coverage": "coverage", "error": "standard_error"}
+APPRAISALS = {"resolution": "resolution", "coverage": "coverage", "error": "standard_error"}
 
 
 @dataclass(frozen=True)
@@ -150,8 +146,8 @@ class Field:
     def _read(self, values: str, take: Callable[[Floats], Floats], depth_km: Floats) -> Floats:
         """`take` interpolates between the nodes, with depth on its last axis."""
         value, reference = self.rows["value"], self.rows["reference"]
-        if values in _APPRAISALS:
-            if np.isnan(field := self.rows[_APPRAISALS[values]]).all():
+        if values in APPRAISALS:
+            if np.isnan(field := self.rows[APPRAISALS[values]]).all():
                 raise SeisdbError(f"The run has no {values} of {self.name}.")
         elif self._is_q:  # which spans decades
             ratio = value / reference if values == "percent" else value
@@ -164,7 +160,7 @@ class Field:
         known = np.isfinite(field)
         weight = np.maximum(take(known.astype(float)), 1e-9) if not known.all() else 1
         found = take(np.where(known, field, 0)) / weight
-        if self._is_q and values not in _APPRAISALS:
+        if self._is_q and values not in APPRAISALS:
             found = 100 * np.expm1(found) if values == "percent" else np.exp(found)
         elif values == "absolute" and self.background:
             found = found * self.background.plain(depth_km)
@@ -181,35 +177,7 @@ def in_columns(
     return np.einsum("pjk,pj->pk", slabs, along) @ down.T
 
 
-def all_fields(subject: Subject) -> list[Field]:
-    """Every gridded quantity of the run, masked as the options ask."""
-    stored = read_fields(subject.catalog, subject.run)
-    grids = [_on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
-    return [_masked(subject, field) for field in grids]
-
-
-def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
-    """Apply --quantity, --period and --frequency. Of a volume, one quantity is shown at a time."""
-    options = subject.options
-    if options.quantity:
-        among([options.quantity], (field.key.quantity for field in fields), "quantity")
-        fields = [field for field in fields if field.key.quantity == options.quantity]
-    for noun, at, asked in (("period", 2, options.period), ("frequency", 3, options.frequency)):
-        if asked:
-            own = np.array([field.key[at] or np.nan for field in fields], float)
-            fields = list(compress(fields, near(asked, own, noun)))
-    if not (fields := [field for field in fields if field.shown.any()]):
-        raise NothingToDraw(
-            f"Every node of {subject.run.id} is masked. `--min-rays 0` shows them all."
-        )
-    if fields[0].nodes.depths_km.size > 1:
-        return fields[:1]
-    if options.period or options.frequency:
-        return fields
-    return [fields[index] for index in evenly(len(fields), most)]
-
-
-def _on_grid(key: Key, stored: NodeField) -> Field:
+def on_grid(key: Key, stored: NodeField) -> Field:
     """Imported nodes, which may lie anywhere, are read onto a grid of their own."""
     rows, geometry = dict(stored.rows), stored.geometry
     if "across_km" in geometry:
@@ -222,7 +190,7 @@ def _on_grid(key: Key, stored: NodeField) -> Field:
         levels = np.unique(rows["depth_km"])
         nodes = NodeGrid(frame, across, along, levels[evenly(levels.size, 30)])
         value = stored.at(nodes.places)
-        rows = {name: np.full(nodes.count, np.nan) for name in (*_APPRAISALS.values(), "reference")}
+        rows = {name: np.full(nodes.count, np.nan) for name in (*APPRAISALS.values(), "reference")}
         rows |= {"value": value, "sampled": np.isfinite(value), "n_rays": np.full(nodes.count, -1)}
     reference = "the 1-D model" if stored.background else Field.reference
     if np.isnan(rows["reference"]).all():
@@ -232,55 +200,3 @@ def _on_grid(key: Key, stored: NodeField) -> Field:
         rows["reference"] = np.resize(means, nodes.count)
     shown = rows["sampled"] & np.isfinite(rows["value"])
     return Field(key, nodes, rows, shown, geometry, stored.background, reference=reference)
-
-
-def _masked(subject: Subject, field: Field) -> Field:
-    """A node is unresolved if it has few rays, or far less resolution than the run's best."""
-    options, rays, resolution = subject.options, field.rows["n_rays"], field.rows["resolution"]
-    if options.min_rays == 0 and options.min_resolution is None and options.mask is None:
-        return replace(field, shown=np.isfinite(field.rows["value"]))
-    shown, reasons = field.shown, []
-    if options.values in _APPRAISALS or not shown.any():
-        return replace(field, masked="no rays")
-    chosen = (options.min_rays, options.min_resolution, options.mask) != (None, None, None)
-    if rays.max() > 0:
-        usual = 1 if chosen else int(np.clip(np.median(rays[shown]) // 2, 1, _ENOUGH_RAYS))
-        least = usual if options.min_rays is None else options.min_rays
-        shown = shown & (rays >= least)
-        reasons.append(f"under {least} rays" if least > 1 else "no rays")
-    if options.min_resolution and np.isfinite(resolution).any():
-        shown = shown & (resolution >= options.min_resolution)
-        reasons.append(f"a resolution under {options.min_resolution:g}")
-    elif not chosen and (local := _with_neighbours(field.nodes, resolution)).any():
-        floor = float(f"{_SHARE_OF_RESOLUTION * np.quantile(local[field.shown], 0.9):.1g}")
-        shown = shown & (local >= floor)
-        reasons.append(f"a local resolution under {floor:g}")
-    if options.mask:
-        test = subject.about(subject.catalog.run(options.mask, "recovery"))
-        shown = shown & _trusted(test, field)
-        reasons.append(f"not trusted by {test.run.id}")
-    return replace(field, shown=shown, masked=", or ".join(reasons) or "no data")
-
-
-def _with_neighbours(nodes: NodeGrid, resolution: Floats) -> Floats:
-    """The mean over 3 x 3 nodes of a level, which evens out the noise of its estimate."""
-    padded = np.pad(
-        np.nan_to_num(resolution).reshape(nodes.shape), ((1, 1), (1, 1), (0, 0)), "edge"
-    )
-    return sliding_window_view(padded, (3, 3), (0, 1)).mean(axis=(-1, -2)).ravel()
-
-
-def tested_name(field: Field) -> str:
-    """What `recovery` calls it."""
-    quantity, _, period, frequency = field.key
-    return field.name if period else f"{quantity} at {frequency:.3g} Hz" if frequency else quantity
-
-
-def _trusted(test: Subject, field: Field) -> Flags:
-    rows = test.catalog.read(test.run, "recovery")
-    own = np.flatnonzero(rows["quantity"] == tested_name(field))[: field.nodes.count]
-    if own.size != field.nodes.count or not np.allclose(
-        rows["latitude"][own], field.nodes.places[1]
-    ):
-        raise SeisdbError(f"{test.run.id} did not test {field.name} on this grid.")
-    return np.asarray(rows["status"][own] == "trusted")

@@ -12,7 +12,8 @@ from seisdb.errors import SeisdbError
 from seisdb.plots.places import NOWHERE, Points, View
 from seisdb.plots.slices import Slice, slice_frames, slice_maps
 from seisdb.plots.style import finite
-from seisdb.workflows.drawing.fields import Field, all_fields, choose, tested_name
+from seisdb.workflows.drawing.fields import Field
+from seisdb.workflows.drawing.masks import all_fields, choose, tested_name
 from seisdb.workflows.drawing.profiles import field_sections
 from seisdb.workflows.drawing.subject import Subject, evenly, grouped
 
@@ -36,7 +37,7 @@ def frames(subject: Subject) -> Iterator[tuple[str, list[str], Iterator[Figure]]
         values = field.usual_values
         cuts = cut_slices(subject, [(field, depth) for depth in depths], values)
         figures = slice_frames(cuts, view_of(volumes), subject.stations)
-        yield caption(subject, [field], values), [f"{depth:g} km" for depth in depths], figures
+        yield caption(subject, [field], values), [f"{depth:.4g} km" for depth in depths], figures
 
 
 def recovery(subject: Subject) -> Figure:
@@ -88,8 +89,7 @@ def is_section(field: Field) -> bool:
 
 def view_of(fields: list[Field]) -> View:
     """About the nodes that are shown, and the cells around them."""
-    view, room = View.of(*(field.places for field in fields)), fields[0].nodes.spacing_km / 2
-    return replace(view, half_km=(view.half_km[0] + room, view.half_km[1] + room))
+    return View.of(*(field.places for field in fields)).widened(fields[0].nodes.spacing_km / 2)
 
 
 def depths_to_show(subject: Subject, field: Field, most: int, share: float = 0.08) -> list[float]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from seisdb.plots.style import headline
@@ -37,13 +38,18 @@ def _has_volume(run: Subject) -> bool:
     )
 
 
-def is_section(run: Subject) -> bool:
+def _is_section(run: Subject) -> bool:
     return len(run.geometry.get("across_km", ())) == 1 and _has_volume(run)
 
 
 def has_slices(run: Subject) -> bool:
     """Whether its model varies with depth and both ways across."""
-    return _has_volume(run) and not is_section(run)
+    return _has_volume(run) and not _is_section(run)
+
+
+def _has_depths(run: Subject) -> bool:
+    has_events = bool(np.isfinite(run.local_events.depth_km).any())
+    return has_events or _has_volume(run) or run.has("model_interfaces")
 
 
 def _has_speeds(run: Subject) -> bool:
@@ -69,7 +75,7 @@ KINDS = {
     "slices": Kind(
         "slices of the model",
         "images:slices",
-        lambda run: run.has("model_nodes") and not is_section(run),
+        lambda run: run.has("model_nodes") and not _is_section(run),
     ),
     "interfaces": Kind("depths of the interfaces", "images:slices", _having("model_interfaces")),
     "spectra": Kind("spectra", "spectra:spectra", _having("spectra", "source_fits")),
@@ -92,7 +98,7 @@ KINDS = {
     "section": Kind(
         "depth sections",
         "profiles:section",
-        lambda run: run.is_local or _has_volume(run) or run.has("model_interfaces"),
+        _has_depths,
     ),
     "model": Kind(
         "1-D model", "layered:model", lambda run: run.any_row("model_layers", "vp_km_s > 0")

@@ -27,8 +27,8 @@ def column(subject: Subject, label: str = "") -> layers.Column:
 def model(subject: Subject) -> Figure:
     """With its start, if it was solved for, and the members of its ensemble."""
     start = subject.input("model", "tested")
-    solved = subject.any_row("model_layers", "coalesce(resolution_p, resolution_s) IS NOT NULL")
-    changed = start and start.has("model_layers") and solved and subject.has("iterations")
+    solved = subject.run.kind.startswith(("invert", "test")) and not subject.has("model_nodes")
+    changed = solved and start and start.has("model_layers")
     members = [column(subject.about(one)) for one in subject.run.inputs.get("member", ())]
     return layers.layered_models(
         [column(subject)],

@@ -11,8 +11,9 @@ from seisdb.options.local import parse_profile
 from seisdb.plots.places import Points, Profile
 from seisdb.plots.sections import Section, sections
 from seisdb.plots.style import limits
-from seisdb.workflows.drawing.fields import Field, all_fields, choose
-from seisdb.workflows.drawing.subject import Subject
+from seisdb.workflows.drawing.fields import Field
+from seisdb.workflows.drawing.masks import all_fields, choose
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject
 
 _ALONG, _DOWN = 300, 110  # cells
 
@@ -53,7 +54,10 @@ def field_sections(subject: Subject, named: Sequence[tuple[str, Field]], values:
         for profile in profiles[: 2 if len(named) == 1 else 1]
         for name, field in named
     ]
-    scale = first.scale(values, np.array([cut.values for cut in cuts]), subject.options.limit)
+    every = np.array([cut.values for cut in cuts])
+    if np.isnan(every).all():
+        raise NothingToDraw(f"The profile crosses no resolved part of {subject.run.id}.")
+    scale = first.scale(values, every, subject.options.limit)
     cuts = [cut._replace(scale=scale) for cut in cuts]
     said = f"Grey: {first.masked}." * bool(first.masked)
     return sections(

@@ -3,9 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from seisdb.errors import SeisdbError
 from seisdb.plots import spectra as plots
-from seisdb.workflows.drawing.subject import Subject, among, grouped
+from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, grouped
 
 _MOST_PANELS, _MOST_SITES = 12, 24
 
@@ -30,7 +29,7 @@ def spectra(subject: Subject) -> Figure:
         {"event": event},
     )
     if not (records := grouped(rows, "station")):
-        raise SeisdbError(f"{source.run.id} has no spectra of that event.")
+        raise NothingToDraw(f"{source.run.id} has no spectra of that event.")
     among(subject.options.station, records, "station")
     names = subject.options.station or list(records)[:_MOST_PANELS]
     (name,) = catalog.rows(f"SELECT min(source_id) FROM events WHERE event_id = {event}")[0]

@@ -19,8 +19,9 @@ from seisdb.plots.style import Scale, finite
 from seisdb.progress import counted, hushed
 from seisdb.workflows import rays as tracing
 from seisdb.workflows.drawing.events import straight_rays
-from seisdb.workflows.drawing.fields import all_fields, choose, in_columns
+from seisdb.workflows.drawing.fields import in_columns
 from seisdb.workflows.drawing.images import cut_slices, view_of
+from seisdb.workflows.drawing.masks import all_fields, choose
 from seisdb.workflows.drawing.profiles import cells, depth_range, profiles_of
 from seisdb.workflows.drawing.subject import Subject, among, evenly, points
 from seisdb.workflows.selection import select_events
