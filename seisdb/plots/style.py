@@ -178,7 +178,7 @@ def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
 
 
 def logarithmic(axes: Axes, which: str = "x") -> None:
-    """A logarithmic axis that is labelled in plain numbers, if they are short. Call it after drawing."""
+    """A logarithmic axis, in plain numbers if they are short. Call it after drawing."""
     axes.set(**{f"{which}scale": "log"})
     _plain_logarithms(getattr(axes, f"{which}axis"))
 

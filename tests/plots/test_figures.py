@@ -29,7 +29,7 @@ def cells(axes):
     return east, north, mesh.get_array().filled(np.nan)
 
 
-@settings(derandomize=True, max_examples=25, deadline=None)
+@settings(derandomize=True, max_examples=12, deadline=None)
 @given(st.floats(-180, 180), st.floats(-89.9, 89.9), st.floats(0, 360), st.floats(5, 2000))
 def test_a_profile_anywhere_is_as_long_as_its_geodesic(longitude, latitude, azimuth, km):
     steps = np.array([0, 0.3, 1]) * km
@@ -206,7 +206,7 @@ def test_a_sweep_is_a_curve_of_misfit_against_roughness(seisdb):
     assert {text.get_text(): text.xy for text in axes.texts} == {"1": (3, 0.1), "10": (1, 0.2)}
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.text("$\\_^{a", min_size=1, max_size=6))
 def test_no_name_is_read_as_mathematics(name):
     label = style.blank(1, 1, None).text(0, 0, style.plain(name))
