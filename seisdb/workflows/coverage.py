@@ -8,14 +8,14 @@ from seisdb.columns import to_arrow, to_numpy
 from seisdb.geometry import compass
 from seisdb.store.catalog import Catalog
 from seisdb.store.sql import MEAN_RADIUS_KM
-from seisdb.workflows.sites import MATCHED_PICKS, match_sites
+from seisdb.workflows.sites import match_sites
 from solvers_cython.coverage import surroundings
 
 # One number a pick moves faster than three: its event's row, its site, and 1 for P or 2 for S.
-_USABLE = f"""
+_USABLE = """
     SELECT (position << 32) + (site << 2)
         + CASE WHEN phase LIKE 'P%' THEN 1 WHEN phase LIKE 'S%' THEN 2 ELSE 0 END AS packed
-    FROM ({MATCHED_PICKS.format(picks="picks")}) JOIN chosen USING (event_id)
+    FROM ({picks}) JOIN chosen USING (event_id)
     WHERE weight > 0 AND site >= 0
 """
 
@@ -24,7 +24,8 @@ def add_coverage(catalog: Catalog, events: pa.Table) -> pa.Table:
     """Set the columns of `subset_events`. Distances and azimuths are those on a sphere."""
     sites, count = match_sites(catalog), events.num_rows
     chosen = {"event_id": events["event_id"], "position": np.arange(count)}
-    packed = catalog.query(_USABLE, spans=sites.spans, chosen=chosen)["packed"]
+    usable = _USABLE.format(picks=sites.matched_picks)
+    packed = catalog.query(usable, spans=sites.spans, chosen=chosen)["packed"]
     event, site = (packed >> 32).astype(np.int32), packed.astype(np.int32) >> 2
     by_wave = np.bincount(4 * event + (packed & 3), minlength=4 * count).reshape(-1, 4)
 

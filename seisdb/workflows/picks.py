@@ -11,11 +11,11 @@ from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids
 from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import MATCHED_PICKS, SITE_STATUS, match_sites
+from seisdb.workflows.sites import SITE_STATUS, match_sites
 
-_PICKS = f"""
+_PICKS = """
     SELECT pick_id, position, pair, phase, time, uncertainty_s, weight, site
-    FROM ({MATCHED_PICKS.format(picks="picks")}) JOIN chosen USING (event_id)
+    FROM ({picks}) JOIN chosen USING (event_id)
     ORDER BY position, time, pick_id
 """
 
@@ -49,7 +49,9 @@ def read_picks(catalog: Catalog, selected: Selected) -> Picks:
     chosen = {"event_id": selected.event_id, "position": np.arange(len(selected))}
     _require_room(catalog, chosen)
     sites = match_sites(catalog)
-    table = catalog.arrow(_PICKS, spans=sites.spans, chosen=chosen)
+    table = catalog.arrow(
+        _PICKS.format(picks=sites.matched_picks), spans=sites.spans, chosen=chosen
+    )
     pair, site = to_numpy(table["pair"]), to_numpy(table["site"])
     matched = site >= 0
     used = np.bincount(site[matched], minlength=len(sites.rows["station"])) > 0

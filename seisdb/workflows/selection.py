@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from seisdb.arrays import Flags, Floats, Labels
-from seisdb.columns import to_arrow, to_columns, to_numpy
+from seisdb.columns import to_columns, to_numpy
 from seisdb.errors import SeisdbError
 from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
@@ -143,8 +144,8 @@ def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:
     # The line ends keep a comment in the user's condition from reaching the closing bracket.
     matching = f"SELECT event_id FROM candidates WHERE (\n{condition}\n)"
     catalog.check_read_only(matching)
-    kept = catalog.query(matching, candidates=events)["event_id"]
-    return events.filter(to_arrow(np.isin(to_numpy(events["event_id"]), kept)))
+    kept = catalog.arrow(matching, candidates=events)["event_id"]
+    return events.filter(pc.is_in(events["event_id"], options=pc.SetLookupOptions(kept)))
 
 
 def _report(total: int, removed: dict[str, int], subset: Run | None, origins: Run | None) -> None:

@@ -17,9 +17,11 @@ _ALWAYS = (-(2**63) + 1, 2**63 - 1)
 _SAME_SITE_DEG = 0.001
 
 # Every pick falls in exactly one span. `pair` numbers its network and station.
-MATCHED_PICKS = """
+_BY_CODE = """
     SELECT pick.*, spans.site, spans.pair FROM {picks} AS pick JOIN spans
     ON pick.network = spans.network AND pick.station = spans.station
+"""
+MATCHED_PICKS = f"""{_BY_CODE}
     AND epoch_us(pick.time) >= spans.start_us AND epoch_us(pick.time) < spans.end_us
 """
 
@@ -30,6 +32,12 @@ class Sites(NamedTuple):
     rows: Columns
     spans: Columns
     pairs: Columns
+
+    @property
+    def matched_picks(self) -> str:
+        """`MATCHED_PICKS` for the catalog's picks. Times are read only if a station has epochs."""
+        timeless = len(self.spans["pair"]) == len(self.pairs["station"])
+        return (_BY_CODE if timeless else MATCHED_PICKS).format(picks="picks")
 
 
 class _Epoch(NamedTuple):
