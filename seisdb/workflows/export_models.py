@@ -12,7 +12,6 @@ from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import emc
 from seisdb.geometry import EARTH_RADIUS_KM, Frame
-from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.store.catalog import Catalog
 from seisdb.store.runs import IMPORT, Run
 from seisdb.workflows.model_fields import Key, NodeField, read_fields
@@ -162,11 +161,10 @@ def _sampled(
 
 
 def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _Plan:
-    geometry: dict[str, Any] = fields[0].geometry
     longitude, latitude = (
         np.concatenate([field.rows[name] for field in fields]) for name in ("longitude", "latitude")
     )
-    if "across_km" not in geometry:  # imported points, which may form such a grid already
+    if (nodes := fields[0].grid()) is None:  # imported points, which may form such a grid already
         east, north = np.unique(longitude), np.unique(latitude)
         is_full = east.size * north.size == np.unique(longitude + 1j * latitude).size
         if is_full and not spacing_km and _is_even(east) and _is_even(north):
@@ -174,7 +172,6 @@ def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _Pl
         flat = Frame.around(longitude, latitude).project(longitude, latitude)
         apart_km = max(np.ptp(flat, axis=0).max(), 1) / math.sqrt(len(fields[0].rows["value"]))
         return _map(longitude, latitude, spacing_km or apart_km / 2, copies)
-    nodes = NodeGrid.from_description(geometry)
     step_km = spacing_km or nodes.spacing_km / 2
     if nodes.across_km.size > 1:
         return _map(longitude, latitude, step_km, copies)

@@ -65,7 +65,7 @@ class NodeField:
             return rows["value"][rows["sampled"]]
         behind = self.background.plain if self.background else np.ones_like
         values = np.array([rows["value"] / behind(rows["depth_km"]), rows["sampled"]])
-        if nodes := self._grid():
+        if nodes := self.grid():
             found, sampled = (nodes.at(row, *points) for row in values)
             inside = _inside(nodes, nodes.frame.project(*points[:2]).T, points[2])
         else:
@@ -82,7 +82,7 @@ class NodeField:
         values[scaled] /= behind(self.rows["depth_km"])
         # A node with no value must blank its surroundings, and no more.
         values = np.concatenate([np.nan_to_num(values), np.isnan(values)])
-        if nodes := self._grid():
+        if nodes := self.grid():
             position = nodes.frame.project(longitude, latitude)
             found = nodes.under(values, position, depths)
             inside = _inside(nodes, position.T[..., None], depths)
@@ -97,7 +97,8 @@ class NodeField:
             zip(names, np.where(inside & (abs(unknown) < 1e-6), found, np.nan), strict=True)
         )
 
-    def _grid(self) -> "NodeGrid | None":
+    def grid(self) -> "NodeGrid | None":
+        """None for nodes on no known grid."""
         from seisdb.methods.engine.nodes import NodeGrid
 
         if "across_km" not in self.geometry:
