@@ -79,7 +79,7 @@ class _Job:
 
     @cached_property
     def numbered(self) -> Bulletin:
-        return hypodd.numbered(self.coded.first_arrivals())
+        return hypodd.numbered(self.coded.located())
 
     @property
     def is_one_sac_file(self) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.export import Export
 from seisdb.progress import listed
-from seisdb.store.runs import Run
+from seisdb.store.runs import DATA_TABLES, Run
 from seisdb.store.schema import TABLES
 from seisdb.workflows.export_events import Holdings
 
@@ -44,7 +44,7 @@ def choose_format(run: Run, options: Export) -> str:
     if options.format:
         return options.format
     name = Path(options.output).name.lower()
-    if name.endswith(".xml") and "stations" in run.tables and "events" not in run.tables:
+    if name.endswith(".xml") and run.tables.keys() & DATA_TABLES == {"stations"}:
         return "stationxml"
     for form, endings in _ENDINGS.items():
         if name.endswith(tuple(endings.split())):
@@ -82,13 +82,14 @@ def choose_table(holdings: Holdings, options: Export, placed: bool) -> str:
         hint = suggestion(options.table, offered) or f" It has {listed(offered, 20)}."
         raise SeisdbError(f'{run.id} has no table "{options.table}".{hint}')
     stem = Path(options.output).stem.lower()
-    # A list of events with no origins in it is seldom what a file of that name is meant to be.
-    if options.table or (stem in offered and stem != "events"):
-        return options.table or stem
+    # Whoever names a file events.csv wants their origins too.
+    named = options.table or ("origins" if stem == "events" and "origins" in offered else stem)
+    if named in offered:
+        return named
     main = [name for name in _MODEL_TABLES if name in run.tables]
-    if placed or stem == "events" or not run.kind.startswith(("invert", "estimate")):
-        lists_events = run.tables.keys() & {"origins", "subset_events"}
-        main = ["origins", *main] if lists_events or (stem == "events" in offered) else main
+    is_about_events = placed or not run.kind.startswith(("invert", "estimate"))
+    if is_about_events and run.tables.keys() & {"origins", "subset_events"}:
+        main = ["origins"]
     by_size = sorted(run.tables, key=lambda name: (name in _SIDE_TABLES, -run.tables[name]["rows"]))
     for name in (*main, *by_size, *offered):
         if name in TABLES and (not placed or "latitude" in TABLES[name].names):

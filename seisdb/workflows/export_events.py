@@ -25,7 +25,7 @@ _EVENT_COLUMNS = {"event_id", "event_a", "event_b"}
 
 _EVENTS = f"""
     SELECT event.* EXCLUDE (run_id), origin.* EXCLUDE (run_id, event_id, time),
-        epoch_us(coalesce(origin.time, first_pick)) AS time,
+        epoch_us(coalesce(origin.time, if(origin.latitude IS NULL, first_pick, NULL))) AS time,
         epoch_us(imported.time) AS imported_time
     FROM ({{events}}) AS event
     LEFT JOIN {{origins}} AS origin USING (event_id)
@@ -111,8 +111,7 @@ class Holdings:
             return []
         return self._seen.records(
             f"""SELECT event_a, event_b, network, station, phase, dt_s, weight, kind FROM times
-            WHERE event_a IN ({self._members}) OR event_b IN ({self._members})
-            ORDER BY event_a, event_b, station, phase, datum_id""",
+            WHERE {self._is_paired} ORDER BY event_a, event_b, station, phase, datum_id""",
             times=read_linked(self._seen, "differential_times"),
         )
 
@@ -138,6 +137,10 @@ class Holdings:
     def _events(self) -> str:
         return f"FROM events WHERE event_id IN ({self._members})"
 
+    @property
+    def _is_paired(self) -> str:
+        return f"event_a IN ({self._members}) OR event_b IN ({self._members})"
+
     @cached_property
     def _locator(self) -> Run | None:
         """The computed run whose origins these events have: itself, or the one that it read."""
@@ -158,7 +161,7 @@ class Holdings:
 
     @cached_property
     def _stations(self) -> pa.Table:
-        """In the order of `match_sites`. Those of an import may well have come after it."""
+        """In the order of `match_sites`. An import's stations may well have come after it."""
         later = self.run is None or self.run.kind == IMPORT
         return (self.catalog if later else self._seen).arrow(
             "FROM stations ORDER BY station, network, start_time NULLS FIRST"
@@ -174,10 +177,12 @@ class Holdings:
     @cached_property
     def _sites_kept(self) -> Any:
         """The stations that the run imported or that its data name; with neither, all."""
-        site, paired = self._picks["site"], {row["station"] for row in self._differential_times}
+        site = self._picks["site"]
+        sql = f"SELECT DISTINCT station FROM differential_times WHERE {self._is_paired}"
+        paired = {code for (code,) in self._seen.rows(f"{sql} OR event_a IS NULL")}
         rows = self._stations.select(["run_id", "station"]).to_pylist()
-        kept = np.array([row["run_id"] == self.title or row["station"] in paired for row in rows])
-        kept = kept.astype(bool)
+        named = (row["run_id"] == self.title or row["station"] in paired for row in rows)
+        kept = np.fromiter(named, bool)
         kept[site[site >= 0]] = True
         return np.flatnonzero(kept | (self.run is None or not (kept.any() or site.size)))
 

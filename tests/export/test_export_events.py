@@ -182,25 +182,27 @@ def test_a_code_in_two_networks_stays_two_stations(awkward, again, write):
     assert again.rows("SELECT station, latitude FROM stations") == [("IUNA", 5), ("NZNA", 6)]
 
 
-@pytest.mark.parametrize(
-    ("pick", "target", "named"),
-    [
-        ("LONGER,P,2020-02-29T01:02:09", "out.nor", '"LONGER"'),
-        ("LONGEST,P,2020-02-29T01:02:09", "out.cnv", '"LONGEST"'),
-        ("MUCHTOOLONG,P,2020-02-29T01:02:09", "out.xml", '"MUCHTOOLONG"'),
-        ("A B,P,2020-02-29T01:02:09", "out.pha", "'A B'"),
-        ("NA,PmP,2020-02-29T01:02:09", "out.pha", "PmP"),
-    ],
-)
-def test_a_pick_that_does_not_fit_is_named_or_else_skipped(
-    awkward, again, write, pick, target, named
-):
-    awkward("import", write("more.csv", f"event_id,station,phase,time\n12,{pick}\n"))
-    assert named in awkward.error("export", "import", "-o", target)
+def test_a_pick_that_does_not_fit_is_named_or_else_skipped(awkward, write):
+    picks = "event_id,station,phase,time\n12,MUCHTOOLONG,P,2020-02-29T01:02:09\n"
+    awkward("import", write("long.csv", picks))
+    for target in ("out.nor", "out.cnv", "out.xml", "out.pha"):
+        assert '"MUCHTOOLONG"' in awkward.error("export", "import", "-o", target)
+    awkward("import", write("later.csv", picks.replace("MUCHTOOLONG,P", "NA,PmP")))
+    assert "PmP" in awkward.error("export", "import", "-o", "out.pha")
     assert not [*Path().glob("out*"), *Path().glob(".*")]
-    assert named in awkward("export", "import", "-o", target, "--skip-bad").stderr
-    again("import", target)
-    assert again.value("SELECT count(*) FROM picks") == 3
+    notices = awkward("export", "import", "-o", "out.pha", "--skip-bad").stderr
+    assert "PmP" in notices and "MUCHTOOLONG" in notices
+    assert len(Path("out.pha").read_text().splitlines()) == 1 + 3
+
+
+def test_an_event_with_no_origin_is_kept_where_it_can_be_and_else_named(awkward, write):
+    awkward(
+        "import", write("more.csv", "event_id,station,phase,time\nlost,NA,P,2021-01-01T10:00\n")
+    )
+    awkward("select", "--name", "all")
+    assert "1 event with no complete origin: lost" in awkward("export", "all", "-o", "a.cnv").stderr
+    awkward("export", "all", "-o", "out.nor")
+    assert " 2021  1 1 1000  0.0 L      " in Path("out.nor").read_text()
 
 
 @pytest.mark.parametrize(

@@ -95,9 +95,12 @@ class Bulletin:
         own = np.isin(self.picks["event_id"], list(ids))
         return replace(self.without(~own, "they belong to those events"), events=events)
 
+    def located(self) -> "Bulletin":
+        return self.having("time", "latitude", "depth_km", lack="no complete origin")
+
     def first_arrivals(self, also: tuple[str, ...] = ()) -> "Bulletin":
         """For formats of travel times: located events, their P and S, and the phases in `also`."""
-        kept = self.having("latitude", "depth_km", lack="no hypocentre")
+        kept = self.located()
         phase, wave = kept.picks["phase"], kept.picks["wave"]
         is_first = wave.astype(bool)
         if renamed := sorted(set(phase[is_first]) - {"P", "S"}):

@@ -26,7 +26,7 @@ def numbered(bulletin: Bulletin) -> Bulletin:
 
 def phases(bulletin: Bulletin) -> Iterator[str]:
     """The phase file. Travel times count from the origin time as it is written."""
-    for event, picks in bulletin.within(station=_CODE_WIDTH):
+    for event, picks in bulletin.first_arrivals().within(station=_CODE_WIDTH):
         time = rounded(event["time"], 1000)
         yield f"# {calendar(time):%Y %m %d %H %M} {seconds(time):6.3f} {_origin(event)}"
         for pick in picks:

@@ -85,6 +85,8 @@ def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
 
 def _origin(event: Row, n_picks: int) -> Iterator[str]:
     """Every uncertainty is one standard deviation."""
+    if event["time"] is None:
+        raise UnfitError(f"event {event['source_id']} has a place but no origin time.")
     north, east = (_scaled(event[f"cov_{axis}_km2"], _KM_PER_DEGREE**-2) for axis in ("nn", "ee"))
     parallel = math.cos(math.radians(event["latitude"]))
     yield _quantity("time", _time(event["time"]), _scaled(event["error_t_s"], 1))
