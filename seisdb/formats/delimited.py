@@ -23,6 +23,9 @@ _BLANKS = " "
 _EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
 _VALUE = re.compile(r"\s*[-+]?\d+[.,:]\d")
 _LONGEST_HEADER = 10_000
+# A spreadsheet runs a cell that starts so, unless an apostrophe stands before it. Apostrophes count
+# too, so that exactly one can be put on and taken off.
+FORMULA = r"'*(\s*[-=+@]|[\t\r])"
 
 
 class _Table:
@@ -68,6 +71,11 @@ class _Table:
 
     def sheet(self) -> Sheet:
         table = self._read_quickly() or self._read_by_row()
+        if b"'" in self._source.data:
+            from pyarrow.compute import replace_substring_regex
+
+            cells = [replace_substring_regex(one, f"^'({FORMULA})", r"\1") for one in table.columns]
+            table = pa.Table.from_arrays(cells, table.column_names)
         return Sheet(self.header, table, self._places, commas_divide=self.delimiter == ",")
 
     def _body(self) -> io.BytesIO:

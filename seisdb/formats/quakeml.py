@@ -14,6 +14,10 @@ from seisdb.formats.spellings import read_time
 from seisdb.options.reading import Reading
 
 NAME = "quakeml"
+NAMESPACE = "urn:seisdb"  # of the attributes in which an export keeps what QuakeML cannot
+_SOURCE_ID, _TYPE, _WEIGHT = (
+    f"{{{NAMESPACE}}}{key}" for key in ("source_id", "event_type", "weight")
+)
 _KEPT_SIZES = 10_000
 _PARTS = ("pick", "origin", "magnitude", "amplitude", "event")
 
@@ -110,6 +114,7 @@ class _Reader:
         self._picks: list[_Pick] = []
         self._origins: dict[str, _Origin] = {}
         self._magnitudes: dict[str, float | None] = {}
+        self._own_weights: dict[str, float] = {}
         self._amplitude_picks: set[str] = set()
 
     def _line(self, element: Any) -> Line:
@@ -166,7 +171,10 @@ class _Reader:
             uncertainty = sum(bounds) / len(bounds) if bounds else None
         codes = sys.intern(network.strip()), sys.intern(station.strip()), phase.strip()
         values = self._time(element, time), uncertainty, "rejected" in status
-        self._picks.append((element.get("publicID", "").strip(), *codes, *values))
+        pick_id = element.get("publicID", "").strip()
+        self._picks.append((pick_id, *codes, *values))
+        if weight := element.get(_WEIGHT):
+            self._own_weights[pick_id] = self._line(element).number(weight, "weight")
 
     def _arrivals(self, origin: Any) -> dict[str, tuple[str, float | None]]:
         names, arrivals = self._names, {}
@@ -226,15 +234,15 @@ class _Reader:
         parts = self._children(named)
         origin = _preferred(self._origins, _text(parts, "preferredOriginID")) or _Origin({}, {})
         self.bulletin.add_event(
-            source_id=line.text,
-            event_type=_text(parts, "type") or None,
+            source_id=element.get(_SOURCE_ID) or line.text,
+            event_type=element.get(_TYPE) or _text(parts, "type") or None,
             magnitude=_preferred(self._magnitudes, _text(parts, "preferredMagnitudeID")),
             **origin.columns,
         )
         arrivals = origin.arrivals
         used = {(*pick[1:3], arrivals[pick[0]][0]) for pick in self._picks if pick[0] in arrivals}
         for pick_id, network, station, hint, time, uncertainty, is_rejected in self._picks:
-            phase, weight = arrivals.get(pick_id, ("", None))
+            phase, weight = arrivals.get(pick_id) or ("", self._own_weights.get(pick_id))
             phase = phase or hint or self._other_phase(pick_id)
             # A pick that the origin does not use may be one that its own has superseded.
             if is_rejected or (pick_id not in arrivals and (network, station, phase) in used):

@@ -11,14 +11,15 @@ from functools import lru_cache
 from html import escape
 from typing import Any
 
+from seisdb.formats.quakeml import NAMESPACE
 from seisdb.formats.writers.bulletin import Bulletin, Pick, Row
 from seisdb.formats.writers.fields import UnfitError, calendar
 from seisdb.geometry import EARTH_RADIUS_KM
 from seisdb.progress import listed, log
 
-_OPENING = """<?xml version="1.0" encoding="UTF-8"?>
+_OPENING = f"""<?xml version="1.0" encoding="UTF-8"?>
 <q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"
-  xmlns:seisdb="urn:seisdb">"""
+  xmlns:seisdb="{NAMESPACE}">"""
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 _LONGEST_CODE = 8
 _PATH = r"[\w.*()~'-][\w.*()+?~'=,;/&-]*"

@@ -9,11 +9,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from seisdb.formats.delimited import FORMULA
 from seisdb.formats.writers.fields import UnfitError
 from seisdb.progress import counted, log
 
-# A spreadsheet runs a cell that starts so. Apostrophes count too, so that one can be taken off.
-FORMULA = r"'*(\s*[-=+@]|[\t\r])"
 _ID_COLUMNS = {"event_id", "pick_id", "datum_id"}
 
 
