@@ -57,7 +57,11 @@ class Export(Options):
         (), "Write only these variables of a model, such as vp_anomaly.", metavar="NAMES"
     )
     depths: tuple[float, ...] = option(
-        (), "Read the model at these depths, km; by default at its own levels.", metavar="KM,..."
+        (),
+        "Read the model at these depths, km; by default at its own levels.",
+        minimum=-100,
+        below=6371,
+        metavar="KM,...",
     )
     spacing_km: float | None = option(
         None, "The most between a grid's points; by default half the nodes' spacing.", minimum=1e-4

@@ -44,9 +44,9 @@ def export(catalog: Catalog, options: Export) -> str:
     refuse_unused(form, run, options)
     job = _Job(catalog, run, options)
     try:
-        if form in _FOLDERS and not (form == "sac" and job.is_one_sac_file):
+        if form in _SETS or (form == "sac" and not job.is_one_sac_file):
             with output_folder(catalog, options.output, options.force) as folder:
-                _FOLDERS[form](job, folder)
+                (_write_set if form in _SETS else _write)(job, form, folder)
                 written = f"{options.output} ({listed(sorted(p.name for p in folder.iterdir()))})"
         else:
             with output_file(catalog, options.output, options.force) as draft:
@@ -118,49 +118,24 @@ def _write_lines(lines: Iterable[str], path: Path) -> None:
         file.writelines(f"{line}\n" for line in lines)
 
 
-def _write_set(job: _Job, folder: Path, **parts: tuple[str, ...]) -> None:
-    """Write each format and file name whose part the run has: events, stations or layers."""
+def _write_set(job: _Job, program: str, folder: Path) -> None:
+    """Write each of a program's files that the run has something for."""
+    if program == "nonlinloc":
+        _nonlinloc_grids(job, folder)
     present = {
         "events": job.holdings.has_events,
         "stations": bool(job.whole.stations),
         "layers": "model_layers" in job.run.tables,
     }
-    for part, names in parts.items():
-        if not present[part]:
-            log.warning("%s has no %s, so there is no %s.", job.run.id, part, listed(names[1::2]))
-            continue
-        for form, name in zip(names[::2], names[1::2], strict=True):
-            _write(job, form, folder / name)
+    for kind in ("correlation", "catalog") if program == "hypodd" else ():
+        present[f"{kind} times"] = bool(job.holdings.differential_times(kind))
+    for form, name, needed in _SETS[program]:
+        if present[needed]:
+            _write(job, f"{program}-{form}", folder / name)
+        else:
+            log.info("%s has no %s, so there is no %s.", job.run.id, needed, name)
     if not any(folder.iterdir()):
-        raise UnfitError(f"it has no {' or '.join(parts)}.")
-
-
-def _velest(job: _Job, folder: Path) -> None:
-    _write_set(
-        job,
-        folder,
-        events=("velest-phases", "phases.cnv"),
-        stations=("velest-stations", "stations.sta"),
-        layers=("velest-model", "model.mod"),
-    )
-
-
-def _lotos(job: _Job, folder: Path) -> None:
-    _write_set(
-        job,
-        folder,
-        events=("lotos-rays", "rays.dat"),
-        stations=("lotos-stations", "stat_ft.dat"),
-        layers=("lotos-model", "ref_start.dat"),
-    )
-
-
-def _hypodd(job: _Job, folder: Path) -> None:
-    events = ["hypodd-phases", "phase.dat", "hypodd-events", "event.dat"]
-    for kind, suffix in (("correlation", "cc"), ("catalog", "ct")):
-        if job.holdings.differential_times(kind):
-            events += [f"hypodd-{suffix}", f"dt.{suffix}"]
-    _write_set(job, folder, events=tuple(events), stations=("hypodd-stations", "station.dat"))
+        raise UnfitError("it has no events, stations or model for that format.")
 
 
 def _differential_times(job: _Job, kind: str) -> Iterator[str]:
@@ -169,17 +144,15 @@ def _differential_times(job: _Job, kind: str) -> Iterator[str]:
     return hypodd.differential_times(job.numbered, rows, kind)
 
 
-def _nonlinloc(job: _Job, folder: Path) -> None:
-    if "models" in job.run.tables:
-        cubes = export_speeds.cubes(job.catalog, job.run, job.whole, job.options.spacing_km)
-        for number, wave in enumerate("PS"):
-            _write_lines(nonlinloc.header(cubes), folder / f"model.{wave}.mod.hdr")
-            (folder / f"model.{wave}.mod.buf").write_bytes(nonlinloc.buffer(cubes, number))
-        _write_lines(nonlinloc.control(cubes), folder / "grid.in")
-    else:
-        log.warning("%s has no model, so there are no grids.", job.run.id)
-    parts = {"events": ("nonlinloc-obs", "picks.obs")}
-    _write_set(job, folder, **parts, stations=("nonlinloc-stations", "stations.in"))
+def _nonlinloc_grids(job: _Job, folder: Path) -> None:
+    if "models" not in job.run.tables:
+        log.info("%s has no model, so there are no grids.", job.run.id)
+        return
+    cubes = export_speeds.cubes(job.catalog, job.run, job.whole, job.options.spacing_km)
+    for number, wave in enumerate("PS"):
+        _write_lines(nonlinloc.header(cubes), folder / f"model.{wave}.mod.hdr")
+        (folder / f"model.{wave}.mod.buf").write_bytes(nonlinloc.buffer(cubes, number))
+    _write_lines(nonlinloc.control(cubes), folder / "grid.in")
 
 
 def _sac(job: _Job, target: Path) -> None:
@@ -257,10 +230,24 @@ _BINARY: dict[str, Callable[[_Job, Path], None]] = {
     "stationxml": _stationxml,
     "vtk": _vtk,
 }
-_FOLDERS = {
-    "velest": _velest,
-    "hypodd": _hypodd,
-    "lotos": _lotos,
-    "nonlinloc": _nonlinloc,
-    "sac": _sac,
+# Each program's files: the end of the format's name, the file's name, and what it needs.
+_SETS = {
+    "velest": [
+        ("phases", "phases.cnv", "events"),
+        ("stations", "stations.sta", "stations"),
+        ("model", "model.mod", "layers"),
+    ],
+    "hypodd": [
+        ("phases", "phase.dat", "events"),
+        ("events", "event.dat", "events"),
+        ("stations", "station.dat", "stations"),
+        ("cc", "dt.cc", "correlation times"),
+        ("ct", "dt.ct", "catalog times"),
+    ],
+    "lotos": [
+        ("rays", "rays.dat", "events"),
+        ("stations", "stat_ft.dat", "stations"),
+        ("model", "ref_start.dat", "layers"),
+    ],
+    "nonlinloc": [("obs", "picks.obs", "events"), ("stations", "stations.in", "stations")],
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.export import Export
 from seisdb.progress import listed
-from seisdb.store.runs import DATA_TABLES, Run
+from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
 from seisdb.workflows.export_events import Holdings
 
@@ -76,7 +76,7 @@ def choose_table(holdings: Holdings, options: Export, placed: bool) -> str:
     assert run is not None
     offered = [name for name in run.tables if name in TABLES]
     offered += _BESIDE_EVENTS if holdings.has_events else ()
-    offered += ["relocations"] if run.inputs and "origins" in run.tables else []
+    offered += ["relocations"] if run.kind != IMPORT and "origins" in run.tables else []
     offered = list(dict.fromkeys([*offered, "runs", "run_inputs"]))
     if options.table and options.table not in offered:
         hint = suggestion(options.table, offered) or f" It has {listed(offered, 20)}."

@@ -120,7 +120,9 @@ class Holdings:
         """A subset only names events, and so follows the catalog as other commands do."""
         if self.run is None or "subset_events" in self.run.tables:
             return self.catalog
-        return self.catalog.before(self.run, also=[self.run])
+        imports = [one for one in self.catalog.runs() if one.kind == self.run.kind == IMPORT]
+        earlier = [one for one in imports if one.created_at < self.run.created_at]
+        return self.catalog.before(self.run, also=[*earlier, self.run])
 
     @cached_property
     def _members(self) -> str:

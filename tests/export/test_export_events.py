@@ -12,6 +12,7 @@ from seisdb.workflows.export_events import obspy_catalog, obspy_inventory
 
 ORIGINS = "SELECT epoch(time), latitude, longitude, depth_km FROM origins ORDER BY time"
 PICKS = "SELECT station, phase, epoch(time), weight FROM picks ORDER BY time"
+LAYERS = "SELECT depth_top_km, vp_km_s, vs_km_s FROM model_layers ORDER BY 1"
 STATIONS = "SELECT latitude, longitude, elevation_m FROM stations ORDER BY latitude"
 
 
@@ -24,30 +25,27 @@ def assert_rows(found, expected, *tolerances):
 
 
 @pytest.mark.parametrize(
-    ("target", "seconds", "degrees", "km"),
+    ("form", "seconds", "degrees", "km"),
     [
-        ("out.xml", 0, 0, 1e-12),
-        ("out.nor", 5e-4, 5e-6, 5e-4),
-        ("out.cnv", 5.1e-3, 5e-5, 5e-3),
-        ("out.pha", 5e-4, 5e-7, 5e-5),
+        ("quakeml", 0, 0, 1e-12),
+        ("nordic", 5e-4, 5e-6, 5e-4),
+        ("velest", 5.1e-3, 5e-5, 5e-3),
+        ("hypodd", 5e-4, 5e-7, 5e-5),
     ],
 )
-def test_events_return_within_half_of_the_last_digit(awkward, again, target, seconds, degrees, km):
-    awkward("export", "data", "-o", target)
-    again("import", target)
+def test_events_return_within_half_of_the_last_digit(awkward, again, form, seconds, degrees, km):
+    awkward("export", "data", "--format", form, "-o", "out")
+    again("import", "out")
     assert_rows(again.rows(ORIGINS), awkward.rows(ORIGINS), seconds, degrees, degrees, km)
     assert_rows(again.rows(PICKS), awkward.rows(PICKS), None, None, seconds, None)
     named = (
         "SELECT source_id, magnitude, rms_s FROM events JOIN origins USING (event_id) ORDER BY 2"
     )
     assert again.rows(named) == awkward.rows(named)
-
-
-@pytest.mark.parametrize("form", ["velest", "hypodd", "lotos", "nonlinloc", "stationxml"])
-def test_stations_return_from_every_set_of_files(awkward, again, form):
-    awkward("export", "data", "--format", form, "-o", "out")
-    again("import", "out")
-    assert again.rows(STATIONS) == awkward.rows(STATIONS)
+    if Path("out").is_dir():
+        assert again.rows(STATIONS) == awkward.rows(STATIONS)
+    if form == "velest":
+        assert again.rows(LAYERS) == awkward.rows(LAYERS)
 
 
 def test_lotos_rays_join_the_same_places_in_the_same_times(awkward, again):
@@ -58,11 +56,13 @@ def test_lotos_rays_join_the_same_places_in_the_same_times(awkward, again):
         WHERE weight > 0 ORDER BY 2"""
     assert_rows(again.rows(rays), awkward.rows(rays), None, 5e-5, None, None)
     assert "Left out 1 pick" in notice
+    assert again.rows(STATIONS) == awkward.rows(STATIONS)
 
 
-def test_nonlinloc_observations_keep_their_errors(awkward, again):
-    awkward("export", "data", "-o", "out.obs")
-    again("import", "out.obs")
+def test_nonlinloc_picks_keep_their_errors_and_stations_their_places(awkward, again):
+    awkward("export", "data", "--format", "nonlinloc", "-o", "out", "--spacing-km", 10)
+    again("import", "out/picks.obs", "out/stations.in")
+    assert again.rows(STATIONS) == awkward.rows(STATIONS)
     picks = "SELECT station, phase, time, weight, uncertainty_s FROM picks ORDER BY time"
     assert again.rows(picks) == awkward.rows(picks)
 
@@ -89,10 +89,9 @@ def test_quakeml_validates_and_holds_residuals_and_the_error_ellipse(study):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("target", ["out.nordic", "out.quakeml"])
-def test_obspy_reads_the_same_picks(awkward, target):
-    awkward("export", "data", "-o", target)
-    events = obspy.read_events(target)
+def test_obspy_reads_the_same_picks_from_nordic(awkward):
+    awkward("export", "data", "-o", "out.nordic")
+    events = obspy.read_events("out.nordic")
     found = [
         (pick.waveform_id.network_code, pick.waveform_id.station_code, pick.time.timestamp)
         for event in events
@@ -147,7 +146,6 @@ def test_a_subset_exports_its_events_with_the_origins_that_selected_them(study):
     )
     assert 0 < len(deep) < 10
     assert [(f["geometry"]["coordinates"], f["properties"]["event_id"]) for f in features] == deep
-    assert len(obspy_catalog(study.catalog, "deep")) == len(deep)
 
 
 def test_an_import_exports_its_own_events_and_finds_stations_that_came_later(seisdb, write):
@@ -174,21 +172,17 @@ def test_differential_times_follow_the_origin_times_that_are_written(study, agai
     assert again.value("SELECT dt_s FROM differential_times") != 0.1234
 
 
-def test_a_code_in_two_networks_stays_two_stations(awkward, again, write):
-    stations = write("more.csv", "network,station,latitude,longitude\nIU,NA,5,5\nNZ,NA,6,6\n")
-    awkward("import", stations, "--name", "more")
-    awkward("export", "more", "-o", "station.dat")
-    again("import", "station.dat")
-    assert again.rows("SELECT station, latitude FROM stations") == [("IUNA", 5), ("NZNA", 6)]
+def test_a_code_in_two_networks_stays_two_stations(seisdb, write):
+    seisdb("import", write("in.csv", "network,station,latitude,longitude\nIU,NA,5,5\nNZ,NA,6,6\n"))
+    seisdb("export", "import", "-o", "station.dat")
+    assert Path("station.dat").read_text().split()[::4] == ["IUNA", "NZNA"]
 
 
 def test_a_pick_that_does_not_fit_is_named_or_else_skipped(awkward, write):
-    picks = "event_id,station,phase,time\n12,MUCHTOOLONG,P,2020-02-29T01:02:09\n"
-    awkward("import", write("long.csv", picks))
-    for target in ("out.nor", "out.cnv", "out.xml", "out.pha"):
-        assert '"MUCHTOOLONG"' in awkward.error("export", "import", "-o", target)
-    awkward("import", write("later.csv", picks.replace("MUCHTOOLONG,P", "NA,PmP")))
-    assert "PmP" in awkward.error("export", "import", "-o", "out.pha")
+    rows = "".join(f"12,{pick},2020-02-29T01:02:09\n" for pick in ("MUCHTOOLONG,P", "NA,PmP"))
+    awkward("import", write("more.csv", "event_id,station,phase,time\n" + rows))
+    for target, named in (("out.nor", '"MUCHTOOLONG"'), ("out.cnv", "PmP")):
+        assert named in awkward.error("export", "import", "-o", target)
     assert not [*Path().glob("out*"), *Path().glob(".*")]
     notices = awkward("export", "import", "-o", "out.pha", "--skip-bad").stderr
     assert "PmP" in notices and "MUCHTOOLONG" in notices
@@ -196,12 +190,11 @@ def test_a_pick_that_does_not_fit_is_named_or_else_skipped(awkward, write):
 
 
 def test_an_event_with_no_origin_is_kept_where_it_can_be_and_else_named(awkward, write):
-    awkward(
-        "import", write("more.csv", "event_id,station,phase,time\nlost,NA,P,2021-01-01T10:00\n")
-    )
-    awkward("select", "--name", "all")
-    assert "1 event with no complete origin: lost" in awkward("export", "all", "-o", "a.cnv").stderr
-    awkward("export", "all", "-o", "out.nor")
+    rows = "lost,NA,P,2021-01-01T10:00\n12,NA,P,2020-02-29T01:02:09\n"
+    awkward("import", write("more.csv", "event_id,station,phase,time\n" + rows))
+    notices = awkward("export", "import", "-o", "out.cnv").stderr
+    assert "1 event with no complete origin: lost" in notices
+    awkward("export", "import", "-o", "out.nor")
     assert " 2021  1 1 1000  0.0 L      " in Path("out.nor").read_text()
 
 

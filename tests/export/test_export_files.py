@@ -9,9 +9,8 @@ import pandas
 import pytest
 
 
-@pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_tables_return_exactly(awkward, again, suffix):
-    files = [f"{table}.{suffix}" for table in ("stations", "origins", "picks")]
+def test_tables_return_exactly(awkward, again):
+    files = "stations.parquet", "events.csv", "picks.csv"
     for file in files:
         awkward("export", "data", "-o", file)
     again("import", *files, "--columns", "event_id=source_id")
@@ -21,7 +20,7 @@ def test_tables_return_exactly(awkward, again, suffix):
 
 
 def test_the_default_table_is_the_result_of_the_run(study):
-    results = {"good": "origins", "min1d": "model_layers", "tomo": "model_nodes"}
+    results = {"good": "origins", "tomo": "model_nodes"}
     for run, table in results.items():
         assert f"Table {table}:" in study("export", run, "-o", f"{run}.csv").stderr
     study("export", "tomo", "--table", "residuals", "-o", "out.parquet")

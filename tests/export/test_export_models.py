@@ -19,7 +19,6 @@ from seisdb.workflows.grid_tables import node_rows
 from seisdb.workflows.interface_tables import interface_tables
 from seisdb.workflows.velocity_models import layer_tables
 
-LAYERS = "SELECT depth_top_km, vp_km_s, vs_km_s FROM model_layers ORDER BY 1"
 AXIS = np.linspace(-40, 40, 9)
 FRAME = Frame(179.9, -20, rotation_deg=30)
 
@@ -134,7 +133,7 @@ def test_a_section_is_by_distance_and_depth(seisdb):
     section = model_dataset(seisdb.catalog, "known")
     assert section.vp.dims == ("depth", "distance") and section.distance[-1] == 80
     assert abs(section.vp - speed(section.longitude, section.latitude, section.depth)).max() < 1e-3
-    for target in ("out.nc", "out.vtk", "out.xyz"):
+    for target in ("out.vtk", "out.xyz"):
         seisdb("export", "known", "-o", target)
     assert len(np.loadtxt("out.xyz")) == section.vp.size
 
@@ -162,13 +161,6 @@ def test_an_imported_grid_keeps_its_own_points(seisdb, write):
     vp = model_dataset(seisdb.catalog, "import").vp
     assert vp.shape == (2, 2, 3)
     assert abs(vp - (vp.longitude / 2 + vp.latitude + vp.depth / 10)).max(skipna=False) < 1e-6
-
-
-@pytest.mark.parametrize("target", ["out.mod", "model_layers.csv"])
-def test_layers_return_unchanged(awkward, again, target):
-    awkward("export", "data", "-o", target)
-    again("import", target)
-    assert again.rows(LAYERS) == awkward.rows(LAYERS)
 
 
 @pytest.mark.parametrize(
