@@ -35,6 +35,8 @@ _ENDINGS = {
 _OF_TABLES = ("csv", "parquet", "geojson", "xyz")
 _OF_MODELS = ("netcdf", "vtk", "xyz")
 _MODEL_TABLES = ("model_nodes", "model_interfaces", "model_layers")
+# Results that may be smaller than the tables that go with them.
+_OWN_RESULTS = ("recovery", "shift_returns", "wadati", "array_slowness", "source_fits", "rays")
 _BESIDE_EVENTS = ("origins", "events", "picks", "stations")
 # Tables that go with a result, and are no run's main one.
 _SIDE_TABLES = ("models", "iterations", "trade_off", "rejected_lines", "stations", "substacks")
@@ -91,7 +93,8 @@ def choose_table(holdings: Holdings, options: Export, placed: bool) -> str:
     if is_about_events and run.tables.keys() & {"origins", "subset_events"}:
         main = ["origins"]
     by_size = sorted(run.tables, key=lambda name: (name in _SIDE_TABLES, -run.tables[name]["rows"]))
-    for name in (*main, *by_size, *offered):
+    own = [name for name in _OWN_RESULTS if name in run.tables]
+    for name in (*own, *main, *by_size, *offered):
         if name in TABLES and (not placed or "latitude" in TABLES[name].names):
             return name
     raise SeisdbError(f"{run.id} has nothing with a latitude and longitude.")

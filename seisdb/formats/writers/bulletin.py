@@ -84,19 +84,21 @@ class Bulletin:
                 kept = kept.refusing(rows, code_fault(name, min(unfit), width))
         return kept
 
-    def having(self, *columns: str, lack: str) -> "Bulletin":
+    def having(self, *columns: str, what: str) -> "Bulletin":
         """Leave out the events that lack any of these values, and say so."""
         events = [one for one in self.events if all(one[name] is not None for name in columns)]
         if not events:
-            raise UnfitError(f"every event of {self.title} has {lack}.")
+            raise UnfitError(f"no event has a {what}.")
         ids = {event["event_id"] for event in events}
         if lost := [one["source_id"] for one in self.events if one["event_id"] not in ids]:
-            log.warning("Left out %s with %s: %s.", counted(len(lost), "event"), lack, listed(lost))
+            log.warning(
+                "Left out %s with no %s: %s.", counted(len(lost), "event"), what, listed(lost)
+            )
         own = np.isin(self.picks["event_id"], list(ids))
         return replace(self.without(~own, "they belong to those events"), events=events)
 
     def located(self) -> "Bulletin":
-        return self.having("time", "latitude", "depth_km", lack="no complete origin")
+        return self.having("time", "latitude", "depth_km", what="complete origin")
 
     def first_arrivals(self, also: tuple[str, ...] = ()) -> "Bulletin":
         """For formats of travel times: located events, their P and S, and the phases in `also`."""
@@ -108,7 +110,8 @@ class Bulletin:
         unfit = ~is_first & np.array([name not in also for name in phase], bool)
         kept = replace(kept, picks=kept.picks | {"phase": np.where(is_first, wave, phase)})
         names = listed(sorted(set(phase[unfit])))
-        return kept.refusing(unfit, f"only first P and S arrivals fit, but some picks are {names}")
+        cause = f"only the first P and S at a station fit, not other picks such as {names}"
+        return kept.refusing(unfit, cause)
 
     def without_networks(self) -> "Bulletin":
         """Name each pick as its station is named, joining the network to a code that two share."""
@@ -132,7 +135,7 @@ class Bulletin:
     def places(self) -> list[Row]:
         """One station for each code, for lists with no dates. Rows that picks use come first."""
         if not self.stations:
-            raise UnfitError(f"{self.title} has no stations.")
+            raise UnfitError("it has no stations.")
         used, by_code = set(np.unique(self.picks["site"]).tolist()), defaultdict(list)
         for site, row in enumerate(self.stations):
             by_code[row["station"]].append((site in used, row))

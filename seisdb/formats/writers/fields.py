@@ -1,5 +1,6 @@
 """Values as the text of a field. One that does not fit is an error, never cut."""
 
+import math
 from datetime import datetime, timedelta
 
 from seisdb.errors import SeisdbError
@@ -16,7 +17,7 @@ def fixed(value: float | None, width: int, decimals: int, what: str, least: int 
 
     Fortran follows the point that is written, whatever its format says, so there always is one.
     """
-    if value is None or value != value:
+    if value is None or not math.isfinite(value):
         return " " * width
     for places in range(decimals, (decimals if least < 0 else least) - 1, -1):
         if len(text := f"{value:z#{width}.{places}f}") == width:

@@ -22,7 +22,7 @@ _LOCAL_KM, _REGIONAL_KM = 1000, 3000
 
 def events(bulletin: Bulletin) -> Iterator[str]:
     """A collection of S-files. An event with no origin is dated by its first pick."""
-    bulletin = bulletin.having("time", lack="no time").within(network=2, station=5, phase=8)
+    bulletin = bulletin.having("time", what="time").within(network=2, station=5, phase=8)
     sources = [event["source_id"] or "" for event in bulletin.events]
     has_ids = all(text and is_word(text, _ID_WIDTH) for text in sources)
     if not has_ids:

@@ -126,12 +126,14 @@ def _horizontal_uncertainty(event: Row) -> str:
 def _arrival(pick: Pick, run: str) -> str:
     fit = measures = ""
     if pick.status:
-        fit = f' seisdb:status="{pick.status}" seisdb:fit_weight="{pick.fit_weight:.4g}"'
-    if pick.residual == pick.residual:
+        fit = f' seisdb:status="{pick.status}"'
+    if not math.isnan(pick.fit_weight):
+        fit += f' seisdb:fit_weight="{pick.fit_weight:.4g}"'
+    if not math.isnan(pick.residual):
         measures = f"<timeResidual>{pick.residual:.6f}</timeResidual>"
-    if pick.distance_km == pick.distance_km:
+    if not math.isnan(pick.distance_km):
         measures += f"<distance>{pick.distance_km / _KM_PER_DEGREE:.6f}</distance>"
-    if pick.azimuth_deg == pick.azimuth_deg:
+    if not math.isnan(pick.azimuth_deg):
         measures += f"<azimuth>{pick.azimuth_deg:.2f}</azimuth>"
     return (
         f'  <arrival publicID="{run}/arrival/{pick.pick_id}"{fit}>'
