@@ -9,7 +9,8 @@ from seisdb.arrays import Flags, Floats, Integers
 from seisdb.errors import SeisdbError
 from seisdb.methods.arrivals import P, S
 from seisdb.methods.double_difference import PairInversion, PairProblem, Placement
-from seisdb.methods.engine.loop import Iteration, Settings
+from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.loop import Settings
 from seisdb.methods.engine.weights import Loss
 from seisdb.methods.events import travel_times
 from seisdb.methods.pair_weights import PairWeights, SharedError, half_weight_km

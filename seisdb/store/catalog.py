@@ -21,6 +21,7 @@ from seisdb.progress import listed, log
 from seisdb.store import integrity
 from seisdb.store import sql as language
 from seisdb.store.folder import REMOVED, check_format, list_runs, run_folder, run_ids
+from seisdb.store.listing import Listing
 from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
 from seisdb.store.views import misfit_sql, stored_rows, view_sql
@@ -36,65 +37,20 @@ Result = TypeVar("Result")
 _FAULTS_OF_THE_SQL = duckdb.ParserException, duckdb.CatalogException, duckdb.InterruptException
 
 
-class Catalog:
-    """The runs in a folder.
-
-    They are listed once, so that every query sees the same runs until this object commits one.
-    With `create`, a missing catalog reads as empty, and the first commit makes it.
-    A run that turns out to be damaged is left out with a warning, and noted in `damaged`.
-    """
+class Catalog(Listing):
+    """A folder's runs as SQL tables. Every query sees the same runs, until this commits one."""
 
     def __init__(
         self, folder: str | Path, *, create: bool = False, notes: Mapping[str, Any] | None = None
     ) -> None:
-        self.folder = Path(folder).expanduser().absolute()
+        super().__init__(folder, create)
         self.notes = dict(notes or {})  # added to those of each run that is committed
-        self.damaged: dict[str, str] = {}
-        check_format(self.folder, create)
-        self._refresh()
-
-    def runs(self, table: str | None = None) -> list[Run]:
-        """Return the runs, oldest first; given a table, only those that wrote it."""
-        return [run for run in self._runs if table is None or table in run.tables]
-
-    def run(self, reference: str | Run, table: str | None = None) -> Run:
-        """Find a run by its id, or a name's newest version. It must hold `table`, if given."""
-        run = reference if isinstance(reference, Run) else self._find(reference)
-        if table is not None and table not in run.tables:
-            others = listed([other.id for other in reversed(self.runs(table))]) or "none"
-            raise SeisdbError(f"Run {run.id} has no {table}. Runs that do: {others}.")
-        return run
-
-    def resolve(self, reference: str) -> str:
-        """The id that an id or a name stands for, even if that run is damaged."""
-        ids = [*(run.id for run in self._runs), *self.damaged]
-        if matches := [one for one in ids if reference in (one, one.partition("@")[0])]:
-            return max(matches, key=lambda one: int(one.partition("@")[2]))
-        if reference in run_ids(self.folder / REMOVED):
-            raise SeisdbError(f"Run {reference} has been removed.")
-        known = ids if "@" in reference else [one.partition("@")[0] for one in ids]
-        hint = suggestion(reference, known) or " `seisdb runs` lists them."
-        raise SeisdbError(f'There is no run "{reference}" in {self.folder}.{hint}')
+        self._started = time.perf_counter()
 
     def before(self, run: Run, also: Iterable[Run] = ()) -> Catalog:
         """Return the catalog as `run` saw it, with the runs in `also` and all that they rest on."""
-        by_id, needed = {other.id: other for other in self._runs}, set(run.input_ids)
-        pending = [other.id for other in also]
-        while pending:
-            needed.add(one := pending.pop())
-            pending += self.run(one).input_ids - needed
-        for one in sorted(needed - by_id.keys()):
-            self.run(one)  # which says why it is not there
-        # Other jobs may have committed while it ran.
-        newest = run.notes.get("newest_seen", run.created_at)
-
-        def was_seen(other: Run) -> bool:
-            unused_data = other.kind == IMPORT and bool(other.tables.keys() & DATA_TABLES)
-            unused_data &= "data" in run.inputs
-            return other.id != run.id and other.created_at <= newest and not unused_data
-
         earlier = self.like(self)
-        earlier._show([other for other in self._runs if other.id in needed or was_seen(other)])
+        earlier._show(self._seen_by(run, also))
         return earlier
 
     @classmethod
@@ -220,6 +176,7 @@ class Catalog:
 
         run = write_run(self.folder, name, record, tables, misfit_of)
         self._refresh()
+        self._started = time.perf_counter()
         return run
 
     @cached_property
@@ -295,32 +252,8 @@ class Catalog:
                 self._find(run_id)
         return True
 
-    def _note_damage(self, run_id: str, fault: str) -> None:
-        if run_id not in self.damaged:
-            log.warning("Leaving out %s, which is damaged: %s.", run_id, fault)
-            self.damaged[run_id] = fault
-
-    def _find(self, reference: str) -> Run:
-        by_id = {run.id: run for run in self._runs}
-        if reference in by_id:
-            return by_id[reference]
-        run_id = self.resolve(reference)
-        if run_id not in by_id:
-            raise SeisdbError(
-                f"Run {run_id} is damaged: {self.damaged[run_id]}. Restore it from a copy, or "
-                f"`seisdb rm {run_id}`."
-            )
-        return by_id[run_id]
-
-    def _refresh(self) -> None:
-        runs, unreadable = list_runs(self.folder)
-        for run_id, fault in unreadable.items():
-            self._note_damage(run_id, fault)
-        self._show([run for run in runs if run.id not in self.damaged])
-        self._started = time.perf_counter()
-
     def _show(self, runs: list[Run]) -> None:
-        self._runs = runs
+        super()._show(runs)
         self._views: set[str] = set()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.loop import misfits
+from seisdb.methods.engine.history import misfits
 from seisdb.methods.parallel import threads
 from seisdb.methods.teleseismic.delays import Delays, azimuth_deg
 from seisdb.methods.teleseismic.dipping import dipping_normal, mean_vector

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.methods import layering
-from seisdb.methods.engine.loop import Iteration
+from seisdb.methods.engine.history import Iteration
 from seisdb.methods.parallel import farm
 from seisdb.models import Layers
 from seisdb.options.local import Invert1D

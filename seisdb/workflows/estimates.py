@@ -9,7 +9,7 @@ from seisdb.columns import Coded
 from seisdb.errors import SeisdbError
 from seisdb.methods.arrivals import S
 from seisdb.methods.curves import Curves, fit_curves
-from seisdb.methods.engine.loop import misfits
+from seisdb.methods.engine.history import misfits
 from seisdb.methods.parallel import threads
 from seisdb.methods.wadati import FEWEST_PAIRS, likely_vp_vs, wadati_line
 from seisdb.options import estimates

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from seisdb.methods.engine.loop import Iteration
+from seisdb.methods.engine.history import Iteration
 from seisdb.methods.parallel import spread, threads
 from seisdb.methods.spectra.faults import OK
 from seisdb.methods.spectra.sites import mean_curves, power_law

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from seisdb.arrays import Floats, Integers
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.prior import Strength
 from seisdb.methods.engine.weights import LOSSES, Data, Weights, draw_lots

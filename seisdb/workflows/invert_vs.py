@@ -9,7 +9,8 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.columns import encode
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.loop import Inversion, Iteration, Settings
+from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.weights import LOSSES
 from seisdb.methods.parallel import spread, threads

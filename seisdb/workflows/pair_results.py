@@ -9,7 +9,7 @@ from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded, encode
 from seisdb.geometry import largest_gaps
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
-from seisdb.methods.engine.loop import misfits
+from seisdb.methods.engine.history import misfits
 from seisdb.methods.location import horizontal_error
 from seisdb.methods.pairs import KINDS
 from seisdb.methods.relocation import Relocation

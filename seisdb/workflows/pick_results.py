@@ -7,7 +7,8 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.columns import Coded
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, PHASES, TIME
-from seisdb.methods.engine.loop import Inversion, Iteration
+from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.loop import Inversion
 from seisdb.methods.joint import Fit, JointProblem
 from seisdb.methods.location import Quality, assess
 from seisdb.workflows.pick_data import CODE, STATUSES

@@ -27,9 +27,10 @@ class RepeatedPicks:
 
     @classmethod
     def of(cls, catalog: Catalog, run: Run, plan: Any) -> Self:
+        residuals = catalog.written(run, "residuals")
         noise = catalog.rows(
-            f"""SELECT left(phase, 1), mad(residual) / 0.6745
-            FROM {catalog.written(run, "residuals")} WHERE status IN ('used', 'outlier') GROUP BY ALL"""
+            f"""SELECT left(phase, 1), mad(residual) / 0.6745 FROM {residuals}
+            WHERE status IN ('used', 'outlier') GROUP BY ALL"""
         )
         by_wave = np.array([dict(noise).get(PHASES[wave], 0.0) for wave in (P, S)])
         return cls(plan, run, plan.study.hypocentres_in(catalog, run), by_wave)

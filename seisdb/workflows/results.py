@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.engine.loop import Inversion, Iteration
+from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.loop import Inversion
 from seisdb.methods.engine.weights import Weights
 from seisdb.options.base import Options
 

@@ -64,7 +64,7 @@ def _outcomes(catalog: Catalog, attempts: list[Attempt]) -> Iterator[Run | str]:
 
 def _run_here(attempt: Attempt) -> Run | str:
     try:
-        return attempt.run()
+        return replace(attempt, catalog=Catalog.like(attempt.catalog)).run()  # timed from now
     except SeisdbError as error:
         return str(error)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.loop import Inversion, Settings, misfits
+from seisdb.methods.engine.history import misfits
+from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.engine.prior import Strength
 from seisdb.methods.parallel import threads

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine import tuning
+from seisdb.methods.engine import resuming, tuning
 from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
 from seisdb.methods.engine.checkpoint import Arrays, Checkpoint, digest
 from seisdb.methods.engine.derivatives import Derivatives, RowBlocks
+from seisdb.methods.engine.history import Iteration
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
 from seisdb.methods.engine.local import Local
 from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
@@ -54,17 +55,6 @@ class Problem(Protocol[S]):
         """Derivatives of the predictions by the model vector."""
 
 
-@runtime_checkable
-class Remembering(Protocol[S]):
-    """What a problem adds if its state depends on the way there, and not on the model alone."""
-
-    def keep(self, state: S) -> Arrays:
-        """What a checkpoint must hold besides the model."""
-
-    def restore(self, model: Floats, kept: Arrays, start: S) -> S:
-        """That state again, to the last bit."""
-
-
 @dataclass(frozen=True)
 class Settings:
     iterations: int
@@ -79,35 +69,6 @@ class Settings:
     quiet: bool = False
 
 
-@dataclass(frozen=True)
-class Iteration:
-    """Unweighted misfits, outliers included. The first record is the start."""
-
-    rms: float
-    mean_absolute: float
-    held_out_rms: float
-    held_out_mean_absolute: float
-    n_used: int
-    step_length: float
-
-    @classmethod
-    def of(cls, residual: Floats, weights: Weights, step_length: float) -> "Iteration":
-        return cls.among(residual, weights.data.held_out, step_length)
-
-    @classmethod
-    def among(cls, residual: Floats, held_out: Flags, step_length: float = np.nan) -> "Iteration":
-        predicted = ~np.isnan(residual)
-        fitted, held = residual[predicted & ~held_out], residual[predicted & held_out]
-        return cls(*misfits(fitted), *misfits(held), fitted.size, step_length)
-
-
-def misfits(residual: Floats) -> tuple[float, float]:
-    """RMS and mean absolute value; NaN for no data."""
-    if not residual.size:
-        return np.nan, np.nan
-    return float(np.sqrt(np.mean(residual**2))), float(np.mean(np.abs(residual)))
-
-
 @dataclass
 class Inversion(Generic[S]):
     """An inversion in progress. Call `run`, then read `state`, `history` and `appraise`."""
@@ -120,7 +81,7 @@ class Inversion(Generic[S]):
     history: list[Iteration] = field(default_factory=list)
     trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
     caution: float = 1.0  # a factor on the blocks' step damping, which falls as steps succeed
-    _tuned_at: float = 0.0
+    tuned_at: float = 0.0  # the data's trust at the last cross-validation
 
     def __post_init__(self) -> None:
         self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
@@ -131,7 +92,7 @@ class Inversion(Generic[S]):
         `escape` may offer a better state than small steps can reach. It is asked once, when they
         stall or before the last iteration.
         """
-        checkpoint = Checkpoint.named_by(self._start() if self.settings.iterations else ())
+        checkpoint = Checkpoint.named_by(resuming.start_of(self) if self.settings.iterations else ())
         left, escaped = self._resume(checkpoint) or self._begin()
         saved_at = time.monotonic()
         while left:
@@ -147,7 +108,7 @@ class Inversion(Generic[S]):
             self.history.append(Iteration.of(self.state.residual, self.weights, length))
             # A job may hold thousands of small, quiet inversions, which are cheaper to repeat.
             if not self.settings.quiet or time.monotonic() > saved_at + _WORTH_SAVING_S:
-                self._save(checkpoint, left, escaped)
+                resuming.save(self, checkpoint, left, escaped)
                 saved_at = time.monotonic()
             self._report()
         self._reweight()
@@ -182,8 +143,13 @@ class Inversion(Generic[S]):
         resolution[active], error[active] = found.resolution, found.standard_error
         return Appraisal(resolution, error)
 
+    def _resume(self, checkpoint: Checkpoint) -> tuple[int, bool] | None:
+        if progress := resuming.resume(self, checkpoint):
+            self._say("Resuming from the checkpoint of iteration %d.", len(self.history) - 1)
+        return progress
+
     def _begin(self) -> tuple[int, bool]:
-        """Settle the noise level and the events together. Return what `_resume` would."""
+        """Settle the noise level and the events together. Return the progress, as `resume` does."""
         carried_on = bool(self.history)
         if not carried_on:
             self.record()
@@ -193,54 +159,6 @@ class Inversion(Generic[S]):
         if carried_on:
             self.record()
         return self.settings.iterations, False
-
-    def _start(self) -> Iterator[np.ndarray]:
-        """Enough of the start to tell this inversion from any other of its job."""
-        data, prior = self.weights.data, self.problem.prior
-        rules = (
-            self.settings,
-            self.weights.loss,
-            self.caution,
-            len(self.history),
-            bool(prior.limits),
-        )
-        yield np.frombuffer(repr(rules).encode(), np.uint8)
-        yield from (self.state.model, self.state.residual, self.state.local.stiffness)
-        yield from (data.weight, data.held_out, self.weights.sigma, prior.penalty.known.data)
-
-    def _save(self, checkpoint: Checkpoint, left: int, escaped: bool) -> None:
-        facts = {
-            "progress": (left, escaped),
-            "numbers": (self.caution, self._tuned_at, self.weights.exponent, *self.strength),
-            "history": [astuple(record) for record in self.history],
-            "trade_off": [[astuple(one) for one in tried] for tried in self.trade_off],
-            "residual": digest([self.state.residual]),
-        }
-        own = self.problem.keep(self.state) if isinstance(self.problem, Remembering) else {}
-        checkpoint.save(facts, {"model": self.state.model, "sigma": self.weights.sigma, **own})
-
-    def _resume(self, checkpoint: Checkpoint) -> tuple[int, bool] | None:
-        """Take up saved progress. Return the iterations left, and whether `escape` was asked."""
-        if (saved := checkpoint.load()) is None:
-            return None
-        facts, arrays = saved
-        caution, tuned_at, exponent, *strength = facts["numbers"]
-        weights = replace(self.weights, sigma=arrays["sigma"], exponent=exponent)
-        if isinstance(self.problem, Remembering):
-            state = self.problem.restore(arrays["model"], arrays, self.state)
-        else:
-            state = self.problem.predict(arrays["model"], self.state, weights)
-        if digest([state.residual]) != facts["residual"]:  # another machine, which rounds otherwise
-            return None
-        self.state, self.weights, self.strength = state, weights, Strength(*strength)
-        self.caution, self._tuned_at = caution, tuned_at
-        self.history[:] = [Iteration(*record) for record in facts["history"]]
-        self.trade_off[:] = [
-            [tuning.Candidate(Strength(*strength), *rest) for strength, *rest in tried]
-            for tried in facts["trade_off"]
-        ]
-        self._say("Resuming from the checkpoint of iteration %d.", len(self.history) - 1)
-        return tuple(facts["progress"])
 
     def _reweight(self) -> None:
         self.weights = self.weights.refit(self.state.residual, self.state.local)
@@ -313,7 +231,7 @@ class Inversion(Generic[S]):
         """Whether cross-validation is due: twice at least, and until the noise level settles."""
         if not self.problem.prior.tunable or len(self._given) == 2:
             return False
-        return len(self.trade_off) < 2 or self._trust() > _RETUNE * self._tuned_at
+        return len(self.trade_off) < 2 or self._trust() > _RETUNE * self.tuned_at
 
     def _trust(self) -> float:
         """The typical inverse deviation of the data. The best strength grows in step with it."""
@@ -331,11 +249,11 @@ class Inversion(Generic[S]):
             self.settings.agreement,
         )
         if self.trade_off:
-            growth = self._trust() / self._tuned_at
+            growth = self._trust() / self.tuned_at
             candidates = tuner.search_near(Strength(*(growth * part for part in self.strength)))
         else:
             candidates = tuner.search_widely()
-        self._tuned_at = self._trust()
+        self.tuned_at = self._trust()
         self.trade_off.append(candidates)
         self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)

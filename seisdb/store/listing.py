@@ -1,0 +1,90 @@
+"""The runs that a job sees, and which of them a name stands for."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from seisdb.errors import SeisdbError, suggestion
+from seisdb.progress import listed, log
+from seisdb.store.folder import REMOVED, check_format, list_runs, run_ids
+from seisdb.store.runs import DATA_TABLES, IMPORT, Run
+
+
+class Listing:
+    """The runs in a folder, listed once, so that other jobs' commits do not change the picture.
+
+    With `create`, a missing catalog reads as empty. A run that turns out to be damaged is left out
+    with a warning, and noted in `damaged`.
+    """
+
+    def __init__(self, folder: str | Path, create: bool) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self.damaged: dict[str, str] = {}
+        check_format(self.folder, create)
+        self._refresh()
+
+    def runs(self, table: str | None = None) -> list[Run]:
+        """Return the runs, oldest first; given a table, only those that wrote it."""
+        return [run for run in self._runs if table is None or table in run.tables]
+
+    def run(self, reference: str | Run, table: str | None = None) -> Run:
+        """Find a run by its id, or a name's newest version. It must hold `table`, if given."""
+        run = reference if isinstance(reference, Run) else self._find(reference)
+        if table is not None and table not in run.tables:
+            others = listed([other.id for other in reversed(self.runs(table))]) or "none"
+            raise SeisdbError(f"Run {run.id} has no {table}. Runs that do: {others}.")
+        return run
+
+    def resolve(self, reference: str) -> str:
+        """The id that an id or a name stands for, even if that run is damaged."""
+        ids = [*(run.id for run in self._runs), *self.damaged]
+        if matches := [one for one in ids if reference in (one, one.partition("@")[0])]:
+            return max(matches, key=lambda one: int(one.partition("@")[2]))
+        if reference in run_ids(self.folder / REMOVED):
+            raise SeisdbError(f"Run {reference} has been removed.")
+        known = ids if "@" in reference else [one.partition("@")[0] for one in ids]
+        hint = suggestion(reference, known) or " `seisdb runs` lists them."
+        raise SeisdbError(f'There is no run "{reference}" in {self.folder}.{hint}')
+
+    def _seen_by(self, run: Run, also: Iterable[Run]) -> list[Run]:
+        by_id, needed = {other.id: other for other in self._runs}, set(run.input_ids)
+        pending = [other.id for other in also]
+        while pending:
+            needed.add(one := pending.pop())
+            pending += self.run(one).input_ids - needed
+        for one in sorted(needed - by_id.keys()):
+            self.run(one)  # which says why it is not there
+        # Other jobs may have committed while it ran.
+        newest = run.notes.get("newest_seen", run.created_at)
+
+        def was_seen(other: Run) -> bool:
+            unused_data = other.kind == IMPORT and bool(other.tables.keys() & DATA_TABLES)
+            unused_data &= "data" in run.inputs
+            return other.id != run.id and other.created_at <= newest and not unused_data
+
+        return [other for other in self._runs if other.id in needed or was_seen(other)]
+
+    def _note_damage(self, run_id: str, fault: str) -> None:
+        if run_id not in self.damaged:
+            log.warning("Leaving out %s, which is damaged: %s.", run_id, fault)
+            self.damaged[run_id] = fault
+
+    def _find(self, reference: str) -> Run:
+        by_id = {run.id: run for run in self._runs}
+        if reference in by_id:
+            return by_id[reference]
+        run_id = self.resolve(reference)
+        if run_id not in by_id:
+            raise SeisdbError(
+                f"Run {run_id} is damaged: {self.damaged[run_id]}. Restore it from a copy, or "
+                f"`seisdb rm {run_id}`."
+            )
+        return by_id[run_id]
+
+    def _refresh(self) -> None:
+        runs, unreadable = list_runs(self.folder)
+        for run_id, fault in unreadable.items():
+            self._note_damage(run_id, fault)
+        self._show([run for run in runs if run.id not in self.damaged])
+
+    def _show(self, runs: list[Run]) -> None:
+        self._runs = runs
