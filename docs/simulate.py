@@ -2,7 +2,7 @@
 
     python docs/simulate.py FOLDER [local distant noise spectra]
 
-The times, delays, noise and spectra come from the tests' simulators, which use no inversion's solver.
+The data come from the simulators that the tests use.
 """
 
 import sys

@@ -7,8 +7,8 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.geometry import largest_gaps
 from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
-from seisdb.methods.engine.local import Elimination
 from seisdb.methods.engine.history import Iteration
+from seisdb.methods.engine.local import Elimination
 from seisdb.methods.engine.loop import Inversion, Settings
 from seisdb.methods.engine.weights import Weights
 from seisdb.methods.events import moved, shifts

@@ -14,15 +14,14 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import duckdb
 
 from seisdb import __version__
-from seisdb.errors import SeisdbError, suggestion
+from seisdb.errors import SeisdbError
 from seisdb.options.base import Options
 from seisdb.options.shared import check_run_name
-from seisdb.progress import listed, log
 from seisdb.store import integrity
 from seisdb.store import sql as language
-from seisdb.store.folder import REMOVED, check_format, list_runs, run_folder, run_ids
+from seisdb.store.folder import run_folder
 from seisdb.store.listing import Listing
-from seisdb.store.runs import DATA_TABLES, IMPORT, Run
+from seisdb.store.runs import Run
 from seisdb.store.schema import TABLES
 from seisdb.store.views import misfit_sql, stored_rows, view_sql
 

@@ -35,5 +35,3 @@ def misfits(residual: Floats) -> tuple[float, float]:
     if not residual.size:
         return np.nan, np.nan
     return float(np.sqrt(np.mean(residual**2))), float(np.mean(np.abs(residual)))
-
-

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass, field, replace
-from typing import Generic, Protocol, TypeVar, runtime_checkable
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.methods.engine import resuming, tuning
 from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
-from seisdb.methods.engine.checkpoint import Arrays, Checkpoint, digest
+from seisdb.methods.engine.checkpoint import Checkpoint
 from seisdb.methods.engine.derivatives import Derivatives, RowBlocks
 from seisdb.methods.engine.history import Iteration
 from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
@@ -92,7 +92,9 @@ class Inversion(Generic[S]):
         `escape` may offer a better state than small steps can reach. It is asked once, when they
         stall or before the last iteration.
         """
-        checkpoint = Checkpoint.named_by(resuming.start_of(self) if self.settings.iterations else ())
+        checkpoint = Checkpoint.named_by(
+            resuming.start_of(self) if self.settings.iterations else ()
+        )
         left, escaped = self._resume(checkpoint) or self._begin()
         saved_at = time.monotonic()
         while left:

@@ -45,16 +45,29 @@ def start_of(inversion: Inversion[Any]) -> Iterator[np.ndarray]:
     yield from (inversion.state.model, inversion.state.residual, inversion.state.local.stiffness)
     yield from (data.weight, data.held_out, inversion.weights.sigma, prior.penalty.known.data)
 
+
 def save(inversion: Inversion[Any], checkpoint: Checkpoint, left: int, escaped: bool) -> None:
     facts = {
         "progress": (left, escaped),
-        "numbers": (inversion.caution, inversion.tuned_at, inversion.weights.exponent, *inversion.strength),
+        "numbers": (
+            inversion.caution,
+            inversion.tuned_at,
+            inversion.weights.exponent,
+            *inversion.strength,
+        ),
         "history": [astuple(record) for record in inversion.history],
         "trade_off": [[astuple(one) for one in tried] for tried in inversion.trade_off],
         "residual": digest([inversion.state.residual]),
     }
-    own = inversion.problem.keep(inversion.state) if isinstance(inversion.problem, Remembering) else {}
-    checkpoint.save(facts, {"model": inversion.state.model, "sigma": inversion.weights.sigma, **own})
+    own = (
+        inversion.problem.keep(inversion.state)
+        if isinstance(inversion.problem, Remembering)
+        else {}
+    )
+    checkpoint.save(
+        facts, {"model": inversion.state.model, "sigma": inversion.weights.sigma, **own}
+    )
+
 
 def resume(inversion: Inversion[Any], checkpoint: Checkpoint) -> tuple[int, bool] | None:
     """Take up saved progress. Return the iterations left, and whether `escape` was asked."""
@@ -77,4 +90,3 @@ def resume(inversion: Inversion[Any], checkpoint: Checkpoint) -> tuple[int, bool
         for tried in facts["trade_off"]
     ]
     return tuple(facts["progress"])
-
