@@ -74,7 +74,7 @@ def test_the_tutorial_and_every_page_that_goes_on_from_it(simulate, monkeypatch,
     assert re.search(r"held out +tomo@1 .* better\n", capsys.readouterr().out)
     write_users_files()
     Path("catalog").rename("after-tutorial")
-    for page in PAGES.keys() - {"tutorial"}.union(*OTHER_STUDIES.values()):
+    for page in sorted(PAGES.keys() - {"tutorial"}.union(*OTHER_STUDIES.values())):
         if page not in ON_USERS_FILES:
             shutil.copytree("after-tutorial", "catalog")
         follow(page, monkeypatch)

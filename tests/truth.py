@@ -2,7 +2,7 @@
 
 import csv
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +57,9 @@ def shell_times(tops, speeds, distance, source, receiver):
     return best
 
 
+remembered_times = cache(shell_times)  # many tests share a network
+
+
 @dataclass
 class Network:
     """Stations and events are (longitude, latitude, depth); times (2, stations, events)."""
@@ -92,7 +95,8 @@ class Network:
         site, event = np.indices((len(self.stations), len(self.events))).reshape(2, -1)
         sites, events = self.stations[site], self.events[event]
         distance = WGS84.inv(*sites[:, :2].T, *events[:, :2].T)[2] / 1000
-        times = [shell_times(tops, v, distance, events[:, 2], sites[:, 2]) for v in (vp, vs)]
+        ends = [tuple(values) for values in (distance, events[:, 2], sites[:, 2])]
+        times = [remembered_times(tuple(tops), tuple(v), *ends) for v in (vp, vs)]
         return replace(self, times=np.reshape(times, (2, len(self.stations), -1)))
 
     def in_volume(self, speed, spacing):

@@ -58,7 +58,7 @@ class Listing:
 
         def was_seen(other: Run) -> bool:
             unused_data = other.kind == IMPORT and bool(other.tables.keys() & DATA_TABLES)
-            unused_data &= "data" in run.inputs
+            unused_data &= "data" in run.inputs and run.kind != IMPORT
             return other.id != run.id and other.created_at <= newest and not unused_data
 
         return [other for other in self._runs if other.id in needed or was_seen(other)]

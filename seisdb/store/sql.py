@@ -1,11 +1,14 @@
 """The DuckDB connection, safe quoting, and the check that users' SQL only reads."""
 
 import json
+import os
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +25,8 @@ _READING_FUNCTIONS = {
     *("duckdb_columns", "duckdb_functions", "duckdb_tables", "duckdb_views", "pragma_table_info"),
 }
 
+_CONNECTING = threading.Lock()
+
 # Great circles on a sphere of the Earth's mean radius.
 MEAN_RADIUS_KM = 6371.0088
 MACROS = {
@@ -36,8 +41,17 @@ MACROS = {
 
 
 def connect() -> duckdb.DuckDBPyConnection:
-    """Open an empty database in memory, in UTC, that never loads an extension."""
-    connection = duckdb.connect(
+    """A connection to an empty database in memory. Its temporary views are its own."""
+    with _CONNECTING:
+        connection = _database(os.getpid()).cursor()
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+@cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """One for each process: making it takes longer than a small query. It loads no extension."""
+    database = duckdb.connect(
         config={
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
@@ -45,8 +59,8 @@ def connect() -> duckdb.DuckDBPyConnection:
             "temp_directory": str(Path(tempfile.gettempdir(), f"seisdb-{uuid.uuid4().hex}")),
         }
     )
-    connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
-    return connection
+    database.execute("SET GLOBAL TimeZone = 'UTC'")
+    return database
 
 
 @contextmanager
