@@ -220,7 +220,9 @@ class Catalog(Listing):
         words, names = _words(sql), _tables_in(sql)
         macros = words | {"great_circle_km"} if "relocations" in names else words
         for name in macros & set(language.MACROS):
-            self._connection.execute(f"CREATE TEMP MACRO IF NOT EXISTS {name}{language.MACROS[name]}")
+            self._connection.execute(
+                f"CREATE TEMP MACRO IF NOT EXISTS {name}{language.MACROS[name]}"
+            )
         self._drop(sql, integrity.size_faults, names - self._views)
         for name in names - self._views:
             view = view_sql(name, self._runs)
