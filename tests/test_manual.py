@@ -63,7 +63,7 @@ def write_users_files():
         archive.add("network.sta")
     for source, target in {"network.sta": "spuna.sta", "picks.nor": "REA"}.items():
         shutil.copy(source, target)
-    for name in ("stations.csv", "picks.csv"):
+    for name in ("stations.csv", "events.csv", "picks.csv"):
         shutil.copy(Path("simulated/local", name), name)
     Path("mine.sql").write_text("FROM picks WHERE station = $station")
 

@@ -8,6 +8,7 @@ from seisdb.errors import SeisdbError
 from seisdb.options.catalog import Query, Sql
 from seisdb.options.history import Runs, Show
 from seisdb.store.catalog import Catalog
+from seisdb.store.folder import check_format
 
 _REMARKS = ("note", "rerun_of")
 
@@ -34,8 +35,7 @@ def query(catalog: Catalog, options: Query) -> str | None:
 
     if options.query is None:
         return "\n\n".join(named.describe() for named in queries.named_queries().values())
-    # The list needs no catalog, but a query does.
-    catalog = Catalog(catalog.folder)
+    check_format(catalog.folder, may_be_new=False)  # the list needs no catalog, but a query does
     chosen = queries.find_query(options.query)
     write_result(catalog, chosen.sql, chosen.bind(catalog, options.set), options)
     return None

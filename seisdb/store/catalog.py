@@ -96,8 +96,7 @@ class Catalog(Listing):
     ) -> list[dict[str, Any]]:
         """As `query`, into one dictionary for each row."""
         with self.cursor(sql, parameters, **temporary) as cursor:
-            names = [column[0] for column in cursor.description]
-            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+            return _records(cursor)
 
     @contextmanager
     def cursor(self, sql: str, parameters: Parameters = None, **temporary: Any) -> Iterator[Any]:
@@ -109,17 +108,6 @@ class Catalog(Listing):
                 if self._drop_faulty(sql, error):
                     raise SeisdbError("A run could not be read to its end.") from None
                 raise
-
-    def misfits(self, runs: Iterable[Run]) -> dict[str, dict[str, Any]]:
-        """Each run's unweighted misfit, from its record or else from its residuals."""
-        fitted = [run for run in runs if "residuals" in run.tables]
-        found = {run.id: run.misfit for run in fitted if run.misfit}
-        if unknown := [run.id for run in fitted if not run.misfit]:
-            rows = self.records(
-                misfit_sql(f"residuals WHERE run_id IN {language.literal(unknown)}")
-            )
-            found |= {row.pop("run_id"): row for row in rows}
-        return found
 
     def check_read_only(self, sql: str) -> set[str]:
         """Refuse a user's SQL unless it only reads. Return the names of its parameters."""
@@ -165,13 +153,11 @@ class Catalog(Listing):
         """The second half of a commit: write it."""
         from seisdb.store.commit import write_run
 
-        def misfit_of(path: Path) -> dict[str, Any] | None:
+        def misfit_of(path: Path) -> dict[str, Any]:
             file = language.literal(glob.escape(str(path)))
-            source = f"(SELECT NULL AS run_id, * FROM read_parquet({file}, hive_partitioning = 0))"
             with language.plain_errors():
-                cursor = self._connection.execute(misfit_sql(source))
-                names, row = [column[0] for column in cursor.description], cursor.fetchone()
-            return dict(zip(names[1:], row[1:], strict=True)) if row else None
+                sql = misfit_sql(f"read_parquet({file}, hive_partitioning = false)")
+                return _records(self._connection.execute(sql))[0]
 
         run = write_run(self.folder, name, record, tables, misfit_of)
         self._refresh()
@@ -256,6 +242,11 @@ class Catalog(Listing):
     def _show(self, runs: list[Run]) -> None:
         super()._show(runs)
         self._views: set[str] = set()
+
+
+def _records(cursor: Any) -> list[dict[str, Any]]:
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
 def _words(sql: str) -> set[str]:

@@ -43,7 +43,7 @@ def run_ids(folder: Path) -> list[str]:
 
 
 def run_folder(root: Path, run_id: str, shelf: str = RUNS) -> Path:
-    return root / shelf / f"{FOLDER_PREFIX}{run_id}"
+    return root / f"{shelf}/{FOLDER_PREFIX}{run_id}"
 
 
 def list_runs(root: Path) -> tuple[list[Run], dict[str, str]]:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run {self.id}: {self.kind}>"
 
-    @property
+    @cached_property
     def id(self) -> str:
         return self.folder.name.removeprefix(FOLDER_PREFIX)
 

@@ -43,14 +43,14 @@ def stored_rows(name: str, runs: Sequence[Run]) -> str:
 
 
 def misfit_sql(residuals: str) -> str:
-    """Return a query for each run's unweighted misfit, on the fitted data and on the held out."""
+    """Return a query for the unweighted misfit, on the fitted data and on the held out."""
     fitted, held_out = "FILTER (status IN ('used', 'outlier'))", "FILTER (status = 'held_out')"
     return f"""
-        SELECT run_id, count(residual) {fitted} AS n, min(unit) AS unit,
+        SELECT count(residual) {fitted} AS n, min(unit) AS unit,
             sqrt(avg(residual ^ 2) {fitted}) AS rms, avg(abs(residual)) {fitted} AS mean_abs,
             sqrt(avg(residual ^ 2) {held_out}) AS held_out_rms,
             avg(abs(residual)) {held_out} AS held_out_mean_abs
-        FROM {residuals} GROUP BY run_id
+        FROM {residuals}
     """
 
 

@@ -30,8 +30,7 @@ def _listed(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
     ]
     if options.sort == "name":
         runs.sort(key=lambda run: (run.name, run.version))
-    misfits = catalog.misfits(runs)
-    rows = [_row(run, misfits.get(run.id, {})) for run in runs]
+    rows = [_row(run) for run in runs]
     if (most := options.max_misfit) is not None:
         rows = [row for row in rows if row["rms"] is not None and row["rms"] <= most]
     key = _SORTED_BY.get(options.sort, options.sort)
@@ -42,7 +41,15 @@ def _listed(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
     return [*known, *(row for row in rows if row[key] is None)][: options.limit]
 
 
-def _row(run: Run, misfit: dict[str, Any]) -> dict[str, Any]:
+def _misfit(run: Run) -> dict[str, Any]:
+    """The records of seisdb 0.1 have their misfits only in the summary."""
+    printed = {label.partition(",")[0]: value for label, value in run.summary.items()}
+    found = {"rms": printed.get("RMS"), "held_out_rms": printed.get("held-out RMS")}
+    return run.misfit or {key: value for key, value in found.items() if isinstance(value, float)}
+
+
+def _row(run: Run) -> dict[str, Any]:
+    misfit = _misfit(run)
     named = {one for role, ids in run.inputs.items() if role != "data" for one in ids}
     return {
         "run_id": run.id,

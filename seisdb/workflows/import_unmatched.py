@@ -1,4 +1,4 @@
-"""Say which rows of an import will find no station or event once they join the catalog."""
+"""Say which rows of an import will find no station or event, or seem to be there twice."""
 
 from typing import Any
 
@@ -16,6 +16,18 @@ _STATIONS_AFTER = """(
     FROM stations AS old ANTI JOIN new_stations AS new ON new.network = old.network
         AND new.station = old.station AND new.start_time IS NOT DISTINCT FROM old.start_time
 )"""
+_DOUBLED = """
+    WITH placed AS (
+        SELECT time, latitude, longitude FROM new UNION ALL
+        SELECT time, latitude, longitude FROM origins ANTI JOIN new USING (event_id)
+        WHERE status = 'imported'
+    ), neighbours AS (
+        SELECT time - lag(time) OVER earlier < INTERVAL 2 SECOND AND 30 > great_circle_km(
+            latitude, longitude, lag(latitude) OVER earlier, lag(longitude) OVER earlier
+        ) AS doubled FROM placed WINDOW earlier AS (ORDER BY time)
+    )
+    SELECT count(*) FILTER (doubled), count(*) FROM neighbours
+"""
 
 
 def unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
@@ -27,7 +39,18 @@ def unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
         found |= _data_without_event(name, tables[name])
     if "events" in tables:
         found |= _events_without_origin(catalog, tables)
+    if "origins" in tables:
+        found |= _doubled_events(catalog, tables["origins"])
     return found
+
+
+def _doubled_events(catalog: Catalog, origins: pa.Table) -> dict[str, str]:
+    """A few events are that close in any swarm. Many are another program's copies."""
+    ((doubled, total),) = catalog.rows(_DOUBLED, new=origins)
+    if doubled < max(5, 0.1 * total):
+        return {}
+    advice = "within 2 s and 30 km of another: if two files hold the same events, import only one"
+    return {"events that may be repeated": f"{doubled:,} ({advice})"}
 
 
 def _picks_without_site(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, str]:

@@ -118,3 +118,14 @@ def test_two_models_never_mix(seisdb, write):
     assert "one at a time" in seisdb.error("import", write("a", model), write("b", model))
     seisdb("import", write("a", model))
     assert seisdb.value("SELECT vs_km_s FROM model_layers") == 3
+
+
+def test_another_programs_copy_of_the_events_is_noticed(seisdb, write):
+    def events(name, first_id, seconds, latitude):
+        rows = [
+            f"{first_id + n},2020-01-0{n + 1}T10:00:{seconds},{latitude},20,5" for n in range(6)
+        ]
+        return write(name, "\n".join(["event_id,time,latitude,longitude,depth_km", *rows]))
+
+    assert "repeated" not in seisdb("import", events("ours.csv", 1, "10.0", 45.0)).stdout
+    assert "may be repeated  6 " in seisdb("import", events("theirs.csv", 50, "10.7", 45.03)).stdout
