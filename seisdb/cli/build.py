@@ -112,6 +112,8 @@ def _without_conversion(app: typer.Typer) -> Any:
     for parameter in built.params:
         if parameter.callback is None:
             parameter.process_value = _as_typed
+        else:  # a flag that acts by itself, such as --show-completion
+            parameter.default = False
     make_help = built.get_help_option
 
     def help_option(context: Any) -> Any:

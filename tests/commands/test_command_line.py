@@ -121,10 +121,28 @@ def test_importing_selecting_and_reading_load_no_heavy_library(tmp_path, write):
         from seisdb.workflows.picks import Catalog, read_picks
         from seisdb.workflows.selection import select_events
         assert len(read_picks(Catalog("db"), select_events(Catalog("db"), Selection()))) == 1
-        assert not {"pandas", "scipy", "obspy"} & set(sys.modules)
+        assert not {"pandas", "scipy", "obspy", "pydantic", "matplotlib"} & set(sys.modules)
     """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("inv", "invert"),
+        ("invert 3d --hol", "--holdout"),
+        ("locate --loss h", "huber"),
+        ("show m", "mine"),
+    ],
+)
+def test_the_shell_completes_commands_options_and_runs(seisdb, write, monkeypatch, typed, offered):
+    seisdb("import", write("stations", "A 1.0 2.0\n"), "--name", "mine")
+    words = f"seisdb --db {seisdb.folder} {typed}"
+    monkeypatch.setenv("_SEISDB_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", words)
+    monkeypatch.setenv("COMP_CWORD", str(len(words.split()) - 1))
+    assert seisdb().stdout.split() == [offered]
 
 
 def test_a_closed_pipe_is_quiet(seisdb, write):
