@@ -4,5 +4,5 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 
 def surroundings(
-    event: NDArray[np.int32], site: NDArray[np.int32], compasses: _Floats, sites: _Floats
-) -> tuple[_Floats, _Floats]: ...
+    picks: NDArray[np.int64], compasses: _Floats, sites: _Floats
+) -> tuple[_Floats, _Floats, NDArray[np.int64]]: ...

@@ -6,19 +6,19 @@ import numpy as np
 
 
 def surroundings(
-    const int[::1] event,
-    const int[::1] site,
-    const double[:, :, ::1] compasses,
-    const double[:, ::1] sites,
+    const long long[::1] picks, const double[:, :, ::1] compasses, const double[:, ::1] sites
 ):
-    """Each event's largest azimuthal gap in degrees, and the chord to its nearest station.
+    """Each event's largest azimuthal gap in degrees, the chord to its nearest station, and how
+    many picks it has of each kind.
 
-    Places are unit vectors from the centre of a sphere; an event's compass holds its east, north
-    and up. With no pick the gap is 360 and the chord infinite.
+    A pick is event << 32 | site << 2 | kind. Places are unit vectors from the centre of a sphere,
+    and an event's compass holds its east, north and up. With no pick the gap is 360 and the chord
+    infinite.
     """
     cdef Py_ssize_t events = compasses.shape[0], pick, own, count, place
     cdef long long[::1] ends = np.zeros(events + 1, np.longlong)
-    cdef int[::1] by_event = np.empty(event.shape[0], np.intc)
+    cdef long long[:, ::1] kinds = np.zeros((events, 4), np.longlong)
+    cdef int[::1] by_event = np.empty(picks.shape[0], np.intc)
     cdef long long[::1] last_seen = np.full(sites.shape[0], -1, np.longlong)
     cdef double[::1] azimuths = np.empty(sites.shape[0] + 1)
     cdef double[::1] gaps = np.full(events, 360.0), chords = np.empty(events)
@@ -26,13 +26,16 @@ def surroundings(
     cdef const double* compass
     cdef double east, north, drop, azimuth, nearest
     with nogil:
-        for pick in range(event.shape[0]):  # a counting sort
-            ends[event[pick] + 1] += 1
+        for pick in range(picks.shape[0]):  # a counting sort
+            own = picks[pick] >> 32
+            ends[own + 1] += 1
+            kinds[own, picks[pick] & 3] += 1
         for own in range(events):
             ends[own + 1] += ends[own]
-        for pick in range(event.shape[0]):
-            by_event[ends[event[pick]]] = site[pick]
-            ends[event[pick]] += 1
+        for pick in range(picks.shape[0]):
+            own = picks[pick] >> 32
+            by_event[ends[own]] = (picks[pick] & 0x7FFFFFFF) >> 2
+            ends[own] += 1
 
         for own in range(events):
             compass, count, nearest = &compasses[own, 0, 0], 0, INFINITY
@@ -55,7 +58,7 @@ def surroundings(
                 gaps[own] = 360 - (azimuths[count - 1] - azimuths[0])
                 for place in range(1, count):
                     gaps[own] = max(gaps[own], azimuths[place] - azimuths[place - 1])
-    return np.asarray(gaps), np.asarray(chords)
+    return np.asarray(gaps), np.asarray(chords), np.asarray(kinds)
 
 
 cdef inline double way(const double* compass, int axis, const double* end) noexcept nogil:

@@ -26,12 +26,10 @@ def add_coverage(catalog: Catalog, events: pa.Table) -> pa.Table:
     chosen = {"event_id": events["event_id"], "position": np.arange(count)}
     usable = _USABLE.format(picks=sites.matched_picks)
     packed = catalog.query(usable, spans=sites.spans, chosen=chosen)["packed"]
-    event, site = (packed >> 32).astype(np.int32), packed.astype(np.int32) >> 2
-    by_wave = np.bincount(4 * event + (packed & 3), minlength=4 * count).reshape(-1, 4)
 
     places = [to_numpy(events[name]) for name in ("longitude", "latitude")]
     stations = _compasses(sites.rows["longitude"], sites.rows["latitude"])[:, 2].copy()
-    gap_deg, chord = surroundings(event, site, _compasses(*places), stations)
+    gap_deg, chord, by_wave = surroundings(packed, _compasses(*places), stations)
     placed = ~np.isnan(places[0] + places[1])
     nearest_km = 2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
     columns = {

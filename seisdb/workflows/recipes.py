@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
@@ -30,7 +31,9 @@ class Recipe:
                 blank = cls(words, command, {})
                 skipped = {"threads", *run.parameters.get("derived", ())}
                 keys = (blank.declared.keys() & run.parameters.keys()) - skipped
-                return cls(words, command, {key: run.parameters[key] for key in keys})
+                given = {key: run.parameters[key] for key in keys}
+                named = [key for key in keys if blank.declared[key].names_runs]
+                return cls(words, command, given | {key: _as_id(run, given[key]) for key in named})
         return None
 
     @property
@@ -41,7 +44,7 @@ class Recipe:
     def options_class(self) -> type[Options]:
         return resolve_name(f"seisdb.{self.command.options}")
 
-    @property
+    @cached_property
     def declared(self) -> dict[str, Declaration]:
         return {declared.key: declared for declared in declarations(self.options_class)}
 
@@ -62,6 +65,14 @@ class Recipe:
                 for item in items if declared.repeatable else [",".join(items)]:
                     flags += [declared.flag, item]
         return shlex.join(["seisdb", *self.words, *positional, *flags, "--name", name])
+
+
+def _as_id(run: Run, named: Any) -> Any:
+    """The input that a name stood for, since its newest version may be another by now."""
+    if isinstance(named, list):
+        return [_as_id(run, one) for one in named]
+    ids = [one for one in run.input_ids if one.partition("@")[0] == named]
+    return ids[0] if len(ids) == 1 else named
 
 
 def _text(value: Any) -> str:

@@ -15,13 +15,14 @@ from seisdb.store.catalog import Catalog
 from seisdb.store.ids import Ids
 from seisdb.store.runs import DATA_TABLES, IMPORT, Run
 from seisdb.store.schema import TABLES
+from seisdb.store.sql import literal
 from seisdb.workflows.coverage import add_coverage
 from seisdb.workflows.filters import conditions, needs_picks
 
 # An event with no origin is dated by its first pick.
 _CANDIDATES = """
     WITH members AS (
-        SELECT event.* EXCLUDE (run_id), origin.* EXCLUDE (run_id, event_id, start_run_id),
+        SELECT event.* EXCLUDE (run_id), {origin_columns},
             CASE WHEN latitude IS NOT NULL THEN origin.run_id END AS start_run_id
         FROM events AS event LEFT JOIN {origins} AS origin USING (event_id)
         WHERE {membership}
@@ -102,7 +103,7 @@ def _filtered_events(
     )
     reference = options.origins or origins_run or inherited
     origins = None if reference is None else catalog.run(reference, "origins")
-    events = _candidates(catalog, subset, origins)
+    events = _candidates(catalog, subset, origins, whole=options.where is not None)
     total = events.num_rows
     if with_coverage:
         events = add_coverage(catalog, events)
@@ -118,18 +119,22 @@ def _filtered_events(
     return events, {"data": data, **named}, removed
 
 
-def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None) -> pa.Table:
+def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None, whole: bool) -> pa.Table:
+    """The events with their origins: `whole`, or only with what the filters and the fits read."""
     if not catalog.runs("events"):
         raise SeisdbError("The catalog has no events. Add some with `seisdb import FILE...`.")
     membership = "true"
     if members := subset or origins:
         rows = catalog.written(members, _member_table(members))
         membership = f"event_id IN (SELECT event_id FROM {rows})"
-    imported = (
-        f"""(FROM origins WHERE run_id IN (SELECT run_id FROM runs WHERE kind = '{IMPORT}'))"""
-    )
+    imports = [run.id for run in catalog.runs("origins") if run.kind == IMPORT]
+    imported = f"(FROM origins WHERE list_contains({literal(imports)}::VARCHAR[], run_id))"
     source = imported if origins is None else catalog.written(origins, "origins")
-    return catalog.arrow(_CANDIDATES.format(origins=source, membership=membership))
+    columns = "time, latitude, longitude, depth_km, rms_s"
+    if whole:
+        columns = "origin.* EXCLUDE (run_id, event_id, start_run_id)"
+    sql = _CANDIDATES.format(origins=source, origin_columns=columns, membership=membership)
+    return catalog.arrow(sql)
 
 
 def _member_table(run: Run) -> str:

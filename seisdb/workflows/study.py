@@ -129,7 +129,8 @@ class Study:
         arrivals, free = self.arrivals, self.prior.stiffness == 0
         first = ~arrivals.held_out & ~arrivals.reflected  # the search for a place needs these
         event, site = arrivals.event[first], arrivals.site[first]
-        pairs = np.unique(event.astype(np.int64) * len(arrivals.sites) + site)
+        pairs = np.sort(event.astype(np.int64) * len(arrivals.sites) + site)
+        pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # many times faster than np.unique
         picks = np.bincount(arrivals.event[~arrivals.held_out], minlength=arrivals.n_events)
         stations = np.bincount(pairs // max(len(arrivals.sites), 1), minlength=arrivals.n_events)
         study = self.without_events(picks < np.maximum(free.sum(axis=1), 1), "too_few_picks")

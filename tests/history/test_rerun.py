@@ -39,7 +39,9 @@ def test_a_rerun_gives_the_same_tables_on_other_threads_whatever_came_since(
 
 
 def test_the_command_that_show_gives_repeats_the_run(study, checksums):
-    study("select", "--where", "depth_km > 3 AND source_id != 'it''s'", "--name", "odd")
+    condition = "depth_km > 3 AND source_id != 'it''s'"
+    study("select", "--subset", "good", "--where", condition, "--name", "odd")
+    study("select", "--max-depth", 6, "--name", "good")
     for name in ("odd", "located"):
         study(*shlex.split(study("show", name, "--format", "json").json()["command"])[1:])
         assert checksums(f"{name}@2") == checksums(f"{name}@1")
