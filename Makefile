@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(abspath $(BIN)):$(PATH)
+# Compiling only the modules that are imported is a minute quicker than pip's compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
 KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
 
 .PHONY: install demo test lint package
@@ -9,7 +11,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 demo: install
@@ -25,5 +27,5 @@ lint: install
 	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/lint-imports
 
-package:
-	PYTHON=$(PYTHON) .ci/package
+package: install
+	.ci/package

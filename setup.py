@@ -42,6 +42,7 @@ if __name__ == "__main__":
         extensions,
         compiler_directives=DIRECTIVES,
         build_dir="build",
+        nthreads=(os.cpu_count() or 0) if sys.platform == "linux" else 0,  # it needs fork
         shared_utility_qualified_name=SHARED,
     )
     setup(ext_modules=modules, options={"build_ext": {"parallel": os.cpu_count()}})

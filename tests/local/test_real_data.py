@@ -62,6 +62,7 @@ def test_hengill_in_3d_predicts_held_out_picks_better_than_in_1d(seisdb, hengill
     assert gridded[key] < layered[key]
 
 
+@pytest.mark.slow
 def test_puna_beats_velest_in_1d_and_itself_in_3d(seisdb, shared_data):
     puna = shared_data / "local/puna"
     seisdb("import", puna / "spuna.sta", puna / "puna_crust.pha.gz")
