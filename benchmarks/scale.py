@@ -79,13 +79,12 @@ def cluster(seisdb: Bench) -> None:
             "--set",
             f"max-distance={json.dumps([*range(60, 140, 10)])}",
         ],
-        "an ensemble of 6": ["invert", "1d", "--model", "start", "--ensemble", 5],
         "one locate": ["locate", "--model", "start"],
     }
     costs = []
     with DaskCluster(seisdb.folder) as dask:
         for _ in range(2):
-            dask.add_workers("import seisdb.workflows.ensemble\n")
+            dask.add_workers("import seisdb.workflows.locate\n")
             costs.append([seisdb(*words, "--scheduler", dask.address) for words in jobs.values()])
     for name, one, two in zip(jobs, *costs, strict=True):
         gain = (
