@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
 CHECKED = os.environ.get("SEISDB_CHECK_BOUNDS") == "1"
 DIRECTIVES = {
@@ -45,4 +45,7 @@ if __name__ == "__main__":
         nthreads=(os.cpu_count() or 0) if sys.platform == "linux" else 0,  # it needs fork
         shared_utility_qualified_name=SHARED,
     )
-    setup(ext_modules=modules, options={"build_ext": {"parallel": os.cpu_count()}})
+    packages = [*find_packages(include=["seisdb*", "solvers_cython"]), "seisdb.queries"]
+    setup(
+        packages=packages, ext_modules=modules, options={"build_ext": {"parallel": os.cpu_count()}}
+    )

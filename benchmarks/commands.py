@@ -10,11 +10,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
-sys.path.append(str(ROOT / "tests"))  # for the simulated networks and the peers' results
+sys.path.append(
+    str(ROOT / "tests" / "support")
+)  # for the simulated networks and the peers' results
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Bench:
         return min((self._run(arguments) for _ in range(repeats)), key=lambda cost: cost.cpu_s)
 
     @property
-    def catalog(self) -> Catalog:
-        return Catalog(self.folder / "catalog")
+    def catalog(self) -> Store:
+        return Store(self.folder / "catalog")
 
     def summary(self, run: str, key: str) -> float:
         return self.catalog.run(run).summary[key]

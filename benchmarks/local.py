@@ -13,7 +13,7 @@ from scipy.spatial import Delaunay
 from peers import best_fitting_rms, median_shift_km, split_against_lotos
 from truth import TEHRI, Network, inside_ellipsoids, read_layers, write_layers
 
-from seisdb.workflows.velocity_models import read_model
+from seisdb.datasets.velocity_models import read_model
 
 PUNA, HENGILL = DATA / "local/puna", DATA / "local/hengill"
 RMS, MEAN = "RMS, s", "mean absolute residual, s"

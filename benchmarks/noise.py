@@ -6,9 +6,7 @@ python benchmarks/noise.py [DAYS]
 import sys
 
 import numpy as np
-from commands import DATA, ROOT, report, scratch
-
-sys.path.append(str(ROOT / "tests" / "noise"))
+from commands import DATA, report, scratch
 from peer_noise import aftan_differences, likeness_to_fastpcc, rayleigh_wave
 from simulated_noise import NoiseField, crust_rayleigh
 

@@ -3,7 +3,7 @@
 import numpy as np
 from commands import DATA, report, scratch
 
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 
 KINDS = ("slices", "section", "map", "residuals", "travel-times", "wavefronts", "rays")
 
@@ -33,7 +33,7 @@ def million() -> None:
         "depth_km": random.normal(300 - 30 * east, 15),
     }
     with scratch() as seisdb:
-        catalog = Catalog(seisdb.folder / "catalog", create=True)
+        catalog = Store(seisdb.folder / "catalog", create=True)
         catalog.commit("locate", "many", {}, {}, {"origins": origins}, {})
         for kind in ("map", "section"):
             report(f"A million simulated events: plot {kind}", seisdb("plot", kind, "many"))

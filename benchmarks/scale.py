@@ -84,7 +84,7 @@ def cluster(seisdb: Bench) -> None:
     costs = []
     with DaskCluster(seisdb.folder) as dask:
         for _ in range(2):
-            dask.add_workers("import seisdb.workflows.locate\n")
+            dask.add_workers("import seisdb.studies.local.locate\n")
             costs.append([seisdb(*words, "--scheduler", dask.address) for words in jobs.values()])
     for name, one, two in zip(jobs, *costs, strict=True):
         gain = (

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-sys.path += [str(TESTS), str(TESTS / "noise")]
+sys.path.append(str(TESTS / "support"))
 
 
 def local(folder: Path) -> None:

@@ -8,27 +8,27 @@ from pathlib import Path
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.compute.parallel import threads
+from seisdb.datasets.selection import select
+from seisdb.engine.tuning import correlation
 from seisdb.errors import SeisdbError
+from seisdb.figures.report import report
 from seisdb.geometry import Frame
-from seisdb.methods.engine.tuning import correlation
-from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.parallel import threads
-from seisdb.methods.simulation import marched_times
+from seisdb.importing.command import import_files
+from seisdb.methods.local.simulation import marched_times
+from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 from seisdb.options.catalog import Demo, Import
 from seisdb.options.figures import Report
 from seisdb.options.local import Invert1D, Invert3D, Locate
 from seisdb.options.shared import Selection
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.importing import import_files
-from seisdb.workflows.invert_1d import invert_1d
-from seisdb.workflows.locate import locate
-from seisdb.workflows.report import report
-from seisdb.workflows.selection import select
-from seisdb.workflows.tomography import invert_3d
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local.invert_1d import invert_1d
+from seisdb.studies.local.locate import locate
+from seisdb.studies.local.tomography import invert_3d
 
-_TEHRI = Path(__file__).parents[1] / "tehri"
+_TEHRI = Path(__file__).parent / "tehri"
 _FRAME = Frame(78.48, 30.48)
 _BODIES = ((-0.08, -9.0, 9.0, 5.0), (0.08, 9.0, -9.0, 5.0))  # size; east, north and depth, km
 _BODY_WIDTHS_KM = (9.0, 9.0, 6.0)
@@ -38,7 +38,7 @@ _REPORT = "report.html"
 _ENOUGH_RAYS = 20
 
 
-def demo(catalog: Catalog, options: Demo) -> str:
+def demo(catalog: Store, options: Demo) -> str:
     """Build the catalog, run the study, and say how well the anomaly came back."""
     catalog = _own_catalog(catalog, options)
     log.info("Simulating picks at the Tehri network's stations.")
@@ -62,10 +62,10 @@ def demo(catalog: Catalog, options: Demo) -> str:
     return _verdict(catalog, located, tomo)
 
 
-def _own_catalog(catalog: Catalog, options: Demo) -> Catalog:
+def _own_catalog(catalog: Store, options: Demo) -> Store:
     """Simulated picks must never mix with a user's real ones."""
     if options.folder or catalog.folder == Path("catalog").absolute():
-        catalog = Catalog(options.folder or "seisdb-demo", create=True)
+        catalog = Store(options.folder or "seisdb-demo", create=True)
     if catalog.runs() and catalog.runs()[0].name != _RUN:
         raise SeisdbError(
             f"{catalog.folder} holds a catalog of your own. Give the demo another folder: "
@@ -119,7 +119,7 @@ def _write_picks(path: Path) -> Path:
     return path
 
 
-def _verdict(catalog: Catalog, located: Run, tomo: Run) -> str:
+def _verdict(catalog: Store, located: StoredRun, tomo: StoredRun) -> str:
     nodes = catalog.read(tomo, "model_nodes")
     depth, lines = nodes["depth_km"], []
     east, north = _FRAME.project(nodes["longitude"], nodes["latitude"]).T

@@ -3,34 +3,33 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pkgutil import resolve_name
 from typing import Any
 
 from seisdb import __version__
-from seisdb.commands import Command
+from seisdb.kinds import Command, load
 from seisdb.options.base import Options
 from seisdb.options.shared import Named, Threaded
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.staging import CHECKPOINTS, workspace, write_error
 
 
-def perform(command: Command, catalog: Catalog, options: Options) -> Any:
+def perform(command: Command, catalog: Store, options: Options) -> Any:
     """Call a command's function."""
-    action = resolve_name(f"seisdb.{command.action}")
+    action = load(command.action)
     if isinstance(options, Named) and options.note:
         catalog.notes["note"] = options.note
     if not isinstance(options, Threaded):
         return action(catalog, options)
-    from seisdb.methods.parallel import workers
+    from seisdb.compute.cluster import workers
 
     with _resumable(catalog, command, options), workers(options.scheduler):
         return action(catalog, options)
 
 
 @contextmanager
-def _resumable(catalog: Catalog, command: Command, options: Threaded) -> Iterator[None]:
+def _resumable(catalog: Store, command: Command, options: Threaded) -> Iterator[None]:
     """Keep checkpoints until the job succeeds. A read-only catalog is refused here, at once."""
-    from seisdb.methods.engine.checkpoint import checkpoints_in
+    from seisdb.compute.checkpoint import checkpoints_in
 
     identity = __version__, command.action, {**options.parameters(), "threads": None}
     name = CHECKPOINTS + hashlib.sha256(ascii(identity).encode()).hexdigest()[:20]

@@ -21,7 +21,7 @@ cdef struct Trial:  # a hypocentre with its cost and normal equations
     double trust  # a factor on every datum's precision
     int count  # of the data in the cost
     double cost
-    double downhill[4]
+    double descent[4]
     double curvature[4][4]  # the lower triangle
 
 
@@ -45,7 +45,7 @@ cdef double solve_step(
             for k in range(j):
                 value -= lower[i][k] * lower[j][k]
             lower[i][j] = sqrt(max(value, 1e-12)) if i == j else value / lower[j][j]
-        value = trial.downhill[i]
+        value = trial.descent[i]
         for k in range(i):
             value -= lower[i][k] * step[k]
         step[i] = value / lower[i][i]
@@ -56,7 +56,7 @@ cdef double solve_step(
         if i == DOWN:
             step[i] = min(max(step[i], up), down)
     for i in range(4):
-        gain += step[i] * (trial.downhill[i] - trial.curvature[i][i] * step[i] / 2)
+        gain += step[i] * (trial.descent[i] - trial.curvature[i][i] * step[i] / 2)
         for j in range(i):
             gain -= trial.curvature[i][j] * step[i] * step[j]
     return gain
@@ -181,7 +181,7 @@ cdef class Locator:
         for i in range(4):
             if self.stiffness[event, i] == INFINITY:
                 trial.hypocentre[i] = self.anchor[event, i]
-            trial.downhill[i] = 0
+            trial.descent[i] = 0
             for j in range(4):
                 trial.curvature[i][j] = 0
         cdef Place place = place_at(trial.hypocentre[1], trial.hypocentre[2], trial.hypocentre[3])
@@ -224,7 +224,7 @@ cdef class Locator:
                 trial.cost += self.knee * (self.tail * (1 + log(size / self.tail)) - self.knee / 2)
                 weight *= self.knee * self.tail / (size * size)
             for i in range(4):
-                trial.downhill[i] += weight * row[i] * residual
+                trial.descent[i] += weight * row[i] * residual
                 for j in range(i + 1):
                     trial.curvature[i][j] += weight * row[i] * row[j]
 
@@ -236,7 +236,7 @@ cdef class Locator:
             if stiffness == INFINITY:
                 for j in range(4):
                     trial.curvature[i][j] = trial.curvature[j][i] = 0
-                trial.curvature[i][i], trial.downhill[i] = 1, 0
+                trial.curvature[i][i], trial.descent[i] = 1, 0
             elif stiffness > 0:
                 away = trial.hypocentre[i] - self.anchor[event, i]
                 if i == EAST:
@@ -244,5 +244,5 @@ cdef class Locator:
                 elif i == NORTH:
                     away *= M_PI / 180 * trial.north_radius
                 trial.cost += stiffness * away * away / 2
-                trial.downhill[i] -= stiffness * away
+                trial.descent[i] -= stiffness * away
                 trial.curvature[i][i] += stiffness

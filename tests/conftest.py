@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from seisdb.cli import main
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +50,7 @@ class Runner:
 
     @property
     def catalog(self):
-        return Catalog(self.folder, create=True)
+        return Store(self.folder, create=True)
 
     def rows(self, sql):
         """Return a query's result as a list of tuples."""

@@ -9,13 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 from seisdb.api.run import Run, data_frame
 from seisdb.api.steps import checked, plain, step
+from seisdb.commands import kinds
 from seisdb.errors import SeisdbError
-from seisdb.options import estimates, history, interfaces, local, noise, spectra, surface, trials
+from seisdb.kinds import load
+from seisdb.options import (
+    estimates,
+    history,
+    interfaces,
+    local,
+    noise,
+    resolution,
+    spectra,
+    surface,
+)
+from seisdb.options.base import UNRECORDED
 from seisdb.options.catalog import Import
 from seisdb.options.relocation import Relocate
 from seisdb.options.shared import Selection
 from seisdb.options.teleseismic import Array, InvertTeleseismic
-from seisdb.store.catalog import Catalog as Store
+from seisdb.store.catalog import Store
 
 if TYPE_CHECKING:
     import obspy
@@ -54,13 +66,13 @@ class Catalog:
     relocate = step("relocate", Relocate)
     rays = step("rays", interfaces.TraceRays)
     estimate_wadati = step("estimate wadati", estimates.Wadati)
-    estimate_curves = step("estimate curves", estimates.Curves)
+    estimate_curves = step("estimate curves", estimates.EstimateCurves)
     estimate_array = step("estimate array", Array)
     noise_correlate = step("noise correlate", noise.Correlate)
     noise_stack = step("noise stack", noise.Stack)
     noise_dispersion = step("noise dispersion", noise.Dispersion)
     spectra_measure = step("spectra measure", spectra.Measure)
-    spectra_source = step("spectra source", spectra.Source)
+    spectra_source = step("spectra source", spectra.FitSource)
     spectra_site = step("spectra site", spectra.Site)
     invert_1d = step("invert 1d", local.Invert1D)
     invert_2d = step("invert 2d", local.Invert2D)
@@ -70,17 +82,17 @@ class Catalog:
     invert_surface = step("invert surface", surface.InvertSurface)
     invert_vs = step("invert vs", surface.InvertVs)
     invert_q = step("invert q", spectra.InvertQ)
-    test_checkerboard = step("test checkerboard", trials.Checkerboard)
-    test_spike = step("test spike", trials.Spike)
-    test_body = step("test body", trials.Body)
-    test_split = step("test split", trials.Split)
-    test_shift = step("test shift", trials.Shift)
+    test_checkerboard = step("test checkerboard", resolution.Checkerboard)
+    test_spike = step("test spike", resolution.Spike)
+    test_body = step("test body", resolution.Body)
+    test_split = step("test split", resolution.Split)
+    test_shift = step("test shift", resolution.Shift)
 
     def import_(
         self, *data: File | pd.DataFrame | obspy.Catalog | obspy.Inventory, **options: Any
     ) -> Run:
         """Import files, folders, data frames, and ObsPy's catalogs and inventories, as one run."""
-        from seisdb.workflows.importing import import_objects
+        from seisdb.importing.command import import_objects
 
         files = [fspath(one) for one in data if isinstance(one, str | PathLike)]
         objects = [one for one in data if not isinstance(one, str | PathLike)]
@@ -98,27 +110,23 @@ class Catalog:
 
         For an option that is itself a list, such as depths_km, a sweep is a list of lists.
         """
-        from seisdb.workflows.rerun import as_settings
+        from seisdb.history.rerun import as_settings
 
-        own = {
-            key: changes.pop(key)
-            for key in ("name", "note", "threads", "scheduler")
-            if key in changes
-        }
+        own = {key: changes.pop(key) for key in (*UNRECORDED, "threads") if key in changes}
         record = self._store().run(str(run))
         settings = as_settings(record, {key: plain(value) for key, value in changes.items()})
         return _rerun(self, run=record.id, set=settings, **own)
 
     def rm(self, *runs: Run | str, recursive: bool = False, dry_run: bool = False) -> list[str]:
         """Remove runs, and return their ids. With `recursive`, also those that depend on them."""
-        from seisdb.workflows.upkeep import remove
+        from seisdb.history.upkeep import remove
 
         chosen = history.Remove(runs=tuple(map(str, runs)), recursive=recursive, dry_run=dry_run)
         return remove(self._store() if dry_run else self._writable(), chosen)
 
     def check(self, *, clear: bool = False, data: bool = True) -> dict[str, Any]:
         """Verify the runs. This is what `seisdb check --format json` prints; see "damaged"."""
-        from seisdb.workflows.upkeep import check
+        from seisdb.history.upkeep import check
 
         store = self._writable() if clear else self._store()
         return asdict(check(store, history.Check(clear=clear, data=data)))
@@ -131,7 +139,7 @@ class Catalog:
 
     def runs(self, **options: Any) -> pd.DataFrame:
         """The runs. Options are kind, name, max_misfit, sort, reverse and limit."""
-        from seisdb.workflows.history import runs_sql
+        from seisdb.history.lineage import runs_sql
 
         store = self._store()
         return data_frame(store.arrow(runs_sql(store, checked(history.Runs, options))))
@@ -145,7 +153,7 @@ class Catalog:
 
     def query(self, query: File, /, **parameters: Any) -> pd.DataFrame:
         """Run a named query, or your own .sql file."""
-        from seisdb.workflows.queries import find_query
+        from seisdb.datasets.named_queries import find_query
 
         store, chosen = self._store(), find_query(fspath(query))
         values = chosen.bind(store, [f"{key}={value}" for key, value in parameters.items()])
@@ -155,7 +163,7 @@ class Catalog:
         """Each part of `seisdb compare --format json` as a frame. Changes are from the first."""
         import pandas as pd
 
-        from seisdb.workflows.compare import compare_runs
+        from seisdb.history.compare import compare_runs
 
         parts = asdict(compare_runs(self._store(), history.Compare(runs=tuple(map(str, runs)))))
         return {
@@ -166,14 +174,14 @@ class Catalog:
 
     def inventory(self, run: Run | str | None = None) -> obspy.Inventory:
         """The stations: all, or those of one run."""
-        from seisdb.workflows.export_events import obspy_inventory
+        from seisdb.exporting.events import obspy_inventory
 
         return obspy_inventory(self._store(), None if run is None else str(run))
 
     def plot(self, *what: Run | str, **options: Any) -> Figure:
         """Draw a run, after the kind of figure if you choose it. Save it with `savefig`."""
+        from seisdb.figures.plot import draw
         from seisdb.options.figures import Plot
-        from seisdb.workflows.plot import draw
 
         if options.keys() & {"output", "force"}:
             raise SeisdbError("`plot` returns the figure. Write it with its `savefig`.")
@@ -181,15 +189,15 @@ class Catalog:
 
     def report(self, *runs: Run | str, output: File, **options: Any) -> None:
         """Write one self-contained HTML page about some runs."""
+        from seisdb.figures.report import report
         from seisdb.options.figures import Report
-        from seisdb.workflows.report import report
 
         report(self._store(), checked(Report, {**options, "runs": runs, "output": fspath(output)}))
 
     def export(self, run: Run | str, output: File, **options: Any) -> None:
         """Write a run in the format that the file's suffix, or `format`, says."""
+        from seisdb.exporting.command import export
         from seisdb.options.export import Export
-        from seisdb.workflows.export import export
 
         export(self._store(), checked(Export, {**options, "run": run, "output": fspath(output)}))
 
@@ -204,5 +212,11 @@ class Catalog:
             raise SeisdbError(f"{self._folder} was opened read-only.")
         return self._store(create)
 
+
+# The methods above are written out for type checkers. Any other study's commands come without.
+for _kind in kinds().values():
+    _method = _kind.words.replace(" ", "_")
+    if _kind.action and not {_method, f"{_method}_"} & vars(Catalog).keys():
+        setattr(Catalog, _method, step(_kind.words, load(_kind.options)))
 
 _rerun = step("rerun", history.Rerun)

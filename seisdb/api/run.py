@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.store import runs
-from seisdb.store.catalog import Catalog as Store
+from seisdb.store.catalog import Store
 from seisdb.store.schema import TABLES
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Run:
     """One step of a study. It never changes, and stands for its id wherever a run is asked for."""
 
-    def __init__(self, record: runs.Run) -> None:
+    def __init__(self, record: runs.StoredRun) -> None:
         self._record = record
 
     @property
@@ -71,13 +71,13 @@ class Run:
 
     def model(self) -> xr.Dataset:
         """Its model: by depth for layers, and on a grid of latitude and longitude otherwise."""
-        from seisdb.workflows.export_models import model_dataset
+        from seisdb.exporting.models import model_dataset
 
         return model_dataset(self._store(), self.id)
 
     def events(self) -> obspy.Catalog:
         """Its events, with their picks and arrivals."""
-        from seisdb.workflows.export_events import obspy_catalog
+        from seisdb.exporting.events import obspy_catalog
 
         return obspy_catalog(self._store(), self.id)
 

@@ -4,31 +4,25 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from seisdb.api.run import Run
-from seisdb.commands import leaves
+from seisdb.commands import commands
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, Options, declarations
 
-if TYPE_CHECKING:
-    from seisdb.api.catalog import Catalog
-
 Given = ParamSpec("Given")
 Chosen = TypeVar("Chosen", bound=Options)
-_COMMANDS = {" ".join(words): command for words, command in leaves()}
 
 
-def step(
-    words: str, options: Callable[Given, Options]
-) -> Callable[Concatenate[Catalog, Given], Run]:
+def step(words: str, options: Callable[Given, Options]) -> Callable[Concatenate[Any, Given], Run]:
     """The method for a command that writes a run. Type checkers see the options' own signature."""
     kind: Any = options
-    command, declared = _COMMANDS[words], declarations(kind)
+    command, declared = commands()[words], declarations(kind)
     positional = [one.key for one in declared if one.positional]
 
-    def method(self: Catalog, /, *values: Any, **given: Any) -> Run:
-        from seisdb.workflows.jobs import perform
+    def method(self: Any, /, *values: Any, **given: Any) -> Run:
+        from seisdb.jobs import perform
 
         if len(values) > len(positional):
             raise SeisdbError(f"Give the options of `{words}` by name.")

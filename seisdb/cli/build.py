@@ -5,15 +5,15 @@ import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from seisdb import __version__
-from seisdb.commands import Command, Group
+from seisdb.commands import under
 from seisdb.errors import FileError, SeisdbError, suggestion
+from seisdb.kinds import Command, Group, load
 
 _DB_HELP = "The catalog's folder; by default $SEISDB_DB, else ./catalog."
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
@@ -60,7 +60,7 @@ def build_group(group: Group, name: str = "seisdb") -> Any:
         context_settings=_CONTEXT,
     )(options)
     built = _without_conversion(app)
-    built.entries = group.commands
+    built.entries = under(group)
     return built
 
 
@@ -79,7 +79,7 @@ def _build(name: str, command: Command) -> Any:
     from seisdb.options.base import declarations
     from seisdb.options.shared import Named
 
-    options = resolve_name(f"seisdb.{command.options}")
+    options = load(command.options)
     parameters = [_parameter("context", typer.Context, inspect.Parameter.empty)]
     parameters += [_declared_parameter(declared) for declared in declarations(options)]
     if issubclass(options, Named):
@@ -191,7 +191,7 @@ def _read_config(path: str | None) -> dict[str, Any]:
         return {}
     import tomllib
 
-    from seisdb.formats.source import Source
+    from seisdb.formats.text.source import Source
 
     try:
         return tomllib.loads(Source(path).data.decode())
@@ -213,12 +213,12 @@ def _perform(command: Command, options: Any, folder: str) -> None:
 
     with shown_on_stderr():
         if command.catalog == "none":
-            result = resolve_name(f"seisdb.{command.action}")(options)
+            result = load(command.action)(options)
         else:
-            from seisdb.store.catalog import Catalog
-            from seisdb.workflows.jobs import perform
+            from seisdb.jobs import perform
+            from seisdb.store.catalog import Store
 
-            result = perform(command, Catalog(folder, create=command.catalog == "create"), options)
+            result = perform(command, Store(folder, create=command.catalog == "create"), options)
     if result is not None:
         print(result if isinstance(result, str) else describe_run(result))
     # Typer ends quietly on a closed pipe, but only if the write fails while it is in charge.

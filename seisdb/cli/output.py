@@ -14,15 +14,13 @@ from seisdb.cli import text
 from seisdb.errors import SeisdbError
 from seisdb.options.catalog import Output
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.output_files import output_file
 
 _TERMINAL_ROWS = 1000
 
 
-def write_result(
-    catalog: Catalog, sql: str, parameters: Mapping[str, Any], options: Output
-) -> None:
+def write_result(catalog: Store, sql: str, parameters: Mapping[str, Any], options: Output) -> None:
     """Run a query and write its rows. A file appears whole or not at all."""
     form = options.format or _form_of(options.output)
     if options.output is None:
@@ -42,7 +40,7 @@ def as_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(_plain(value), indent=indent, ensure_ascii=False)
 
 
-def _write(catalog: Catalog, sql: str, parameters: Mapping[str, Any], form: str, file: Any) -> None:
+def _write(catalog: Store, sql: str, parameters: Mapping[str, Any], form: str, file: Any) -> None:
     if form == "parquet":
         import pyarrow.parquet as pq
 

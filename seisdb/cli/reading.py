@@ -4,23 +4,30 @@ from dataclasses import asdict
 
 from seisdb.cli import text
 from seisdb.cli.output import as_json, write_result
-from seisdb.errors import SeisdbError
-from seisdb.options.catalog import Query, Sql
-from seisdb.options.history import Runs, Show
-from seisdb.store.catalog import Catalog
+from seisdb.errors import SeisdbError, suggestion
+from seisdb.history.compare import compare_runs, compared_tables
+from seisdb.options.catalog import Query, Schema, Sql
+from seisdb.options.history import Compare, Runs, Show
+from seisdb.store.catalog import Store
 from seisdb.store.folder import check_format
+from seisdb.store.schema import TABLES
+from seisdb.store.schema.columns import RUN_ID, Column
 
 _REMARKS = ("note", "rerun_of")
+_PREFACE = """# Tables
+
+`seisdb schema --format markdown` writes this page. Every table also has `run_id`, the run that
+wrote the row. [The catalog](catalog.md) explains runs and SQL."""
 
 
-def runs(catalog: Catalog, options: Runs) -> None:
+def runs(catalog: Store, options: Runs) -> None:
     """List the runs."""
-    from seisdb.workflows.history import runs_sql
+    from seisdb.history.lineage import runs_sql
 
     write_result(catalog, runs_sql(catalog, options), {}, options)
 
 
-def sql(catalog: Catalog, options: Sql) -> None:
+def sql(catalog: Store, options: Sql) -> None:
     """Run a user's SELECT."""
     if catalog.check_read_only(options.statement):
         raise SeisdbError(
@@ -29,26 +36,26 @@ def sql(catalog: Catalog, options: Sql) -> None:
     write_result(catalog, options.statement, {}, options)
 
 
-def query(catalog: Catalog, options: Query) -> str | None:
+def query(catalog: Store, options: Query) -> str | None:
     """Run a named query, or list them all."""
-    from seisdb.workflows import queries
+    from seisdb.datasets import named_queries
 
     if options.query is None:
-        return "\n\n".join(named.describe() for named in queries.named_queries().values())
+        return "\n\n".join(named.describe() for named in named_queries.named_queries().values())
     check_format(catalog.folder, may_be_new=False)  # the list needs no catalog, but a query does
-    chosen = queries.find_query(options.query)
+    chosen = named_queries.find_query(options.query)
     write_result(catalog, chosen.sql, chosen.bind(catalog, options.set), options)
     return None
 
 
-def show(catalog: Catalog, options: Show) -> str:
+def show(catalog: Store, options: Show) -> str:
     """Describe one run."""
-    from seisdb.workflows.history import lineage
-    from seisdb.workflows.recipes import Recipe
+    from seisdb.history.lineage import lineage
+    from seisdb.history.recorded_command import RecordedCommand
 
     run = catalog.run(options.run)
-    recipe = Recipe.of(run)
-    command = recipe and recipe.command_line(run.name)
+    recorded = RecordedCommand.of(run)
+    command = recorded and recorded.command_line(run.name)
     if options.format == "json":
         return as_json({"run_id": run.id, **asdict(run), "command": command}, indent=1)
     facts = {"kind": run.kind, "created (UTC)": run.created_at[:19], "seconds": run.seconds}
@@ -67,3 +74,40 @@ def show(catalog: Catalog, options: Show) -> str:
     }
     parts = ["\n".join([title, *lines]) for title, lines in sections.items() if lines]
     return "\n\n".join([text.describe_run(run), *parts])
+
+
+def compare(catalog: Store, options: Compare) -> str:
+    """Set runs side by side."""
+    found = compare_runs(catalog, options)
+    if options.output:
+        from seisdb.figures.plot import plot
+        from seisdb.options.figures import Plot
+
+        plot(catalog, Plot(what=("compare", *found.runs), output=options.output))
+    if options.format == "json":
+        return as_json(asdict(found), indent=1)
+    parts = [f"{title}\n{text.table(*table)}" for title, table in compared_tables(found).items()]
+    return "\n\n".join(parts) or "These runs have the same parameters and inputs."
+
+
+def describe_schema(options: Schema) -> str:
+    """Describe one table, or all."""
+    if options.table is not None and options.table not in TABLES:
+        hint = suggestion(options.table, TABLES) or f" The tables are {', '.join(TABLES)}."
+        raise SeisdbError(f'There is no table "{options.table}".{hint}')
+    names = list(TABLES) if options.table is None else [options.table]
+    if options.format == "markdown":
+        return "\n\n".join([_PREFACE, *map(_markdown, names)])
+    return "\n\n".join(map(_plain, names))
+
+
+def _plain(name: str) -> str:
+    columns = text.table(Column._fields, [RUN_ID, *TABLES[name].columns])
+    return f"{name}: {TABLES[name].meaning}\n{columns}"
+
+
+def _markdown(name: str) -> str:
+    lines = [f"## {name}", "", TABLES[name].meaning, ""]
+    lines += ["| column | type | unit | meaning |", "|---|---|---|---|"]
+    lines += ["| `{}` | {} | {} | {} |".format(*column) for column in TABLES[name].columns]
+    return "\n".join(lines)

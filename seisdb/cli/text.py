@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Any
 
 from seisdb.progress import figure
-from seisdb.store.runs import Run
+from seisdb.store.runs import StoredRun
 
 
-def describe_run(run: Run) -> str:
+def describe_run(run: StoredRun) -> str:
     """Write a run's id, then its summary."""
     return "\n".join([run.id, *labelled(run.summary)])
 

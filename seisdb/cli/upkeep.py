@@ -4,19 +4,19 @@ from dataclasses import asdict
 
 from seisdb.cli.output import as_json
 from seisdb.errors import SeisdbError
+from seisdb.history import upkeep
 from seisdb.options.history import Check, Remove
 from seisdb.progress import counted, listed
-from seisdb.store.catalog import Catalog
-from seisdb.workflows import upkeep
+from seisdb.store.catalog import Store
 
 
-def remove(catalog: Catalog, options: Remove) -> str:
+def remove(catalog: Store, options: Remove) -> str:
     """Remove runs, and name them."""
     verb = "Would remove" if options.dry_run else "Removed"
     return "\n".join(f"{verb} {run_id}" for run_id in upkeep.remove(catalog, options))
 
 
-def check(catalog: Catalog, options: Check) -> None:
+def check(catalog: Store, options: Check) -> None:
     """Print what the check found, and fail if a run is damaged."""
     found = upkeep.check(catalog, options)
     print(as_json(asdict(found), indent=1) if options.format == "json" else _describe(found))

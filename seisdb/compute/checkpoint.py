@@ -1,4 +1,4 @@
-"""Keep an inversion's progress, so that the same job can resume it after a kill.
+"""Keep a job's progress, so that the same job can resume it after a kill.
 
 A checkpoint is named by a digest of what its inversion started from, so a job finds its own however
 many inversions it runs, and in whatever order. It holds plain arrays and never code.
@@ -51,24 +51,34 @@ class Checkpoint:
 
     def load(self) -> tuple[dict[str, Any], Arrays] | None:
         """The facts and arrays that were saved last, unless there are none or they are damaged."""
-        if self.path is None:
-            return None
-        try:
-            with self.path.open("rb") as file, np.load(file) as saved:
-                arrays = dict(saved)
-            return json.loads(arrays.pop("facts").tobytes()), arrays
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
+        return load_arrays(self.path) if self.path else None
 
     def save(self, facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
         if self.path is None:
             return
-        draft = self.path.with_name(f"{uuid.uuid4().hex}.part.npz")
         try:
-            np.savez(draft, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
-            draft.replace(self.path)
+            save_arrays(self.path, facts, arrays)
         except OSError as error:
             log.warning("Going on without checkpoints: %s.", error.strerror or error)
             self.path = None
-            with suppress(OSError):
-                draft.unlink()
+
+
+def save_arrays(path: Path, facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Write arrays, and facts that JSON can hold, so that the file appears whole or not at all."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.part.npz")
+    try:
+        np.savez(draft, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def load_arrays(path: Path, facts_only: bool = False) -> tuple[dict[str, Any], Arrays] | None:
+    """What `save_arrays` wrote; None if the file is missing or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file) as saved:
+            names = [] if facts_only else [name for name in saved if name != "facts"]
+            return json.loads(saved["facts"].tobytes()), {name: saved[name] for name in names}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None

@@ -1,4 +1,4 @@
-"""Send work to the workers of a dask scheduler. Only `parallel.farm` calls this.
+"""Send work to the workers of a dask scheduler. `parallel.farm` hands it out.
 
 Work travels as pickled bytes. So the scheduler needs no seisdb, a worker checks its version before
 it opens anything, and whatever a dead worker held can be made again.
@@ -17,8 +17,8 @@ from itertools import islice
 from typing import Any
 
 import seisdb
+from seisdb.compute.parallel import farming_to, threads
 from seisdb.errors import SeisdbError
-from seisdb.methods.parallel import threads
 from seisdb.progress import counted, log
 
 _CONNECT_S = 4
@@ -26,6 +26,17 @@ _FIRST_WORKER_S = 20
 _PATIENCE_S = 30  # between looks at whether any worker is left
 _BATCHES_PER_THREAD = 8  # enough to even out the load, and few enough to cost little
 _MOST_IN_A_BATCH = 64
+
+
+@contextmanager
+def workers(address: str | None) -> Iterator[None]:
+    """Let `farm` use the workers of a dask scheduler, if one is named."""
+    if address is None:
+        yield
+        return
+
+    with connected(address) as cluster, farming_to(cluster):
+        yield
 
 
 @contextmanager
@@ -159,7 +170,6 @@ def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
 
     def apply(shared: bytes, batch: bytes) -> bytes:
         accept(batch)
-        from seisdb.methods.cluster import do_batch
 
         return do_batch(shared, batch)
 

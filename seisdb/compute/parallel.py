@@ -53,19 +53,13 @@ def threads(count: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def workers(address: str | None) -> Iterator[None]:
-    """Let `farm` use the workers of a dask scheduler, if one is named."""
-    if address is None:
+def farming_to(cluster: Pool) -> Iterator[None]:
+    """Let `farm` use a cluster's workers."""
+    token = _cluster.set(cluster)
+    try:
         yield
-        return
-    from seisdb.methods.cluster import connected
-
-    with connected(address) as cluster:
-        token = _cluster.set(cluster)
-        try:
-            yield
-        finally:
-            _cluster.reset(token)
+    finally:
+        _cluster.reset(token)
 
 
 def spread(work: Callable[[Item], Result], items: Iterable[Item], doing: str = "") -> list[Result]:

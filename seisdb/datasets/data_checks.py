@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdb.columns import Columns, encode
-from seisdb.methods.clocks import clock_errors
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.pick_data import WAVES
-from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
+from seisdb.datasets.arrivals import WAVES
+from seisdb.datasets.station_matching import (
+    AMBIGUOUS_STATION,
+    MATCHED_PICKS,
+    NO_STATION,
+    match_sites,
+)
+from seisdb.methods.local.clocks import clock_errors
+from seisdb.store.catalog import Store
 
 _EXAMPLES = 5
 # No first arrival within 2,000 km is faster or slower than this, km/s. The allowance is for the
@@ -38,7 +43,7 @@ _RAYS = f"""
 """
 
 
-class Finding(NamedTuple):
+class DataProblem(NamedTuple):
     """One kind of fault: what it is, how many there are, a few of them, and the way out."""
 
     what: str
@@ -47,7 +52,7 @@ class Finding(NamedTuple):
     way_out: str
 
 
-def data_findings(catalog: Catalog) -> list[Finding]:
+def data_findings(catalog: Store) -> list[DataProblem]:
     """Check the data. An empty list means that nothing was found."""
     if not catalog.runs("picks"):
         return []
@@ -77,7 +82,7 @@ def data_findings(catalog: Catalog) -> list[Finding]:
     return [finding for finding in findings if finding.number]
 
 
-def _lost_picks(catalog: Catalog, spans: Columns) -> list[Finding]:
+def _lost_picks(catalog: Store, spans: Columns) -> list[DataProblem]:
     rows = catalog.rows(
         f"""SELECT site, station IN (SELECT station FROM stations), name, count(*)
         FROM ({_SITED}) WHERE site < 0 GROUP BY ALL ORDER BY 4 DESC, 3""",
@@ -98,11 +103,11 @@ def _lost_picks(catalog: Catalog, spans: Columns) -> list[Finding]:
     for kind, (what, way_out) in kinds.items():
         lost = [(name, count) for *key, name, count in rows if tuple(key) == kind]
         examples = [f"{name} ({count:,})" for name, count in lost[:_EXAMPLES]]
-        findings.append(Finding(what, sum(count for _, count in lost), examples, way_out))
+        findings.append(DataProblem(what, sum(count for _, count in lost), examples, way_out))
     return findings
 
 
-def _repeated_picks(catalog: Catalog, spans: Columns) -> Finding:
+def _repeated_picks(catalog: Store, spans: Columns) -> DataProblem:
     rows = catalog.rows(
         f"""SELECT sum(count(*) - 1) OVER (), source_id, min(name), phase
         FROM ({_SITED}) JOIN events USING (event_id) WHERE weight > 0 AND site >= 0 AND phase != '?'
@@ -110,7 +115,7 @@ def _repeated_picks(catalog: Catalog, spans: Columns) -> Finding:
         ORDER BY 2, 3, 4 LIMIT {_EXAMPLES}""",
         spans=spans,
     )
-    return Finding(
+    return DataProblem(
         "picks that repeat a phase of one event at one station",
         int(rows[0][0]) if rows else 0,
         [f"event {event} at {name}, {phase}" for _, event, name, phase in rows],
@@ -118,7 +123,7 @@ def _repeated_picks(catalog: Catalog, spans: Columns) -> Finding:
     )
 
 
-def _swapped_coordinates(catalog: Catalog, tables: dict[str, Columns]) -> Finding:
+def _swapped_coordinates(catalog: Store, tables: dict[str, Columns]) -> DataProblem:
     """Stations that are far from their events, and would be near with the two exchanged."""
     rows = catalog.rows(
         f"""SELECT name FROM (SELECT DISTINCT event_id, name, site FROM ({_SITED}))
@@ -134,7 +139,7 @@ def _swapped_coordinates(catalog: Catalog, tables: dict[str, Columns]) -> Findin
         spans=tables["spans"],
         places=tables["places"],
     )
-    return Finding(
+    return DataProblem(
         "stations that lie near their events only if latitude and longitude are swapped",
         len(rows),
         [name for (name,) in rows[:_EXAMPLES]],
@@ -142,10 +147,10 @@ def _swapped_coordinates(catalog: Catalog, tables: dict[str, Columns]) -> Findin
     )
 
 
-def _s_before_p(rays: Columns) -> Finding:
+def _s_before_p(rays: Columns) -> DataProblem:
     lead_s = rays["p_s"] - rays["s_s"]
     rows = np.flatnonzero(lead_s > 0)
-    return Finding(
+    return DataProblem(
         "S picks before their P",
         len(rows),
         [f"{_ray(rays, row)}, by {lead_s[row]:.2f} s" for row in rows[:_EXAMPLES]],
@@ -153,12 +158,12 @@ def _s_before_p(rays: Columns) -> Finding:
     )
 
 
-def _impossible_speeds(rays: Columns) -> Finding:
+def _impossible_speeds(rays: Columns) -> DataProblem:
     distance_km = np.where(rays["distance_km"] < _FARTHEST_KM, rays["distance_km"], np.nan)[:, None]
     times_s = np.column_stack([rays["p_s"], rays["s_s"]])
     is_early = times_s < distance_km / _FASTEST - _ALLOWANCE_S
     rows, waves = np.nonzero(is_early | (times_s > distance_km / _SLOWEST + _ALLOWANCE_S))
-    return Finding(
+    return DataProblem(
         "picks that imply an impossible speed",
         len(rows),
         [
@@ -170,14 +175,14 @@ def _impossible_speeds(rays: Columns) -> Finding:
     )
 
 
-def _clocks(rays: Columns) -> Finding:
+def _clocks(rays: Columns) -> DataProblem:
     stations = encode(rays["name"])
     distance_km = np.where(rays["distance_km"] < _FARTHEST_KM, rays["distance_km"], np.nan)
     event = np.unique(rays["event_id"], return_inverse=True)[1]
     errors = clock_errors(event, stations.codes, rays["p_s"], rays["s_s"], distance_km)
     days = rays["time"].astype("datetime64[D]")
     names = [stations.labels[error.station] for error in errors]
-    return Finding(
+    return DataProblem(
         "stations whose clock seems off",
         len(errors),
         [

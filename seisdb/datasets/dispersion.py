@@ -8,16 +8,16 @@ from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Columns, encode
 from seisdb.errors import SeisdbError
 from seisdb.geometry import east_north_km
-from seisdb.options.surface import Dispersed
+from seisdb.options.surface import DispersionChoice
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 _SAME_PERIOD = 1e-3  # relative
 
 
 @dataclass(frozen=True)
-class Curve:
+class WavePeriod:
     """What a map or a point on a dispersion curve shows."""
 
     wave: str
@@ -47,15 +47,15 @@ class Measurements:
     def without(self, dropped: Flags, reason: str) -> "Measurements":
         return replace(self, status=np.where(dropped & self.usable, reason, self.status))
 
-    def by_curve(self) -> dict[Curve, Integers]:
+    def by_curve(self) -> dict[WavePeriod, Integers]:
         """The usable rows of each wave, kind and period."""
-        groups: dict[Curve, list[int]] = {}
+        groups: dict[WavePeriod, list[int]] = {}
         keys = zip(
             self.rows["wave"], self.rows["kind"], self.rows["period_s"].tolist(), strict=True
         )
         for row, (wave, kind, period) in enumerate(keys):
             if self.status[row] == "used":
-                groups.setdefault(Curve(wave, kind, float(f"{period:.5g}")), []).append(row)
+                groups.setdefault(WavePeriod(wave, kind, float(f"{period:.5g}")), []).append(row)
         order = sorted(groups, key=lambda curve: (curve.wave, curve.kind, curve.period_s))
         return {curve: np.array(groups[curve]) for curve in order}
 
@@ -64,7 +64,9 @@ class Measurements:
         return ", ".join(f"{count:,} {name}" for name, count in zip(names, counts, strict=True))
 
 
-def read_measurements(catalog: Catalog, options: Dispersed, source: str | None) -> Measurements:
+def read_measurements(
+    catalog: Store, options: DispersionChoice, source: str | None
+) -> Measurements:
     """A run's measurements, else the newest measured ones, else all that were imported."""
     runs = _sources(catalog, source)
     table = catalog.written(runs[0], "dispersion") if len(runs) == 1 else "dispersion"
@@ -95,7 +97,7 @@ def read_measurements(catalog: Catalog, options: Dispersed, source: str | None) 
     return found.without(~(rows["velocity_km_s"] > 0), "no_velocity")
 
 
-def wanted(options: Dispersed, wave: Labels, kind: Labels, period_s: Floats) -> Flags:
+def wanted(options: DispersionChoice, wave: Labels, kind: Labels, period_s: Floats) -> Flags:
     """Apply --wave, --kind and --period."""
     chosen = np.ones(period_s.size, bool)
     for values, asked in ((wave, options.wave), (kind, options.kind)):
@@ -113,7 +115,7 @@ def wanted(options: Dispersed, wave: Labels, kind: Labels, period_s: Floats) -> 
     return np.asarray(matches.any(axis=1))
 
 
-def _sources(catalog: Catalog, source: str | None) -> list[Run]:
+def _sources(catalog: Store, source: str | None) -> list[StoredRun]:
     if source is not None:
         return [catalog.run(source, "dispersion")]
     runs = catalog.runs("dispersion")
@@ -121,10 +123,10 @@ def _sources(catalog: Catalog, source: str | None) -> list[Run]:
         raise SeisdbError(
             "The catalog has no dispersion data. Import some, or run `seisdb noise dispersion`."
         )
-    return runs[-1:] if runs[-1].kind != IMPORT else [run for run in runs if run.kind == IMPORT]
+    return runs[-1:] if not runs[-1].is_import else [run for run in runs if run.is_import]
 
 
-def station_places(catalog: Catalog, names: Labels) -> tuple[Floats, Floats]:
+def station_places(catalog: Store, names: Labels) -> tuple[Floats, Floats]:
     """Each CODE or NETWORK.CODE's latest place; NaN if it names no station, or several."""
     rows = catalog.query(
         """WITH latest AS (

@@ -1,7 +1,7 @@
 """Data that name their events by the user's ids, and so may be imported before those events."""
 
 from seisdb.columns import Columns
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.runs import IMPORT
 
 # For each table, its event columns and the columns that hold the user's ids for them.
@@ -12,7 +12,7 @@ LINKS = {
 }
 
 
-def read_linked(catalog: Catalog, table: str, run: str | None = None) -> Columns:
+def read_with_event_ids(catalog: Store, table: str, run: str | None = None) -> Columns:
     """Return differential_times, delays or tstar with their events found, ordered by datum_id.
 
     These are the imported rows, or those of one run. An event unknown at import is looked up by

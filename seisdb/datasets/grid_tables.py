@@ -7,10 +7,10 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.tomography import Image
-from seisdb.workflows.results import Tables
-from seisdb.workflows.velocity_models import layer_tables
+from seisdb.datasets.results import Tables
+from seisdb.datasets.velocity_models import layer_tables
+from seisdb.engine.nodes import NodeGrid
+from seisdb.methods.local.tomography import LocalImage
 
 
 def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> di
     }
 
 
-def image_tables(image: Image, solved: tuple[str, ...]) -> Tables:
+def image_tables(image: LocalImage, solved: tuple[str, ...]) -> Tables:
     """`model_nodes` for Vp, Vs and whatever else was solved for, and the layers behind them."""
     model, found = image.model, image.appraisal
     quantities = tuple(dict.fromkeys(("vp", "vs", *solved)))

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from seisdb.formats.samples import read_samples
+from seisdb.datasets.waveforms import WaveformIndex, WaveformSpan
+from seisdb.formats.waveforms.samples import read_samples
 from seisdb.methods.noise.records import Piece, Response
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.waveform_index import Record, WaveformIndex
+from seisdb.store.catalog import Store
 
 
 @dataclass(frozen=True)
 class Channel:
     code: str
-    records: list[Record]
+    records: list[WaveformSpan]
     response_ids: list[str]  # the channels of the responses table that it may be
 
     @property
@@ -29,7 +29,7 @@ class Channel:
     def spans_us(self) -> np.ndarray:
         return np.array([(one.piece.start_us, one.piece.end_us) for one in self.records]).T
 
-    def overlapping(self, start_us: int, end_us: int) -> list[Record]:
+    def overlapping(self, start_us: int, end_us: int) -> list[WaveformSpan]:
         first, last = self.spans_us
         return [self.records[row] for row in np.flatnonzero((first < end_us) & (last > start_us))]
 
@@ -66,12 +66,12 @@ class Instrument:
     channels: list[Channel]
 
 
-def read_instruments(catalog: Catalog, index: WaveformIndex) -> list[Instrument]:
+def read_instruments(catalog: Store, index: WaveformIndex) -> list[Instrument]:
     aliases = dict(catalog.rows("SELECT recorded_id, seed_id FROM channel_aliases"))
     described = defaultdict(list)
     for codes in catalog.rows("SELECT DISTINCT network, station, location, channel FROM responses"):
         described[codes[1]].append([code or "" for code in codes])
-    groups: dict[tuple[str, str, str, str, float], dict[str, list[Record]]] = {}
+    groups: dict[tuple[str, str, str, str, float], dict[str, list[WaveformSpan]]] = {}
     for record in index.records:
         network, station, location, channel = _codes(record, aliases)
         # K-NET and its like name their channels EW, NS and UD.
@@ -90,7 +90,7 @@ def read_instruments(catalog: Catalog, index: WaveformIndex) -> list[Instrument]
     return instruments
 
 
-def _codes(record: Record, aliases: dict[str, str]) -> list[str]:
+def _codes(record: WaveformSpan, aliases: dict[str, str]) -> list[str]:
     if record.piece.seed_id in aliases:
         return aliases[record.piece.seed_id].split(".")
     network, station = record.station

@@ -7,13 +7,13 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
+from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
 from seisdb.models import Layers
 from seisdb.progress import counted, log
-from seisdb.store.runs import Run
+from seisdb.store.runs import StoredRun
 from solvers_cython.curved import MAX_LAYERS
 
 _PINCHED_KM = 0.05  # a surface that ends farther than this from its points has met another
@@ -45,7 +45,7 @@ def interface_tables(
 
 
 def read_interfaces(
-    run: Run, layers: Layers, geometry: dict[str, Any], rows: Columns
+    run: StoredRun, layers: Layers, geometry: dict[str, Any], rows: Columns
 ) -> InterfaceModel:
     """A model that seisdb computed, or one through the points that were imported."""
     if "moho" in geometry:
@@ -81,7 +81,7 @@ def check_layer_count(name: str, layers: Layers) -> None:
         raise SeisdbError(f"{name} has {len(layers)} layers; rays can cross at most {MAX_LAYERS}.")
 
 
-def _checked(run: Run, number: int, points: Floats) -> Floats:
+def _checked(run: StoredRun, number: int, points: Floats) -> Floats:
     """An interface's distinct points, if they define a surface."""
     points = np.unique(points, axis=0)
     places = Frame.around(*points.T[:2]).project(*points.T[:2])

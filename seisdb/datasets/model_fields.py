@@ -10,11 +10,11 @@ from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
 from seisdb.geometry import to_surface
 from seisdb.models import Layers
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 if TYPE_CHECKING:
-    from seisdb.methods.engine.nodes import NodeGrid
+    from seisdb.engine.nodes import NodeGrid
 
 Points = tuple[Floats, Floats, Floats]  # longitude, latitude and depth
 _SAMPLED = "status IS DISTINCT FROM 'unsampled' AS sampled"
@@ -99,7 +99,7 @@ class NodeField:
 
     def grid(self) -> "NodeGrid | None":
         """None for nodes on no known grid."""
-        from seisdb.methods.engine.nodes import NodeGrid
+        from seisdb.engine.nodes import NodeGrid
 
         if "across_km" not in self.geometry:
             return None
@@ -130,7 +130,7 @@ def _inside(nodes: "NodeGrid", position_km: Floats, depth_km: Floats) -> Flags:
     return inside
 
 
-def read_fields(catalog: Catalog, run: Run) -> dict[Key, LayerField | NodeField]:
+def read_fields(catalog: Store, run: StoredRun) -> dict[Key, LayerField | NodeField]:
     """Every quantity of a run's model. The depth of an interface is `interface_N`."""
     (geometry,) = catalog.rows(f"SELECT geometry FROM {catalog.written(run, 'models')}")[0]
     geometry = json.loads(geometry or "{}")
@@ -171,7 +171,7 @@ def _same_nodes(one: NodeField, other: NodeField) -> bool:
     return all(np.array_equal(one.rows[name], other.rows[name]) for name in places)
 
 
-def _layer_fields(catalog: Catalog, run: Run, linear: bool) -> dict[Key, LayerField]:
+def _layer_fields(catalog: Store, run: StoredRun, linear: bool) -> dict[Key, LayerField]:
     if "model_layers" not in run.tables:
         return {}
     rows = catalog.query(

@@ -6,12 +6,12 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded, Columns, encode, to_numpy
-from seisdb.methods.memory import BYTES_PER_PICK, most_memory, require_memory
+from seisdb.compute.memory import BYTES_PER_PICK, most_memory, require_memory
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.station_matching import SITE_STATUS, match_sites
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import SITE_STATUS, match_sites
 
 _PICKS = """
     SELECT pick_id, position, pair, phase, time, uncertainty_s, weight, site
@@ -44,7 +44,7 @@ class Picks:
         return len(self.pick_id)
 
 
-def read_picks(catalog: Catalog, selected: Selected) -> Picks:
+def read_picks(catalog: Store, selected: Selected) -> Picks:
     """Read the picks, and find each one's site by its station's code and its time."""
     chosen = {"event_id": selected.event_id, "position": np.arange(len(selected))}
     _require_room(catalog, chosen)
@@ -73,7 +73,7 @@ def read_picks(catalog: Catalog, selected: Selected) -> Picks:
     )
 
 
-def _require_room(catalog: Catalog, chosen: Columns) -> None:
+def _require_room(catalog: Store, chosen: Columns) -> None:
     """Count the picks only if the whole catalog's would not fit."""
     stored = sum(run.tables["picks"]["rows"] for run in catalog.runs("picks"))
     if stored * BYTES_PER_PICK > most_memory():

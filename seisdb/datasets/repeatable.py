@@ -1,30 +1,18 @@
 """What an inversion offers so that it inherits the resolution tests."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from pkgutil import resolve_name
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.errors import SeisdbError
-from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.columns import Columns
+from seisdb.datasets.results import Summary, Tables
+from seisdb.engine.nodes import NodeGrid
 from seisdb.options.base import Options
-from seisdb.options.trials import Synthetic
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.results import Summary, Tables
+from seisdb.options.resolution import Synthetic
+from seisdb.store.runs import StoredRun
 
-# For each kind of run, the function (catalog, run) that returns it as a `Repeatable`.
-REPEATERS = {
-    "invert-surface": "seisdb.workflows.surface_trials:repeat",
-    "invert-q": "seisdb.workflows.q_trials:repeat",
-    "invert-2d": "seisdb.workflows.tomography_trials:repeat",
-    "invert-3d": "seisdb.workflows.tomography_trials:repeat",
-    "invert-interfaces": "seisdb.workflows.interface_trials:repeat",
-    "invert-teleseismic": "seisdb.workflows.teleseismic_trials:repeat",
-}
 Chosen = TypeVar("Chosen", bound=Options)
 
 
@@ -62,15 +50,14 @@ class Repeatable(Protocol):
 
     def recover(self) -> Recovered: ...
 
-
-def repeatable(catalog: Catalog, run: Run) -> Repeatable:
-    if run.kind not in REPEATERS:
-        kinds = " or ".join(f"`{kind.replace('-', ' ')}`" for kind in REPEATERS)
-        raise SeisdbError(f"{run.id} is a run of {run.kind}, but this tests a run of {kinds}.")
-    repeat: Callable[[Catalog, Run], Repeatable] = resolve_name(REPEATERS[run.kind])
-    return repeat(catalog.before(run), run)
+    def stored_values(self, rows: Columns) -> Floats:
+        """The real run's values, quantity after quantity, from the rows of its model."""
 
 
-def options_of(run: Run, kind: type[Chosen]) -> Chosen:
+def values_by_name(rows: Columns, quantities: tuple[str, ...]) -> Floats:
+    return np.concatenate([rows["value"][rows["quantity"] == name] for name in quantities])
+
+
+def options_of(run: StoredRun, kind: type[Chosen]) -> Chosen:
     """A run's options, with what the data decided now given."""
     return kind.from_mapping({k: v for k, v in run.parameters.items() if k != "derived"})

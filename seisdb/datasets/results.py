@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.loop import Inversion
-from seisdb.methods.engine.weights import Weights
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.engine.weights import Weights
 from seisdb.options.base import Options
 
 Tables = dict[str, Any]

@@ -7,17 +7,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from seisdb.arrays import Flags, Floats, Labels
-from seisdb.columns import to_columns, to_numpy
+from seisdb.columns import to_arrow, to_columns, to_numpy
+from seisdb.datasets.event_filters import conditions, needs_picks
+from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
+from seisdb.geometry import compass
 from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids
-from seisdb.store.runs import DATA_TABLES, IMPORT, Run
+from seisdb.store.runs import DATA_TABLES, StoredRun
 from seisdb.store.schema import TABLES
-from seisdb.store.sql import literal
-from seisdb.workflows.coverage import add_coverage
-from seisdb.workflows.filters import conditions, needs_picks
+from seisdb.store.sql import MEAN_RADIUS_KM, literal
+from solvers_cython.coverage import surroundings
 
 # An event with no origin is dated by its first pick.
 _CANDIDATES = """
@@ -33,6 +35,13 @@ _CANDIDATES = """
     SELECT members.*, coalesce(time, first_pick) AS event_time
     FROM members LEFT JOIN undated USING (event_id)
     ORDER BY event_time, event_id
+"""
+# One number a pick moves faster than three: its event's row, its site, and 1 for P or 2 for S.
+_USABLE = """
+    SELECT (position << 32) + (site << 2)
+        + CASE WHEN phase LIKE 'P%' THEN 1 WHEN phase LIKE 'S%' THEN 2 ELSE 0 END AS packed
+    FROM ({picks}) JOIN chosen USING (event_id)
+    WHERE weight > 0 AND site >= 0
 """
 
 
@@ -59,7 +68,7 @@ class Selected:
         return len(self.event_id)
 
 
-def select(catalog: Catalog, options: Selection) -> Run:
+def select(catalog: Store, options: Selection) -> StoredRun:
     """Store the events that pass the filters, with their gaps and counts of picks."""
     events, inputs, removed = _filtered_events(catalog, options, None, with_coverage=True)
     subset = events.select(TABLES["subset_events"].names)
@@ -74,7 +83,7 @@ def select(catalog: Catalog, options: Selection) -> Run:
 
 
 def select_events(
-    catalog: Catalog, options: Selection, origins_run: str | Run | None = None
+    catalog: Store, options: Selection, origins_run: str | StoredRun | None = None
 ) -> Selected:
     """Apply --subset and the filters.
 
@@ -94,12 +103,14 @@ def select_events(
 
 
 def _filtered_events(
-    catalog: Catalog, options: Selection, origins_run: str | Run | None, with_coverage: bool
+    catalog: Store, options: Selection, origins_run: str | StoredRun | None, with_coverage: bool
 ) -> tuple[pa.Table, dict[str, list[str]], dict[str, int]]:
     filters = dict(conditions(options))
     subset = None if options.subset is None else catalog.run(options.subset)
     inherited = (
-        subset.inputs.get("origins", [None])[0] if subset and subset.kind == "select" else None
+        subset.inputs.get("origins", [None])[0]
+        if subset and "subset_events" in subset.tables
+        else None
     )
     reference = options.origins or origins_run or inherited
     origins = None if reference is None else catalog.run(reference, "origins")
@@ -112,14 +123,14 @@ def _filtered_events(
         kept = _passing(catalog, events, condition)
         removed[label], events = events.num_rows - kept.num_rows, kept
     _report(total, removed, subset, origins)
-    data = [
-        run.id for run in catalog.runs() if run.kind == IMPORT and run.tables.keys() & DATA_TABLES
-    ]
+    data = [run.id for run in catalog.imports() if run.tables.keys() & DATA_TABLES]
     named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
     return events, {"data": data, **named}, removed
 
 
-def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None, whole: bool) -> pa.Table:
+def _candidates(
+    catalog: Store, subset: StoredRun | None, origins: StoredRun | None, whole: bool
+) -> pa.Table:
     """The events with their origins: `whole`, or only with what the filters and the fits read."""
     if not catalog.runs("events"):
         raise SeisdbError("The catalog has no events. Add some with `seisdb import FILE...`.")
@@ -127,7 +138,7 @@ def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None, whole
     if members := subset or origins:
         rows = catalog.written(members, _member_table(members))
         membership = f"event_id IN (SELECT event_id FROM {rows})"
-    imports = [run.id for run in catalog.runs("origins") if run.kind == IMPORT]
+    imports = [run.id for run in catalog.imports("origins")]
     imported = f"(FROM origins WHERE list_contains({literal(imports)}::VARCHAR[], run_id))"
     source = imported if origins is None else catalog.written(origins, "origins")
     columns = "time, latitude, longitude, depth_km, rms_s"
@@ -137,7 +148,7 @@ def _candidates(catalog: Catalog, subset: Run | None, origins: Run | None, whole
     return catalog.arrow(sql)
 
 
-def _member_table(run: Run) -> str:
+def _member_table(run: StoredRun) -> str:
     """Name the table that lists a run's events."""
     for table in ("subset_events", "origins", "events", "picks"):
         if table in run.tables:
@@ -145,7 +156,7 @@ def _member_table(run: Run) -> str:
     raise SeisdbError(f"Run {run.id} has no events. Give --subset a run of `seisdb select`.")
 
 
-def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:
+def _passing(catalog: Store, events: pa.Table, condition: str) -> pa.Table:
     # The line ends keep a comment in the user's condition from reaching the closing bracket.
     matching = f"SELECT event_id FROM candidates WHERE (\n{condition}\n)"
     catalog.check_read_only(matching)
@@ -153,7 +164,9 @@ def _passing(catalog: Catalog, events: pa.Table, condition: str) -> pa.Table:
     return events.filter(pc.is_in(events["event_id"], options=pc.SetLookupOptions(kept)))
 
 
-def _report(total: int, removed: dict[str, int], subset: Run | None, origins: Run | None) -> None:
+def _report(
+    total: int, removed: dict[str, int], subset: StoredRun | None, origins: StoredRun | None
+) -> None:
     left = total - sum(removed.values())
     scope = f" in {subset.id}" if subset else ""
     source = f"origins from {origins.id}" if origins else "imported origins"
@@ -162,3 +175,32 @@ def _report(total: int, removed: dict[str, int], subset: Run | None, origins: Ru
     if left == 0:
         raise SeisdbError(f"{message}: {causes}." if causes else f"{message}.")
     log.info("%s (%s)%s.", message, source, causes and f": {causes}")
+
+
+def add_coverage(catalog: Store, events: pa.Table) -> pa.Table:
+    """Set the columns of `subset_events`. Distances and azimuths are those on a sphere."""
+    sites, count = match_sites(catalog), events.num_rows
+    chosen = {"event_id": events["event_id"], "position": np.arange(count)}
+    usable = _USABLE.format(picks=sites.matched_picks)
+    packed = catalog.query(usable, spans=sites.spans, chosen=chosen)["packed"]
+
+    places = [to_numpy(events[name]) for name in ("longitude", "latitude")]
+    stations = _compasses(sites.rows["longitude"], sites.rows["latitude"])[:, 2].copy()
+    gap_deg, chord, by_wave = surroundings(packed, _compasses(*places), stations)
+    placed = ~np.isnan(places[0] + places[1])
+    nearest_km = 2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+    columns = {
+        "nearest_km": np.where(placed & np.isfinite(chord), nearest_km, np.nan),
+        "gap_deg": np.where(placed, gap_deg.round(9), np.nan),  # so that 180 stays 180
+        "n_picks": by_wave.sum(axis=1),
+        "n_p": by_wave[:, 1],
+        "n_s": by_wave[:, 2],
+    }
+    events = events.drop_columns([name for name in columns if name in events.column_names])
+    for name, values in columns.items():
+        events = events.append_column(name, to_arrow(values))
+    return events
+
+
+def _compasses(longitude: Floats, latitude: Floats) -> Floats:
+    return np.stack(compass(longitude, latitude), axis=1)

@@ -10,29 +10,29 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Columns
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.velocity_models import read_model
 from seisdb.errors import SeisdbError
-from seisdb.methods.spectra.faults import OK
+from seisdb.kinds import Kind
+from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.onsets import STANDARD_EARTH
 from seisdb.models import Layers
 from seisdb.options.spectra import FromSpectra
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.velocity_models import read_model
+from seisdb.store.catalog import Store
 
 # Acceleration in SI units; acceleration with an unknown gain; the samples as they are.
 ABSOLUTE, RELATIVE, UNKNOWN = "m/s", "relative", "unknown"
 Chosen = TypeVar("Chosen", bound=FromSpectra)
-_VELOCITY_RUNS = ("import", "estimate", "invert-1d", "invert-2d", "invert-3d", "invert-interfaces")
 
 
 def tally(statuses: Iterable[str]) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in Counter(statuses).most_common())
 
 
-def layers_at_hand(catalog: Catalog, named: str | None) -> tuple[str | None, Layers]:
+def layers_at_hand(catalog: Store, kind: Kind, named: str | None) -> tuple[str | None, Layers]:
     """The id and layers of the model named, or of the newest; failing that, a standard Earth."""
-    runs = [run.id for run in catalog.runs("models") if run.kind.startswith(_VELOCITY_RUNS)]
+    runs = [run.id for run in catalog.runs("models", kind.follows + kind.starts)]
     if named is None and not runs:
         log.info("The catalog has no velocity model, so the layers of iasp91 stand in.")
         return None, STANDARD_EARTH
@@ -41,7 +41,7 @@ def layers_at_hand(catalog: Catalog, named: str | None) -> tuple[str | None, Lay
     return model.run.id, model.layers
 
 
-def with_spectra(catalog: Catalog, options: Chosen) -> Chosen:
+def with_spectra(catalog: Store, options: Chosen) -> Chosen:
     """Name the run of spectra, and take the origins and the component that go with it."""
     runs = catalog.runs("spectra")
     if options.spectra is None and not runs:
@@ -99,7 +99,7 @@ class Spectra:
         return np.log(self.amplitude * self.records["distance_km"][:, None] ** spreading)
 
 
-def read_spectra(catalog: Catalog, options: FromSpectra, selected: Selected) -> Spectra:
+def read_spectra(catalog: Store, options: FromSpectra, selected: Selected) -> Spectra:
     assert options.spectra is not None
     written = catalog.written(options.spectra, "spectra")
     frequency = catalog.query(f"SELECT DISTINCT frequency_hz FROM {written} ORDER BY 1")[

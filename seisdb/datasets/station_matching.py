@@ -8,7 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Integers
 from seisdb.columns import Columns
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 
 NO_STATION, AMBIGUOUS_STATION = -1, -2
 SITE_STATUS = {NO_STATION: "no_station", AMBIGUOUS_STATION: "ambiguous_station"}
@@ -26,7 +26,7 @@ MATCHED_PICKS = f"""{_BY_CODE}
 """
 
 
-class Sites(NamedTuple):
+class StationMatch(NamedTuple):
     """Station rows, and the spans of time in which each picked (network, station) is at each."""
 
     rows: Columns
@@ -50,8 +50,8 @@ class _Epoch(NamedTuple):
 
 
 def match_sites(
-    catalog: Catalog, picks: str = "picks", stations: str = "stations", **temporary: Any
-) -> Sites:
+    catalog: Store, picks: str = "picks", stations: str = "stations", **temporary: Any
+) -> StationMatch:
     """Split all time into spans for each picked station, each with a site or a negative code."""
     rows = catalog.query(
         f"""SELECT network, station, latitude, longitude, elevation_m,
@@ -78,7 +78,7 @@ def match_sites(
     spans = {key: values[pair] for key, values in pairs.items()}
     spans |= {"pair": pair, "start_us": start, "end_us": end, "site": sites}
     del rows["start_us"], rows["end_us"]
-    return Sites(rows, spans, pairs)
+    return StationMatch(rows, spans, pairs)
 
 
 def _epochs_of(network: str, station: str, epochs: dict[str, list[_Epoch]]) -> list[_Epoch]:
@@ -87,7 +87,7 @@ def _epochs_of(network: str, station: str, epochs: dict[str, list[_Epoch]]) -> l
     return next((epochs[name] for name in names if name in epochs), [])
 
 
-def find_sites(catalog: Catalog, asked: Columns) -> tuple[Integers, Columns]:
+def find_sites(catalog: Store, asked: Columns) -> tuple[Integers, Columns]:
     """For rows of network, station and time: each one's site or negative code, and the sites."""
     asked = {**asked, "position": np.arange(len(asked["station"]))}
     sites = match_sites(catalog, "asked", asked=asked)

@@ -8,24 +8,25 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
+from seisdb.datasets.interface_tables import read_interfaces
+from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import Arrivals
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.fields import Marcher
-from seisdb.methods.gridded import GridModel, GridStructure
-from seisdb.methods.grids import plan_marching
-from seisdb.methods.interface_model import InterfaceModel
-from seisdb.methods.interfaces import InterfaceStructure
-from seisdb.methods.joint import Structure
-from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.scattered_model import grid_through
+from seisdb.kinds import Kind
+from seisdb.methods.traveltimes.arrivals import Arrivals
+from seisdb.methods.traveltimes.grid_planning import plan_marching
+from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.interfaces import InterfaceStructure
+from seisdb.methods.traveltimes.layered import LayeredStructure
+from seisdb.methods.traveltimes.marching import Marcher
+from seisdb.methods.traveltimes.scattered_model import grid_through
+from seisdb.methods.traveltimes.structure import Structure
 from seisdb.models import Layers
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.local import Imaging, Invert1D
 from seisdb.progress import listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.interface_tables import read_interfaces
+from seisdb.store.catalog import Store
+from seisdb.store.runs import IMPORT, StoredRun
 from solvers_cython.layered import MAX_LAYERS
 
 POISSON_VP_VS = 3**0.5
@@ -34,16 +35,15 @@ Tables = dict[str, Any]
 Chosen = TypeVar("Chosen", bound=Modelled)
 
 
-def resolve_inputs(catalog: Catalog, options: Chosen, follows: tuple[str, ...] = ()) -> Chosen:
+def resolve_inputs(catalog: Store, options: Chosen, kind: Kind) -> Chosen:
     """Fill in the model, origins and terms as run ids, from --from or from what is obvious.
 
-    With no model named, that is the newest run of a kind in `follows`, else the only starting
+    With no model named, that is the newest run that `kind` follows, else the only starting
     model. The model stays None if the catalog has no candidate.
     """
     source = None if options.from_ is None else catalog.run(options.from_)
     if source is None and options.model is None:
-        earlier = [run for run in catalog.runs("models") if run.kind in follows]
-        source = earlier[-1] if earlier else None
+        source = next(reversed(catalog.runs("models", kind.follows)), None)
     named = {"model": options.model, "origins": options.origins, "terms": options.terms}
     tables = {"model": "models", "origins": "origins", "terms": "station_terms"}
     ids: dict[str, Any] = {}
@@ -52,19 +52,21 @@ def resolve_inputs(catalog: Catalog, options: Chosen, follows: tuple[str, ...] =
         reference = named[role] or inherited
         ids[role] = None if reference is None else catalog.run(reference, table).id
     if ids["model"] is None:
-        ids["model"] = _only_starting_model(catalog)
+        ids["model"] = _only_starting_model(catalog, kind)
     if ids["model"]:
         terms = f"station terms from {ids['terms']}" if ids["terms"] else "no station terms"
         log.info("Starting from the model in %s, with %s.", ids["model"], terms)
         curved = "model_interfaces" in catalog.run(ids["model"]).tables
         if curved and isinstance(options, Invert1D | Imaging):
             log.warning("Its interfaces are taken as flat, at their mean depths.")
+    if options.from_ is None and source in catalog.runs("models", kind.model_only):
+        source, ids["origins"] = None, options.origins and ids["origins"]
     subset = None if options.subset is None else catalog.run(options.subset).id
     return replace(options, from_=source.id if source else None, subset=subset, **ids)
 
 
-def _only_starting_model(catalog: Catalog) -> str | None:
-    runs = [run for run in catalog.runs("models") if run.kind.startswith((IMPORT, "estimate"))]
+def _only_starting_model(catalog: Store, kind: Kind) -> str | None:
+    runs = catalog.runs("models", kind.starts)
     # Imports that were given no name share one, but they are not versions of one model.
     newest = {run.id if run.name == IMPORT else run.name: run.id for run in runs}
     for run in runs:  # layers that interfaces were imported for are no model of their own
@@ -76,11 +78,11 @@ def _only_starting_model(catalog: Catalog) -> str | None:
     return next(iter(newest.values()), None)
 
 
-def _layers_for(catalog: Catalog, run: Run) -> Run:
+def _layers_for(catalog: Store, run: StoredRun) -> StoredRun:
     """The run itself, or for interfaces imported alone, the layers imported last before them."""
     if "model_layers" in run.tables or "model_interfaces" not in run.tables:
         return run
-    imports = [other for other in catalog.runs("model_layers") if other.kind == IMPORT]
+    imports = catalog.imports("model_layers")
     if not imports:
         raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
     earlier = [other for other in imports if other.created_at < run.created_at]
@@ -91,7 +93,7 @@ def _layers_for(catalog: Catalog, run: Run) -> Run:
 class StoredModel:
     """A run's velocity model. `layers` are a grid's background, or its interfaces' mean depths."""
 
-    run: Run
+    run: StoredRun
     layers: Layers
     grid: GridModel | None
     damping: Floats  # (2, layers)
@@ -108,7 +110,7 @@ class StoredModel:
         marching = plan_marching(self.grid.nodes, arrivals, options.march_km or self.march_km)
         return GridStructure(self.grid, Marcher(marching, self.layers, arrivals, options.solver))
 
-    def tables(self, catalog: Catalog) -> Tables:
+    def tables(self, catalog: Store) -> Tables:
         """A copy of its tables, for a run that used it unchanged."""
         return {
             table: catalog.arrow(f"SELECT * EXCLUDE (run_id) FROM {catalog.written(run, table)}")
@@ -118,7 +120,7 @@ class StoredModel:
         }
 
 
-def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
+def read_model(catalog: Store, reference: str | None) -> StoredModel:
     if reference is None:
         raise SeisdbError(
             "The catalog has no velocity model. Import one, or make one with `seisdb invert 1d`."
@@ -147,7 +149,7 @@ def read_model(catalog: Catalog, reference: str | None) -> StoredModel:
     return StoredModel(run, layers, grid, damping, geometry.get("march_km"))
 
 
-def _read_scattered(run: Run, rows: Columns) -> StoredModel:
+def _read_scattered(run: StoredRun, rows: Columns) -> StoredModel:
     """An imported grid, whose points may lie anywhere on their levels."""
     points = np.column_stack([rows[key] for key in ("longitude", "latitude", "depth_km", "value")])
     vp, vs, ratio = (points[rows["quantity"] == name] for name in ("vp", "vs", "vp_vs"))
@@ -164,7 +166,7 @@ def _read_scattered(run: Run, rows: Columns) -> StoredModel:
     return StoredModel(run, grid.background, grid, np.ones((2, len(grid.background))))
 
 
-def _read_curved(catalog: Catalog, run: Run, geometry: dict[str, Any]) -> StoredModel:
+def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> StoredModel:
     lender = _layers_for(catalog, run)
     if lender is not run:
         log.info("The interfaces of %s bound the layers of %s.", run.id, lender.id)
@@ -179,7 +181,7 @@ def _read_curved(catalog: Catalog, run: Run, geometry: dict[str, Any]) -> Stored
     return StoredModel(run, model.layers, None, damping, None, model, solved)
 
 
-def _read_layers(run: Run, rows: Columns, linear: bool) -> tuple[Layers, Floats]:
+def _read_layers(run: StoredRun, rows: Columns, linear: bool) -> tuple[Layers, Floats]:
     order = np.argsort(rows["depth_top_km"], kind="stable")
     tops, vp, vs = (rows[key][order] for key in ("depth_top_km", "vp_km_s", "vs_km_s"))
     if np.isnan(vs).any():

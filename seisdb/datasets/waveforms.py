@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
-from seisdb.formats.samples import UNPACKED, Indexed
+from seisdb.formats.waveforms.samples import UNPACKED, Indexed
 from seisdb.methods.noise.records import Response
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.sites import match_sites
+from seisdb.store.catalog import Store
 
 Station = tuple[str, str]  # network and code
 _NEVER = 2**62
 _SEED_ID = "concat_ws('.', network, station, coalesce(location, ''), coalesce(channel, ''))"
 
 
-class Record(NamedTuple):
+class WaveformSpan(NamedTuple):
     """A piece of a channel, with its file's state when it was indexed."""
 
     piece: Indexed
@@ -45,7 +45,7 @@ class Epoch(NamedTuple):
 class WaveformIndex:
     """The records whose files are as they were indexed. The others are reported by name."""
 
-    def __init__(self, catalog: Catalog, patterns: tuple[str, ...] = ()) -> None:
+    def __init__(self, catalog: Store, patterns: tuple[str, ...] = ()) -> None:
         self._catalog = catalog
         self.lost: dict[str, str] = {}
         records = self._read()
@@ -70,7 +70,7 @@ class WaveformIndex:
         spans = self._places.get(station, ())
         return next((place for start, end, place in spans if start <= time_us < end), None)
 
-    def _read(self) -> list[Record]:
+    def _read(self) -> list[WaveformSpan]:
         rows = self._catalog.rows(
             f"""SELECT path, format, {_SEED_ID} AS seed_id, epoch_us(start_time),
                 epoch_us(end_time), sampling_rate_hz, network, station, size_bytes,
@@ -78,7 +78,7 @@ class WaveformIndex:
             FROM waveforms WHERE sampling_rate_hz > 0 ORDER BY seed_id, start_time, path"""
         )
         return [
-            Record(Indexed(self._here(row[0], row[9]), *row[1:6]), row[6:8], *row[8:])
+            WaveformSpan(Indexed(self._here(row[0], row[9]), *row[1:6]), row[6:8], *row[8:])
             for row in rows
         ]
 
@@ -88,7 +88,7 @@ class WaveformIndex:
             return str(self._catalog.folder.joinpath(*Path(path).parts[-3:]))
         return path
 
-    def _intact(self, records: list[Record]) -> list[Record]:
+    def _intact(self, records: list[WaveformSpan]) -> list[WaveformSpan]:
         faults = {one.piece.path: one for one in records}
         causes = {path: _fault(record) for path, record in faults.items()}
         # A copy, or a file that moved and was imported again, holds the same piece.
@@ -132,7 +132,7 @@ class WaveformIndex:
         return places
 
 
-def station_labels(catalog: Catalog, stations: list[Station]) -> list[str]:
+def station_labels(catalog: Store, stations: list[Station]) -> list[str]:
     """Each station's code, or NETWORK.STATION where several networks use the code."""
     networks: dict[str, set[str]] = defaultdict(set)
     for network, code in [*catalog.rows("SELECT network, station FROM stations"), *stations]:
@@ -145,11 +145,11 @@ def _matches(seed_id: str, patterns: tuple[str, ...]) -> bool:
     return not patterns or any(fnmatchcase(name, one) for name in names for one in patterns)
 
 
-def _content(record: Record) -> tuple[Any, ...]:
+def _content(record: WaveformSpan) -> tuple[Any, ...]:
     return record.piece[2:], record.size_bytes, Path(record.piece.path).name
 
 
-def _fault(record: Record) -> str:
+def _fault(record: WaveformSpan) -> str:
     try:
         state = Path(record.piece.path).stat()
     except OSError:

@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System
-from seisdb.methods.engine.prior import Penalty, Strength
+from seisdb.engine.linear import DirectSystem, IterativeSystem, System
+from seisdb.engine.prior import Penalty, Strength
 from solvers_cython.normal import LANES
 
 PROBES = 32

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.engine.linear import with_values
-from seisdb.methods.engine.local import Elimination, Local
-from seisdb.methods.engine.weights import Weights, draw_lots
+from seisdb.engine.linear import with_values
+from seisdb.engine.local import Elimination, Local
+from seisdb.engine.weights import Weights, draw_lots
 
 MOST_HELD = 500_000  # rows
 _BLOCK = 250_000
@@ -33,7 +33,7 @@ class RowBlocks:
 class Totals:
     """Sums over all the data, with one value for each unknown."""
 
-    downhill: Floats  # Gᵀ W r, for what the events' own unknowns leave of r
+    descent_direction: Floats  # Gᵀ W r, for what the events' own unknowns leave of r
     curvature: Floats  # the diagonal of Gᵀ W G
     rays: Floats  # the fitted data that depend on it
     exposure: Floats  # the sum of their absolute derivatives
@@ -94,9 +94,11 @@ def _pass_over(
     for groups in local.runs(_BLOCK):
         run = slice(*local.offsets[[groups.start, groups.stop]].tolist())
         block = rows.of_rows(run)
-        downhill = block.T @ pull[run].astype(block.dtype)
+        descent_direction = block.T @ pull[run].astype(block.dtype)
         curvature = with_values(block, block.data**2).T @ weight[run].astype(block.dtype)
-        sums = sums + np.array([downhill, curvature, *_coverage(block, fitted[run])], float)
+        sums = sums + np.array(
+            [descent_direction, curvature, *_coverage(block, fitted[run])], float
+        )
         parts.append(block[kept[run]])
     return sparse.vstack(parts, format="csr"), Totals(*sums)
 

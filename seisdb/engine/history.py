@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.engine.weights import Weights
+from seisdb.engine.weights import Weights
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Singles
-from seisdb.methods.engine.local import Elimination, Local
-from seisdb.methods.engine.prior import Limits, Penalty, Strength
-from seisdb.methods.parallel import slices, spread
+from seisdb.compute.parallel import slices, spread
+from seisdb.engine.local import Elimination, Local
+from seisdb.engine.prior import Limits, Penalty, Strength
 from solvers_cython.normal import LANES, normal_matrix, normal_product
 
 _ENTRIES_PER_TASK = 2_000_000
@@ -44,7 +44,7 @@ class System:
     def predict(self, model: Floats) -> Floats:
         return (self.matrix @ model.astype(self.dtype)).astype(float, copy=False)
 
-    def downhill(self, residual: Floats) -> Floats:
+    def descent_direction(self, residual: Floats) -> Floats:
         """Gᵀ W r, for what the events' own unknowns leave of r."""
         weighted = self.weight * self.elimination.remainder(residual)
         return (self.matrix.T @ weighted.astype(self.dtype)).astype(float, copy=False)

@@ -3,22 +3,21 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Generic, Protocol, TypeVar
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine import resuming, tuning
-from seisdb.methods.engine.appraisal import PROBES, Appraisal, appraise
-from seisdb.methods.engine.checkpoint import Checkpoint
-from seisdb.methods.engine.derivatives import Derivatives, RowBlocks
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.prior import Limits, Penalty, Prior, Strength
-from seisdb.methods.engine.weights import Weights
+from seisdb.compute.checkpoint import Checkpoint
+from seisdb.engine import resuming, tuning
+from seisdb.engine.appraisal import PROBES, Appraisal, appraise
+from seisdb.engine.derivatives import Derivatives
+from seisdb.engine.history import Iteration
+from seisdb.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
+from seisdb.engine.prior import Limits, Penalty, Strength
+from seisdb.engine.problem import Problem, S
+from seisdb.engine.weights import Weights
 from seisdb.progress import log
 
 _MOST_DIRECT_UNKNOWNS = 600
@@ -28,63 +27,8 @@ _WORTH_SAVING_S = 1.0
 _RETUNE = 1.4  # the fall in the noise level that calls for another cross-validation
 
 
-class State(Protocol):
-    """A model, and how well it fits once each event has been fitted in it."""
-
-    @property
-    def model(self) -> Floats: ...
-    @property
-    def residual(self) -> Floats: ...  # NaN where there is no prediction
-    @property
-    def local(self) -> Local: ...
-
-
-S = TypeVar("S", bound=State)
-
-
-class Problem(Protocol[S]):
-    """What a method supplies."""
-
-    @property
-    def prior(self) -> Prior: ...
-
-    def predict(self, model: Floats, previous: S, weights: Weights) -> S:
-        """Predict the data in `model`, refitting the local unknowns from where they were."""
-
-    def derivatives(self, state: S) -> sparse.csr_array | RowBlocks:
-        """Derivatives of the predictions by the model vector."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    iterations: int
-    tolerance: float  # stop when a step lowers the cost by less than this share
-    damping: float | None = None  # None: by cross-validation
-    smoothing: float | None = None
-    # How well cross-validation's two models must correlate. It guards against errors that many data
-    # share; where each datum's is its own, prediction alone is a fair judge and little is needed.
-    agreement: float = 0.94
-    direct: bool = False  # factor the normal matrix whatever its size
-    seed: int = 0
-    quiet: bool = False
-
-
-@dataclass
-class Inversion(Generic[S]):
+class Inversion(resuming.Progress[S]):
     """An inversion in progress. Call `run`, then read `state`, `history` and `appraise`."""
-
-    problem: Problem[S]
-    state: S
-    weights: Weights
-    settings: Settings
-    strength: Strength = field(init=False)
-    history: list[Iteration] = field(default_factory=list)
-    trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
-    caution: float = 1.0  # a factor on the blocks' step damping, which falls as steps succeed
-    tuned_at: float = 0.0  # the data's trust at the last cross-validation
-
-    def __post_init__(self) -> None:
-        self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
 
     def run(self, escape: Callable[[S, Weights], S] | None = None) -> "Inversion[S]":
         """Iterate until the cost stops falling.
@@ -178,9 +122,9 @@ class Inversion(Generic[S]):
             trial = self.problem.predict(model, self.state, self.weights)
             if self._cost(trial) <= before:
                 self.state = trial
-                self.caution *= 0.2 if length == 1 else 5
+                self.step_damping *= 0.2 if length == 1 else 5
                 return 1 - self._cost(trial) / max(before, 1e-300), length
-        self.caution *= 25
+        self.step_damping *= 25
         return 0.0, 0.0
 
     def _linearise(self, found: Derivatives) -> tuple[System, Flags]:
@@ -205,16 +149,18 @@ class Inversion(Generic[S]):
         penalty = prior.penalty.among(active)
         if self._tuning:
             self._tune(found, system, penalty, residual + system.predict(model))
-        downhill, unseen = system.downhill(residual), np.zeros(model.size)
+        descent_direction, unseen = system.descent_direction(residual), np.zeros(model.size)
         if found.totals:  # A sample misses some of the rays, and would overshoot where it does.
-            downhill = found.totals.downhill[active]
+            descent_direction = found.totals.descent_direction[active]
             unseen = np.maximum(found.totals.curvature[active] - system.curvature, 0)
-        side = downhill - penalty.at(self.strength) @ model
+        side = descent_direction - penalty.at(self.strength) @ model
 
         curvature = np.zeros(prior.count)
         curvature[active] = system.curvature
-        brake = sparse.diags_array(self.caution * prior.step_damping(curvature)[active] + unseen)
-        penalty = replace(penalty, known=sparse.csr_array(penalty.known + brake))
+        stiffening = sparse.diags_array(
+            self.step_damping * prior.step_damping(curvature)[active] + unseen
+        )
+        penalty = replace(penalty, known=sparse.csr_array(penalty.known + stiffening))
         if prior.limits and isinstance(system, DirectSystem):
             room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
             return system.solve_within(penalty.at(self.strength), side, room)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
+from seisdb.engine.prior import Block
 from seisdb.geometry import ConformalFrame, Frame, flatten_depth
-from seisdb.methods.engine.prior import Block
 from solvers_cython.rays import axis_weights
 
 

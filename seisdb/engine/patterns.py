@@ -3,8 +3,8 @@
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
 
 Point = tuple[float, float, float]  # longitude, latitude, depth in km
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from seisdb.arrays import Floats
-from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.engine.nodes import NodeGrid
 
 TRUSTED = 0.8  # the score of a pattern that comes back in place with a third of its size
 

@@ -1,43 +1,44 @@
-"""What of an inversion goes into a checkpoint, and how it comes back."""
-
-from __future__ import annotations
+"""Where an inversion stands, how that goes into a checkpoint, and how it comes back."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, replace
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, Generic
 
 import numpy as np
 
-from seisdb.arrays import Floats
-from seisdb.methods.engine import tuning
-from seisdb.methods.engine.checkpoint import Arrays, Checkpoint, digest
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.prior import Strength
-
-if TYPE_CHECKING:
-    from seisdb.methods.engine.loop import Inversion
-
-S = TypeVar("S")
+from seisdb.compute.checkpoint import Checkpoint, digest
+from seisdb.engine import tuning
+from seisdb.engine.history import Iteration
+from seisdb.engine.prior import Strength
+from seisdb.engine.problem import PathDependent, Problem, S, Settings
+from seisdb.engine.weights import Weights
 
 
-@runtime_checkable
-class Remembering(Protocol[S]):
-    """What a problem adds if its state depends on the way there, and not on the model alone."""
+@dataclass
+class Progress(Generic[S]):
+    """Where an inversion stands."""
 
-    def keep(self, state: S) -> Arrays:
-        """What a checkpoint must hold besides the model."""
+    problem: Problem[S]
+    state: S
+    weights: Weights
+    settings: Settings
+    strength: Strength = field(init=False)
+    history: list[Iteration] = field(default_factory=list)
+    trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
+    step_damping: float = 1.0  # a factor on that of the blocks, which falls as steps succeed
+    tuned_at: float = 0.0  # the data's trust at the last cross-validation
 
-    def restore(self, model: Floats, kept: Arrays, start: S) -> S:
-        """That state again, to the last bit."""
+    def __post_init__(self) -> None:
+        self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
 
 
-def start_of(inversion: Inversion[Any]) -> Iterator[np.ndarray]:
+def start_of(inversion: Progress[Any]) -> Iterator[np.ndarray]:
     """Enough of the start to tell this inversion from any other of its job."""
     data, prior = inversion.weights.data, inversion.problem.prior
     rules = (
         inversion.settings,
         inversion.weights.loss,
-        inversion.caution,
+        inversion.step_damping,
         len(inversion.history),
         bool(prior.limits),
     )
@@ -46,11 +47,11 @@ def start_of(inversion: Inversion[Any]) -> Iterator[np.ndarray]:
     yield from (data.weight, data.held_out, inversion.weights.sigma, prior.penalty.known.data)
 
 
-def save(inversion: Inversion[Any], checkpoint: Checkpoint, left: int, escaped: bool) -> None:
+def save(inversion: Progress[Any], checkpoint: Checkpoint, left: int, escaped: bool) -> None:
     facts = {
         "progress": (left, escaped),
         "numbers": (
-            inversion.caution,
+            inversion.step_damping,
             inversion.tuned_at,
             inversion.weights.exponent,
             *inversion.strength,
@@ -61,7 +62,7 @@ def save(inversion: Inversion[Any], checkpoint: Checkpoint, left: int, escaped: 
     }
     own = (
         inversion.problem.keep(inversion.state)
-        if isinstance(inversion.problem, Remembering)
+        if isinstance(inversion.problem, PathDependent)
         else {}
     )
     checkpoint.save(
@@ -69,21 +70,21 @@ def save(inversion: Inversion[Any], checkpoint: Checkpoint, left: int, escaped: 
     )
 
 
-def resume(inversion: Inversion[Any], checkpoint: Checkpoint) -> tuple[int, bool] | None:
+def resume(inversion: Progress[Any], checkpoint: Checkpoint) -> tuple[int, bool] | None:
     """Take up saved progress. Return the iterations left, and whether `escape` was asked."""
     if (saved := checkpoint.load()) is None:
         return None
     facts, arrays = saved
-    caution, tuned_at, exponent, *strength = facts["numbers"]
+    step_damping, tuned_at, exponent, *strength = facts["numbers"]
     weights = replace(inversion.weights, sigma=arrays["sigma"], exponent=exponent)
-    if isinstance(inversion.problem, Remembering):
+    if isinstance(inversion.problem, PathDependent):
         state = inversion.problem.restore(arrays["model"], arrays, inversion.state)
     else:
         state = inversion.problem.predict(arrays["model"], inversion.state, weights)
     if digest([state.residual]) != facts["residual"]:  # another machine, which rounds otherwise
         return None
     inversion.state, inversion.weights, inversion.strength = state, weights, Strength(*strength)
-    inversion.caution, inversion.tuned_at = caution, tuned_at
+    inversion.step_damping, inversion.tuned_at = step_damping, tuned_at
     inversion.history[:] = [Iteration(*record) for record in facts["history"]]
     inversion.trade_off[:] = [
         [tuning.Candidate(Strength(*strength), *rest) for strength, *rest in tried]

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.engine.linear import System
-from seisdb.methods.engine.prior import Penalty, Strength
-from seisdb.methods.engine.weights import Weights, draw_lots
+from seisdb.engine.linear import System
+from seisdb.engine.prior import Penalty, Strength
+from seisdb.engine.weights import Weights, draw_lots
 
 _ENOUGH_VALIDATION = 10_000  # data; further repeats would not change the choice
 _MOST_REPEATS = 3
@@ -98,7 +98,7 @@ class Tuner:
             half.solve(
                 penalty,
                 strengths,
-                np.tile(half.downhill(anomaly), (len(strengths), 1)).T,
+                np.tile(half.descent_direction(anomaly), (len(strengths), 1)).T,
                 _TOLERANCE,
             )
             for half in halves

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine.local import Elimination, Local
+from seisdb.engine.local import Elimination, Local
 
 _TRUST_IN_WEIGHTS = 50.0  # about as many data as it takes to start doubting them
 _LEAST_EXPONENT = 0.25

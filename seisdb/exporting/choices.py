@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from seisdb.commands import kind_named
 from seisdb.errors import SeisdbError, suggestion
+from seisdb.exporting.events import ExportedEvents
 from seisdb.options.export import Export
 from seisdb.progress import listed
-from seisdb.store.runs import DATA_TABLES, IMPORT, Run
+from seisdb.store.runs import DATA_TABLES, StoredRun
 from seisdb.store.schema import TABLES
-from seisdb.workflows.export_events import Holdings
 
 _ENDINGS = {
     "quakeml": ".xml .qml .quakeml",
@@ -35,14 +36,12 @@ _ENDINGS = {
 _OF_TABLES = ("csv", "parquet", "geojson", "xyz")
 _OF_MODELS = ("netcdf", "vtk", "xyz")
 _MODEL_TABLES = ("model_nodes", "model_interfaces", "model_layers")
-# Results that may be smaller than the tables that go with them.
-_OWN_RESULTS = ("recovery", "shift_returns", "wadati", "array_slowness", "source_fits", "rays")
 _BESIDE_EVENTS = ("origins", "events", "picks", "stations")
 # Tables that go with a result, and are no run's main one.
 _SIDE_TABLES = ("models", "iterations", "trade_off", "rejected_lines", "stations", "substacks")
 
 
-def choose_format(run: Run, options: Export) -> str:
+def choose_format(run: StoredRun, options: Export) -> str:
     if options.format:
         return options.format
     name = Path(options.output).name.lower()
@@ -58,7 +57,7 @@ def choose_format(run: Run, options: Export) -> str:
     )
 
 
-def refuse_unused(form: str, run: Run, options: Export) -> None:
+def refuse_unused(form: str, run: StoredRun, options: Export) -> None:
     """An option that would change nothing is a misunderstanding."""
     of_model = form in _OF_MODELS and "models" in run.tables and not options.table
     unused = {
@@ -72,13 +71,13 @@ def refuse_unused(form: str, run: Run, options: Export) -> None:
         raise SeisdbError(f"{flags[0]} does not apply to {run.id} as {form}.")
 
 
-def choose_table(holdings: Holdings, options: Export, placed: bool) -> str:
+def choose_table(holdings: ExportedEvents, options: Export, placed: bool) -> str:
     """--table, else the file's name, else the main result. A map prefers epicentres."""
     run = holdings.run
     assert run is not None
     offered = [name for name in run.tables if name in TABLES]
     offered += _BESIDE_EVENTS if holdings.has_events else ()
-    offered += ["relocations"] if run.kind != IMPORT and "origins" in run.tables else []
+    offered += ["relocations"] if not run.is_import and "origins" in run.tables else []
     offered = list(dict.fromkeys([*offered, "runs", "run_inputs"]))
     if options.table and options.table not in offered:
         hint = suggestion(options.table, offered) or f" It has {listed(offered, 20)}."
@@ -88,13 +87,10 @@ def choose_table(holdings: Holdings, options: Export, placed: bool) -> str:
     named = options.table or ("origins" if stem == "events" and "origins" in offered else stem)
     if named in offered:
         return named
-    main = [name for name in _MODEL_TABLES if name in run.tables]
-    is_about_events = placed or not run.kind.startswith(("invert", "estimate"))
-    if is_about_events and run.tables.keys() & {"origins", "subset_events"}:
-        main = ["origins"]
+    held = run.tables.keys() | ({"origins"} if "subset_events" in run.tables else set())
+    main = [kind_named(run.kind).table, *["origins"] * placed, *_MODEL_TABLES]
     by_size = sorted(run.tables, key=lambda name: (name in _SIDE_TABLES, -run.tables[name]["rows"]))
-    own = [name for name in _OWN_RESULTS if name in run.tables]
-    for name in (*own, *main, *by_size, *offered):
+    for name in (*(name for name in main if name in held), *by_size, *offered):
         if name in TABLES and (not placed or "latitude" in TABLES[name].names):
             return name
     raise SeisdbError(f"{run.id} has nothing with a latitude and longitude.")

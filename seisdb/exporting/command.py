@@ -9,7 +9,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from seisdb.datasets.dispersion import station_places
 from seisdb.errors import SeisdbError, suggestion
+from seisdb.exporting import velocities
+from seisdb.exporting.choices import choose_format, choose_table, refuse_unused
+from seisdb.exporting.events import ExportedEvents
+from seisdb.exporting.models import is_linear, model_dataset
 from seisdb.formats.writers import (
     emc,
     grids,
@@ -23,21 +28,16 @@ from seisdb.formats.writers import (
     tables,
     velest,
 )
-from seisdb.formats.writers.bulletin import Bulletin
+from seisdb.formats.writers.bulletin import OutputBulletin
 from seisdb.formats.writers.fields import UnfitError
 from seisdb.options.export import Export
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.output_files import output_file, output_folder
-from seisdb.store.runs import Run
-from seisdb.workflows import export_speeds
-from seisdb.workflows.dispersion_data import station_places
-from seisdb.workflows.export_choices import choose_format, choose_table, refuse_unused
-from seisdb.workflows.export_events import Holdings
-from seisdb.workflows.export_models import is_linear, model_dataset
+from seisdb.store.runs import StoredRun
 
 
-def export(catalog: Catalog, options: Export) -> str:
+def export(catalog: Store, options: Export) -> str:
     """Write one file, or a folder of them, and say what was written."""
     run = catalog.run(options.run)
     form = choose_format(run, options)
@@ -61,24 +61,24 @@ def export(catalog: Catalog, options: Export) -> str:
 class _Job:
     """The parts of a run that writers ask for, each read once."""
 
-    catalog: Catalog
-    run: Run
+    catalog: Store
+    run: StoredRun
     options: Export
 
     @cached_property
-    def holdings(self) -> Holdings:
-        return Holdings(self.catalog, self.run)
+    def holdings(self) -> ExportedEvents:
+        return ExportedEvents(self.catalog, self.run)
 
     @cached_property
-    def whole(self) -> Bulletin:
+    def whole(self) -> OutputBulletin:
         return self.holdings.bulletin(self.options.skip_bad)
 
     @cached_property
-    def coded(self) -> Bulletin:
+    def coded(self) -> OutputBulletin:
         return self.whole.without_networks()
 
     @cached_property
-    def numbered(self) -> Bulletin:
+    def numbered(self) -> OutputBulletin:
         return hypodd.numbered(self.coded.located())
 
     @property
@@ -148,7 +148,7 @@ def _nonlinloc_grids(job: _Job, folder: Path) -> None:
     if "models" not in job.run.tables:
         log.info("%s has no model, so there are no grids.", job.run.id)
         return
-    cubes = export_speeds.cubes(job.catalog, job.run, job.whole, job.options.spacing_km)
+    cubes = velocities.cubes(job.catalog, job.run, job.whole, job.options.spacing_km)
     for number, wave in enumerate("PS"):
         _write_lines(nonlinloc.header(cubes), folder / f"model.{wave}.mod.hdr")
         (folder / f"model.{wave}.mod.buf").write_bytes(nonlinloc.buffer(cubes, number))
@@ -212,12 +212,10 @@ _OF_EVENTS: dict[str, Callable[[_Job], Iterator[str]]] = {
 }
 _TEXT: dict[str, Callable[[_Job], Iterator[str]]] = {
     "velest-stations": lambda job: velest.stations(job.coded),
-    "velest-model": lambda job: velest.model(
-        export_speeds.layers(job.catalog, job.run), job.run.id
-    ),
+    "velest-model": lambda job: velest.model(velocities.layers(job.catalog, job.run), job.run.id),
     "hypodd-stations": lambda job: hypodd.stations(job.coded),
     "lotos-stations": lambda job: lotos.stations(job.coded),
-    "lotos-model": lambda job: lotos.model(export_speeds.nodes(job.catalog, job.run)),
+    "lotos-model": lambda job: lotos.model(velocities.nodes(job.catalog, job.run)),
     "nonlinloc-stations": lambda job: nonlinloc.stations(job.coded),
     "geojson": lambda job: tables.geojson(job.table(placed=True)),
     "xyz": _xyz,

@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.columns import Columns, to_arrow
+from seisdb.datasets.arrivals import WAVES
+from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.station_matching import MATCHED_PICKS, match_sites
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import quakeml, stationxml
-from seisdb.formats.writers.bulletin import Bulletin, Row
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
+from seisdb.formats.writers.bulletin import OutputBulletin, Row
+from seisdb.store.catalog import Store
+from seisdb.store.runs import IMPORT, StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import literal
-from seisdb.workflows.linked import read_linked
-from seisdb.workflows.pick_data import WAVES
-from seisdb.workflows.sites import MATCHED_PICKS, match_sites
 
 _IMPORTED = f"(FROM origins WHERE run_id IN (SELECT run_id FROM runs WHERE kind = '{IMPORT}'))"
 _EVENT_COLUMNS = {"event_id", "event_a", "event_b"}
@@ -54,15 +54,15 @@ _PICKS = f"""
 
 
 @dataclass(frozen=True)
-class Holdings:
+class ExportedEvents:
     """What belongs to a run; with no run, all that was imported.
 
     A run's events are those that its tables name. Their picks are those that the run could see,
     so that a later import never pairs a revised pick with an old residual.
     """
 
-    catalog: Catalog
-    run: Run | None
+    catalog: Store
+    run: StoredRun | None
 
     @property
     def title(self) -> str:
@@ -93,13 +93,13 @@ class Holdings:
             LEFT JOIN events USING (event_id) ORDER BY position"""
         )
 
-    def bulletin(self, skip_bad: bool = False) -> Bulletin:
+    def bulletin(self, skip_bad: bool = False) -> OutputBulletin:
         events = self._seen.records(_EVENTS.format(events=self._events, origins=self._origins))
         site = self._picks["site"]
         site = np.where(site < 0, site, np.searchsorted(self._sites_kept, site))
         stations = self._stations.take(to_arrow(self._sites_kept)).to_pylist()
         self._add_terms(stations)
-        return Bulletin(self.title, events, self._picks | {"site": site}, stations, skip_bad)
+        return OutputBulletin(self.title, events, self._picks | {"site": site}, stations, skip_bad)
 
     def differential_times(self, kind: str) -> list[Row]:
         """The imported times of one kind, in order of their pairs."""
@@ -107,20 +107,20 @@ class Holdings:
 
     @cached_property
     def _differential_times(self) -> list[Row]:
-        if not any(run.kind == IMPORT for run in self._seen.runs("differential_times")):
+        if not self._seen.imports("differential_times"):
             return []
         return self._seen.records(
             f"""SELECT event_a, event_b, network, station, phase, dt_s, weight, kind FROM times
             WHERE {self._is_paired} ORDER BY event_a, event_b, station, phase, datum_id""",
-            times=read_linked(self._seen, "differential_times"),
+            times=read_with_event_ids(self._seen, "differential_times"),
         )
 
     @cached_property
-    def _seen(self) -> Catalog:
+    def _seen(self) -> Store:
         """A subset only names events, and so follows the catalog as other commands do."""
         if self.run is None or "subset_events" in self.run.tables:
             return self.catalog
-        imports = [one for one in self.catalog.runs() if one.kind == self.run.kind == IMPORT]
+        imports = self.catalog.imports() if self.run.is_import else []
         earlier = [one for one in imports if one.created_at < self.run.created_at]
         return self.catalog.before(self.run, also=[*earlier, self.run])
 
@@ -144,9 +144,9 @@ class Holdings:
         return f"event_a IN ({self._members}) OR event_b IN ({self._members})"
 
     @cached_property
-    def _locator(self) -> Run | None:
+    def _locator(self) -> StoredRun | None:
         """The computed run whose origins these events have: itself, or the one that it read."""
-        if self.run is None or self.run.kind == IMPORT:
+        if self.run is None or self.run.is_import:
             return None
         if "origins" in self.run.tables:
             return self.run
@@ -164,7 +164,7 @@ class Holdings:
     @cached_property
     def _stations(self) -> pa.Table:
         """In the order of `match_sites`. An import's stations may well have come after it."""
-        later = self.run is None or self.run.kind == IMPORT
+        later = self.run is None or self.run.is_import
         return (self.catalog if later else self._seen).arrow(
             "FROM stations ORDER BY station, network, start_time NULLS FIRST"
         )
@@ -196,20 +196,20 @@ class Holdings:
             row[f"{wave.lower()}_term_s"] = next((terms[key] for key in keys if key in terms), None)
 
 
-def obspy_catalog(catalog: Catalog, run: str | Run | None = None) -> Any:
+def obspy_catalog(catalog: Store, run: str | StoredRun | None = None) -> Any:
     """A run's events as an ObsPy Catalog, with picks and arrivals; by default, all imported."""
     from obspy import read_events
 
-    holdings = Holdings(catalog, None if run is None else catalog.run(run))
+    holdings = ExportedEvents(catalog, None if run is None else catalog.run(run))
     if not holdings.has_events:
         raise SeisdbError(f"There are no events in {holdings.title}.")
     text = "\n".join(quakeml.events(holdings.bulletin()))
     return read_events(io.BytesIO(text.encode()), "QUAKEML")
 
 
-def obspy_inventory(catalog: Catalog, run: str | Run | None = None) -> Any:
+def obspy_inventory(catalog: Store, run: str | StoredRun | None = None) -> Any:
     """The stations that a run imported or used as an ObsPy Inventory; by default, all."""
     rows = catalog.records("FROM stations ORDER BY station, start_time NULLS FIRST")
     if run is not None:
-        rows = Holdings(catalog, catalog.run(run)).table("stations").to_pylist()
+        rows = ExportedEvents(catalog, catalog.run(run)).table("stations").to_pylist()
     return stationxml.inventory(rows)

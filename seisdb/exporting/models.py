@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.datasets.model_fields import Key, NodeField, read_fields
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import emc
 from seisdb.geometry import EARTH_RADIUS_KM, Frame
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.model_fields import Key, NodeField, read_fields
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 MOST_POINTS = 50_000_000
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
@@ -25,7 +25,7 @@ _LAYER_COLUMNS = {
 }
 
 
-class _Plan(NamedTuple):
+class _OutputGrid(NamedTuple):
     """The horizontal points at which a model is read."""
 
     dimensions: tuple[str, ...]
@@ -35,8 +35,8 @@ class _Plan(NamedTuple):
 
 
 def model_dataset(
-    catalog: Catalog,
-    run: str | Run,
+    catalog: Store,
+    run: str | StoredRun,
     spacing_km: float | None = None,
     depths_km: Sequence[float] = (),
     mask: bool = False,
@@ -52,7 +52,7 @@ def model_dataset(
     nodes = {
         key: one for key, one in read_fields(catalog, run).items() if isinstance(one, NodeField)
     }
-    source = "imported" if run.kind == IMPORT else "data-derived"
+    source = "imported" if run.is_import else "data-derived"
     depths = np.unique(np.array(depths_km, float))
     parts = list(_gridded(nodes, spacing_km, depths, mask, source)) if nodes else []
     summary = f"The model of seisdb's {run.kind} run {run.id}."
@@ -68,7 +68,7 @@ def model_dataset(
     return model
 
 
-def is_linear(catalog: Catalog, run: Run) -> bool:
+def is_linear(catalog: Store, run: StoredRun) -> bool:
     """Tell whether a run's model_layers are nodes joined linearly."""
     model = catalog.read(run, "models")
     linear = json.loads(model["geometry"][0] or "{}").get("interpolation") == "linear"
@@ -89,7 +89,9 @@ def check_size(points: float) -> None:
         )
 
 
-def _layered(catalog: Catalog, run: Run, depths: Floats, mask: bool, source: str) -> Iterator[Any]:
+def _layered(
+    catalog: Store, run: StoredRun, depths: Floats, mask: bool, source: str
+) -> Iterator[Any]:
     """Speeds by depth; between curved interfaces, by layer."""
     import xarray
 
@@ -143,7 +145,7 @@ def _gridded(
 
 
 def _sampled(
-    field: NodeField, key: Key, plan: _Plan, levels: Floats, mask: bool
+    field: NodeField, key: Key, plan: _OutputGrid, levels: Floats, mask: bool
 ) -> dict[Any, Floats]:
     """The quantity, under None, and those of its companions that the run holds."""
     names = ["value", "reference", *(name for name in emc.COMPANIONS if name in field.rows)]
@@ -160,7 +162,7 @@ def _sampled(
     return found
 
 
-def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _Plan:
+def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _OutputGrid:
     longitude, latitude = (
         np.concatenate([field.rows[name] for field in fields]) for name in ("longitude", "latitude")
     )
@@ -180,10 +182,10 @@ def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _Pl
     position = np.column_stack(np.broadcast_arrays(nodes.across_km, nodes.along_km[0] + distance))
     longitude, latitude = nodes.frame.unproject(position)
     places = {"longitude": ("distance", longitude), "latitude": ("distance", latitude)}
-    return _Plan(("distance",), {"distance": distance, **places}, longitude, latitude)
+    return _OutputGrid(("distance",), {"distance": distance, **places}, longitude, latitude)
 
 
-def _map(longitude: Floats, latitude: Floats, step_km: float, copies: int) -> _Plan:
+def _map(longitude: Floats, latitude: Floats, step_km: float, copies: int) -> _OutputGrid:
     """Round steps in degrees over the nodes. Across 180°, longitudes count on past it."""
     middle = Frame.around(longitude, latitude)
     longitude = middle.longitude + (longitude - middle.longitude + 180) % 360 - 180
@@ -202,6 +204,6 @@ def _is_even(axis: Floats) -> bool:
     return axis.size > 1 and np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-3)
 
 
-def _on_axes(east: Floats, north: Floats) -> _Plan:
+def _on_axes(east: Floats, north: Floats) -> _OutputGrid:
     coordinates = {"latitude": north, "longitude": east}
-    return _Plan(("latitude", "longitude"), coordinates, *np.meshgrid(east, north))
+    return _OutputGrid(("latitude", "longitude"), coordinates, *np.meshgrid(east, north))

@@ -4,15 +4,15 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
+from seisdb.datasets.velocity_models import StoredModel, read_model
 from seisdb.errors import SeisdbError
-from seisdb.formats.writers.bulletin import Bulletin
+from seisdb.exporting.models import check_size, is_linear, tidy
+from seisdb.formats.writers.bulletin import OutputBulletin
 from seisdb.formats.writers.nonlinloc import Cubes
 from seisdb.geometry import Frame
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.export_models import check_size, is_linear, tidy
-from seisdb.workflows.velocity_models import StoredModel, read_model
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 _JUMP_KM = 0.001  # between the two nodes that stand for a layer's top
 _REACH_KM = 300  # of a grid with no stations or events to go by
@@ -20,7 +20,7 @@ _MARGIN = 0.1
 _CELLS = {2: 250_000, 3: 2_000_000}  # about as many as a default grid has, by its dimensions
 
 
-def layers(catalog: Catalog, run: Run) -> Columns:
+def layers(catalog: Store, run: StoredRun) -> Columns:
     """Layers of constant speed, with their dampings."""
     rows = _rows(catalog, run)
     if not is_linear(catalog, run):
@@ -32,7 +32,7 @@ def layers(catalog: Catalog, run: Run) -> Columns:
     return dict(zip(names, columns, strict=True))
 
 
-def nodes(catalog: Catalog, run: Run) -> Columns:
+def nodes(catalog: Store, run: StoredRun) -> Columns:
     """Speeds to be joined linearly. A layer has a node at each end."""
     rows = _rows(catalog, run)
     depths, model = rows["depth_top_km"], read_model(catalog, run.id)
@@ -45,7 +45,7 @@ def nodes(catalog: Catalog, run: Run) -> Columns:
     return {"depth_km": depths, "vp_km_s": vp, "vs_km_s": vs}
 
 
-def cubes(catalog: Catalog, run: Run, bulletin: Bulletin, cell_km: float | None) -> Cubes:
+def cubes(catalog: Store, run: StoredRun, bulletin: OutputBulletin, cell_km: float | None) -> Cubes:
     """The speed at the middle of each cell of a box around the stations and events.
 
     Flat layers need only NonLinLoc's 2-D grid, which is two cells wide, by distance and depth.
@@ -82,7 +82,7 @@ def cubes(catalog: Catalog, run: Run, bulletin: Bulletin, cell_km: float | None)
     return Cubes(speeds.reshape(2, east.size, north.size, down.size), corner, cell, centre)
 
 
-def _rows(catalog: Catalog, run: Run) -> Columns:
+def _rows(catalog: Store, run: StoredRun) -> Columns:
     written = catalog.written(catalog.run(run, "model_layers"), "model_layers")
     if run.tables.keys() & {"model_nodes", "model_interfaces"}:
         log.warning("This format is 1-D, so it gets only the layers behind %s.", run.id)
@@ -95,7 +95,7 @@ def _filled(vs: Floats, vp: Floats, model: StoredModel, depths_km: Floats) -> Fl
     return np.where(np.isnan(vs), vp * used_vs / used_vp, vs)
 
 
-def _places(bulletin: Bulletin, model: StoredModel) -> Floats:
+def _places(bulletin: OutputBulletin, model: StoredModel) -> Floats:
     """Longitude, latitude and depth of what a grid must hold, or else of the model's nodes."""
     rows = [
         (row["longitude"], row["latitude"], -(row["elevation_m"] or 0) / 1000)

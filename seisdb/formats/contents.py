@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisdb.formats.source import Line, Rejected, Source
+from seisdb.formats.text.source import Line, Rejected, Source
 
 UNNAMED_PHASE = "?"
 AMPLITUDE = "AMP"  # the phase of a reading that has an amplitude and no name

@@ -5,11 +5,14 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from seisdb.errors import FileError, NotDataError, SeisdbError
-from seisdb.formats import frames, markup, obspy_formats, quakeml, recordings, sac
+from seisdb.formats import markup
+from seisdb.formats.archives import CHUNK_BYTES, Member, Opened, files_under, unpacked
+from seisdb.formats.bulletins import obspy_formats, quakeml
 from seisdb.formats.contents import Contents
-from seisdb.formats.members import CHUNK_BYTES, Member, Opened, files_under, unpacked
 from seisdb.formats.registry import UnknownFormatError, formats, read_file
-from seisdb.formats.source import Rejected
+from seisdb.formats.tables import frames
+from seisdb.formats.text.source import Rejected
+from seisdb.formats.waveforms import recordings, sac
 from seisdb.options.catalog import Import
 
 
@@ -34,7 +37,7 @@ class Intake:
             raise SeisdbError(f'--format must be one of {self._names}, not "{options.format}".')
         self._options, self._found = options, found
         self.files: list[File] = []
-        self.headers: list[sac.Header] = []
+        self.headers: list[sac.SacHeader] = []
         self.skipped: list[str] = []
         self.rejected: list[Rejected] = []
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import FileError
-from seisdb.formats.source import Source
+from seisdb.formats.text.source import Source
 
 Polygon = list[Floats]
 

@@ -1,21 +1,26 @@
-"""Find the format of a file among those that this package's modules declare."""
+"""Find the format of a file among those that the subjects' modules declare."""
 
 import pkgutil
 from functools import cache
 from importlib import import_module
 
-import seisdb.formats
 from seisdb.errors import NotDataError
-from seisdb.formats import markup
+from seisdb.formats import bulletins, markup, measurements, tables, waveforms
 from seisdb.formats.contents import Contents, Format
-from seisdb.formats.source import Source
+from seisdb.formats.text.source import Source
 from seisdb.options.reading import DEFAULTS, Reading
+
+_SUBJECTS = bulletins, measurements, tables, waveforms
 
 
 @cache
 def formats() -> dict[str, Format]:
     """Return every text format by its name."""
-    modules = pkgutil.iter_modules(seisdb.formats.__path__, "seisdb.formats.")
+    modules = [
+        module
+        for subject in _SUBJECTS
+        for module in pkgutil.iter_modules(subject.__path__, f"{subject.__name__}.")
+    ]
     declared = (getattr(import_module(module.name), "FORMATS", ()) for module in modules)
     return {one.name: one for several in declared for one in several}
 

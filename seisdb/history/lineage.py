@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from seisdb.options.history import Runs
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 from seisdb.store.views import records_sql
 
 _COLUMNS = {
@@ -16,12 +16,12 @@ _COLUMNS = {
 _SORTED_BY = {"created": "created_at", "misfit": "rms", "held-out": "held_out_rms"}
 
 
-def runs_sql(catalog: Catalog, options: Runs) -> str:
+def runs_sql(catalog: Store, options: Runs) -> str:
     """A query for the runs that pass. Those that lack the sort's key come last."""
     return records_sql(_COLUMNS, _listed(catalog, options))
 
 
-def _listed(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
+def _listed(catalog: Store, options: Runs) -> list[dict[str, Any]]:
     kinds = [f"{kind.replace(' ', '-')}-" for kind in options.kind] or [""]
     runs = [
         run
@@ -41,14 +41,14 @@ def _listed(catalog: Catalog, options: Runs) -> list[dict[str, Any]]:
     return [*known, *(row for row in rows if row[key] is None)][: options.limit]
 
 
-def _misfit(run: Run) -> dict[str, Any]:
+def _misfit(run: StoredRun) -> dict[str, Any]:
     """The records of seisdb 0.1 have their misfits only in the summary."""
     printed = {label.partition(",")[0]: value for label, value in run.summary.items()}
     found = {"rms": printed.get("RMS"), "held_out_rms": printed.get("held-out RMS")}
     return run.misfit or {key: value for key, value in found.items() if isinstance(value, float)}
 
 
-def _row(run: Run) -> dict[str, Any]:
+def _row(run: StoredRun) -> dict[str, Any]:
     misfit = _misfit(run)
     named = {one for role, ids in run.inputs.items() if role != "data" for one in ids}
     return {
@@ -62,11 +62,11 @@ def _row(run: Run) -> dict[str, Any]:
     }
 
 
-def lineage(catalog: Catalog, run: Run) -> list[str]:
+def lineage(catalog: Store, run: StoredRun) -> list[str]:
     """The lines of a tree of all that a run rests on. A run that recurs is opened only once."""
     by_id, opened = {one.id: one for one in catalog.runs()}, {run.id}
 
-    def branches(parent: Run, indent: str) -> Iterator[str]:
+    def branches(parent: StoredRun, indent: str) -> Iterator[str]:
         roles: dict[str, list[str]] = {}
         for role, ids in parent.inputs.items():
             for one in ids:

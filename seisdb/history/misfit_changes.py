@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 Records = list[dict[str, Any]]
 _BLOCKS, _DRAWS = 512, 2000
@@ -39,7 +39,7 @@ _SUMS = f"""
 class Misfits:
     """Unweighted misfits, outliers included. The first run is the reference."""
 
-    def __init__(self, catalog: Catalog, runs: list[Run]) -> None:
+    def __init__(self, catalog: Store, runs: list[StoredRun]) -> None:
         self._ids = [run.id for run in runs]
         residuals = " UNION ALL ".join(f"FROM {catalog.written(run, 'residuals')}" for run in runs)
         sql = _SUMS.format(residuals=residuals)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.compare_misfits import Records
-from seisdb.workflows.model_fields import LayerField, NodeField, Points, read_fields
+from seisdb.datasets.model_fields import LayerField, NodeField, Points, read_fields
+from seisdb.history.misfit_changes import Records
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 
-def model_changes(catalog: Catalog, first: Run, others: list[Run]) -> Records:
+def model_changes(catalog: Store, first: StoredRun, others: list[StoredRun]) -> Records:
     """For each quantity that two runs share: a row for all depths, then one for each depth."""
     references, records = read_fields(catalog, first), []
     for run in others:

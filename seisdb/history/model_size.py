@@ -1,7 +1,8 @@
 """How large and how rough a run's model is: the other axis of a trade-off curve."""
 
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
+from seisdb.commands import kind_named
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 # Each query gives every sampled unknown's departure from the start, and its steps to neighbours.
 _NODES = """
@@ -30,11 +31,11 @@ _INTERFACES = """
 """
 
 
-def model_size(catalog: Catalog, run: Run) -> tuple[float | None, float | None]:
+def model_size(catalog: Store, run: StoredRun) -> tuple[float | None, float | None]:
     """The RMS departure from the starting model, and the RMS step between neighbours, in %."""
     queries = {"model_nodes": _NODES, "model_interfaces": _INTERFACES, "model_layers": _LAYERS}
     table = next((table for table in queries if table in run.tables), None)
-    if table is None or not run.kind.startswith("invert"):
+    if table is None or not kind_named(run.kind).inversion:
         return None, None
     models = run.inputs.get("model")
     start = catalog.written(models[0], table) if models else f"(FROM {table} WHERE false)"

@@ -3,46 +3,40 @@
 import shlex
 from dataclasses import dataclass
 from functools import cached_property
-from pkgutil import resolve_name
 from typing import Any
 
-from seisdb.commands import Command, leaves
+from seisdb.commands import kind_named
+from seisdb.kinds import Kind, load
 from seisdb.options.base import Declaration, Options, declarations
-from seisdb.store.runs import Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
-# Running these again would not repeat the run, or only a part of it.
-_NOT_REPEATABLE = ("import", "demo", "rerun")
+Changes = dict[str, Any]  # by key; None restores the default
 
 
 @dataclass(frozen=True)
-class Recipe:
+class RecordedCommand:
     """`given` holds the options by key, without what the data decided."""
 
-    words: tuple[str, ...]
-    command: Command
+    kind: Kind
     given: dict[str, Any]
 
     @classmethod
-    def of(cls, run: Run) -> "Recipe | None":
+    def of(cls, run: StoredRun) -> "RecordedCommand | None":
         """None for a run that no command makes by itself, such as a member of an ensemble."""
-        kind = "rerun" if run.kind == "sweep" else run.kind
-        for words, command in leaves():
-            if "-".join(words) == kind:
-                blank = cls(words, command, {})
-                skipped = {"threads", *run.parameters.get("derived", ())}
-                keys = (blank.declared.keys() & run.parameters.keys()) - skipped
-                given = {key: run.parameters[key] for key in keys}
-                named = [key for key in keys if blank.declared[key].names_runs]
-                return cls(words, command, given | {key: _as_id(run, given[key]) for key in named})
-        return None
-
-    @property
-    def repeatable(self) -> bool:
-        return self.words[0] not in _NOT_REPEATABLE
+        kind = kind_named(run.kind)
+        if not kind.action:
+            return None
+        declared = cls(kind, {}).declared
+        skipped = {"threads", *run.parameters.get("derived", ())}
+        keys = (declared.keys() & run.parameters.keys()) - skipped
+        given = {key: run.parameters[key] for key in keys}
+        named = [key for key in keys if declared[key].names_runs]
+        return cls(kind, given | {key: _as_id(run, given[key]) for key in named})
 
     @property
     def options_class(self) -> type[Options]:
-        return resolve_name(f"seisdb.{self.command.options}")
+        return load(self.kind.options)
 
     @cached_property
     def declared(self) -> dict[str, Declaration]:
@@ -64,10 +58,10 @@ class Recipe:
             else:
                 for item in items if declared.repeatable else [",".join(items)]:
                     flags += [declared.flag, item]
-        return shlex.join(["seisdb", *self.words, *positional, *flags, "--name", name])
+        return shlex.join(["seisdb", *self.kind.words.split(), *positional, *flags, "--name", name])
 
 
-def _as_id(run: Run, named: Any) -> Any:
+def _as_id(run: StoredRun, named: Any) -> Any:
     """The input that a name stood for, since its newest version may be another by now."""
     if isinstance(named, list):
         return [_as_id(run, one) for one in named]
@@ -77,3 +71,16 @@ def _as_id(run: Run, named: Any) -> Any:
 
 def _text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A command that is ready to run, on the catalog as the original run saw it."""
+
+    action: str
+    catalog: Store
+    options: Options
+    changes: Changes
+
+    def run(self) -> StoredRun:
+        return load(self.action)(self.catalog, self.options)

@@ -1,62 +1,46 @@
 """seisdb rerun"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
-from pkgutil import resolve_name
 from typing import Any
 
+from seisdb.commands import kind_named
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.options.base import Declaration, Options
+from seisdb.history.recorded_command import Attempt, Changes, RecordedCommand
+from seisdb.options.base import UNRECORDED, Declaration
 from seisdb.options.history import Rerun
 from seisdb.progress import listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.recipes import Recipe
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
-Changes = dict[str, Any]  # by key; None restores the default
 _LENT_BY_FROM = ("model", "origins", "terms")
-_OWN_FLAGS = ("name", "note", "scheduler")
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """A command that is ready to run, on the catalog as the original run saw it."""
-
-    action: str
-    catalog: Catalog
-    options: Options
-    changes: Changes
-
-    def run(self) -> Run:
-        return resolve_name(f"seisdb.{self.action}")(self.catalog, self.options)
-
-
-def rerun(catalog: Catalog, options: Rerun) -> Run:
+def rerun(catalog: Store, options: Rerun) -> StoredRun:
     """Repeat a run with changed options, or sweep over lists of them."""
     run = catalog.run(options.run)
-    if run.kind == "sweep" and not options.set:
+    if "swept" in run.inputs and not options.set:
         swept = {**run.parameters, "run": run.inputs["swept"][0], "threads": options.threads}
         return rerun(catalog, Rerun(**swept, name=options.name or run.name))
-    recipe = _recipe(run)
-    values = _values(recipe, options.set)
+    recorded = _recorded(run)
+    values = _values(recorded, options.set)
     trials = [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
     if len(trials) > 1:
-        from seisdb.workflows.sweep import member_name, sweep
+        from seisdb.history.sweep import member_name, sweep
 
         name = member_name(run, options)
-        attempts = [_attempt(catalog, run, recipe, one, name, options.threads) for one in trials]
+        attempts = [_attempt(catalog, run, recorded, one, name, options.threads) for one in trials]
         return sweep(catalog, run, attempts, options)
     name = options.name or run.name
-    again = _attempt(catalog, run, recipe, trials[0], name, options.threads).run()
+    again = _attempt(catalog, run, recorded, trials[0], name, options.threads).run()
     if not values.keys() - {"threads"}:
         _say_if_same(run, again)
     return again
 
 
-def as_settings(run: Run, changes: Changes) -> tuple[str, ...]:
+def as_settings(run: StoredRun, changes: Changes) -> tuple[str, ...]:
     """Python's values as those of --set. A list is a sweep, unless the option takes one."""
-    known, settings = _recipe(run).declared if changes else {}, []
+    known, settings = _recorded(run).declared if changes else {}, []
     for key, given in changes.items():
         takes_list = key in known and known[key].is_tuple
         nested = isinstance(given, list) and any(isinstance(one, list) for one in given)
@@ -66,29 +50,27 @@ def as_settings(run: Run, changes: Changes) -> tuple[str, ...]:
     return tuple(settings)
 
 
-def _recipe(run: Run) -> Recipe:
-    recipe = Recipe.of(run)
-    if recipe and recipe.repeatable:
-        return recipe
-    if run.kind == IMPORT:
-        raise SeisdbError(f"{run.id} is an import. To read its files again, use `seisdb import`.")
-    if run.kind == "sweep":
+def _recorded(run: StoredRun) -> RecordedCommand:
+    recorded, refusal = RecordedCommand.of(run), kind_named(run.kind).no_rerun
+    if recorded is None or refusal:
+        raise SeisdbError(f"{run.id} {refusal}")
+    if "swept" in run.inputs:
         raise SeisdbError(f"{run.id} is a sweep. Change {run.inputs['swept'][0]}, or a member.")
-    raise SeisdbError(f"{run.id} is a run of {run.kind}. Repeat the run that it is a part of.")
+    return recorded
 
 
-def _values(recipe: Recipe, settings: Sequence[str]) -> dict[str, list[Any]]:
+def _values(recorded: RecordedCommand, settings: Sequence[str]) -> dict[str, list[Any]]:
     """Each key's checked values."""
-    known, values = recipe.declared, dict[str, list[Any]]()
+    known, values = recorded.declared, dict[str, list[Any]]()
     for setting in settings:
         written, equals, text = setting.partition("=")
         key = written.strip().lstrip("-").replace("-", "_").rstrip("_")
         if not equals:
             raise SeisdbError(f'--set must be KEY=VALUE, not "{setting}".')
-        if key in _OWN_FLAGS:
+        if key in UNRECORDED:
             raise SeisdbError(f"Give the {key} as --{key}, not with --set.")
         if key not in known:
-            command = " ".join(recipe.words)
+            command = recorded.kind.words
             hint = suggestion(key, known) or f" `seisdb {command} --help` lists them."
             raise SeisdbError(f'`{command}` has no option "{written}".{hint}')
         found = [known[key].check(one) if one else None for one in _split(known[key], text)]
@@ -105,9 +87,14 @@ def _split(declared: Declaration, text: str) -> list[str]:
 
 
 def _attempt(
-    catalog: Catalog, run: Run, recipe: Recipe, changes: Changes, name: str, threads: int | None
+    catalog: Store,
+    run: StoredRun,
+    recorded: RecordedCommand,
+    changes: Changes,
+    name: str,
+    threads: int | None,
 ) -> Attempt:
-    known, given, newly_named = recipe.declared, dict(recipe.given), []
+    known, given, newly_named = recorded.declared, dict(recorded.given), []
     if "from" in changes:  # what the old run lent must now come from the new one
         for key in _LENT_BY_FROM:
             if given.get("from") in (None, given.get(key)):
@@ -124,12 +111,12 @@ def _attempt(
         given.setdefault("threads", threads)
     earlier = catalog.before(run, also=newly_named)
     earlier.notes["rerun_of"] = run.id
-    options = recipe.options_class.from_mapping({**given, "name": name})
-    return Attempt(recipe.command.action, earlier, options, changes)
+    options = recorded.options_class.from_mapping({**given, "name": name})
+    return Attempt(recorded.kind.action, earlier, options, changes)
 
 
-def _say_if_same(run: Run, again: Run) -> None:
-    def checksum(one: Run, table: str) -> str | None:
+def _say_if_same(run: StoredRun, again: StoredRun) -> None:
+    def checksum(one: StoredRun, table: str) -> str | None:
         return one.tables.get(table, {}).get("sha256")
 
     tables = sorted((run.tables.keys() | again.tables.keys()) - {"ensemble_members"})

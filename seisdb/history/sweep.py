@@ -5,21 +5,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NoReturn
 
+from seisdb.compute.parallel import farm, threads
+from seisdb.datasets.results import Summary, figures
 from seisdb.errors import SeisdbError
-from seisdb.methods.parallel import farm, threads
+from seisdb.history.model_size import model_size
+from seisdb.history.recorded_command import Attempt
 from seisdb.options.history import Rerun
 from seisdb.progress import counted, hushed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.model_size import model_size
-from seisdb.workflows.rerun import Attempt
-from seisdb.workflows.results import Summary, figures
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 _MISFITS = ("rms", "mean_abs", "held_out_rms", "held_out_mean_abs", "unit")
 Draft = tuple[str, dict[str, Any], dict[str, Any]]  # what `Catalog.publish` takes
 
 
-def sweep(catalog: Catalog, run: Run, attempts: list[Attempt], options: Rerun) -> Run:
+def sweep(catalog: Store, run: StoredRun, attempts: list[Attempt], options: Rerun) -> StoredRun:
     """Run the attempts side by side. One that fails is listed with its reason."""
     first = attempts[0].changes
     varied = [key for key in first if any(one.changes[key] != first[key] for one in attempts)]
@@ -39,20 +39,20 @@ def sweep(catalog: Catalog, run: Run, attempts: list[Attempt], options: Rerun) -
         "settings": list(map(json.dumps, table["settings"])),
     }
     inputs = {"swept": [run.id], "member": [row["member_run_id"] for row in done]}
-    catalog = Catalog(catalog.folder, notes=catalog.notes)
+    catalog = Store(catalog.folder, notes=catalog.notes)
     name = _name(run, options)
     return catalog.commit("sweep", name, options, inputs, {"sweep_members": table}, summary)
 
 
-def member_name(run: Run, options: Rerun) -> str:
+def member_name(run: StoredRun, options: Rerun) -> str:
     return f"{_name(run, options)[:93]}-member"
 
 
-def _name(run: Run, options: Rerun) -> str:
+def _name(run: StoredRun, options: Rerun) -> str:
     return options.name or f"{run.name[:94]}-sweep"
 
 
-def _outcomes(catalog: Catalog, attempts: list[Attempt]) -> Iterator[Run | str]:
+def _outcomes(catalog: Store, attempts: list[Attempt]) -> Iterator[StoredRun | str]:
     """Each attempt's run, or why it has none. Only this process commits, and in order."""
     given = [one.options.parameters() for one in attempts]
     if any(one.get("ensemble") or one.get("starts") for one in given):
@@ -62,9 +62,9 @@ def _outcomes(catalog: Catalog, attempts: list[Attempt]) -> Iterator[Run | str]:
         yield draft if isinstance(draft, str) else catalog.publish(*draft)
 
 
-def _run_here(attempt: Attempt) -> Run | str:
+def _run_here(attempt: Attempt) -> StoredRun | str:
     try:
-        return replace(attempt, catalog=Catalog.like(attempt.catalog)).run()  # timed from now
+        return replace(attempt, catalog=Store.like(attempt.catalog)).run()  # timed from now
     except SeisdbError as error:
         return str(error)
 
@@ -73,7 +73,7 @@ class _Drafted(Exception):
     """Carries a finished run out of its workflow, in place of a commit."""
 
 
-class _Drafting(Catalog):
+class _Drafting(Store):
     """A catalog that can only be read."""
 
     def publish(self, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> NoReturn:
@@ -105,10 +105,10 @@ def _draft(_: None, attempt: Attempt) -> Draft | str:
     raise AssertionError(f"{attempt.action} did not commit")
 
 
-def _row(catalog: Catalog, settings: dict[str, Any], outcome: Run | str) -> dict[str, Any]:
+def _row(catalog: Store, settings: dict[str, Any], outcome: StoredRun | str) -> dict[str, Any]:
     if isinstance(outcome, str):
         return {"member_run_id": None, "settings": settings, "status": outcome}
-    norm, roughness = model_size(Catalog(catalog.folder), outcome)
+    norm, roughness = model_size(Store(catalog.folder), outcome)
     return {
         "member_run_id": outcome.id,
         "settings": settings,

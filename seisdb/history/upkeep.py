@@ -8,9 +8,9 @@ from seisdb.errors import SeisdbError
 from seisdb.options.history import Check, Remove
 from seisdb.progress import listed
 from seisdb.store import integrity, removal, staging
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.folder import RUNS, list_runs, run_folder
-from seisdb.store.runs import FOLDER_PREFIX, Run
+from seisdb.store.runs import FOLDER_PREFIX, StoredRun
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Checked:
     data: list[dict[str, Any]]  # doubts about the picks and stations
 
 
-def remove(catalog: Catalog, options: Remove) -> list[str]:
+def remove(catalog: Store, options: Remove) -> list[str]:
     """Remove runs, each before those that it read, and return their ids."""
     named = list(dict.fromkeys(map(catalog.resolve, options.runs)))
     runs = list_runs(catalog.folder)[0]
@@ -52,7 +52,7 @@ def remove(catalog: Catalog, options: Remove) -> list[str]:
     return doomed
 
 
-def check(catalog: Catalog, options: Check) -> Checked:
+def check(catalog: Store, options: Check) -> Checked:
     """Verify checksums, schemas and lineage, and list what killed jobs have left."""
     root = catalog.folder
     runs, unreadable = list_runs(root)
@@ -62,13 +62,13 @@ def check(catalog: Catalog, options: Check) -> Checked:
     strangers = [path.name for path in entries if not path.name.startswith((FOLDER_PREFIX, "."))]
     leftovers, data = _leftovers(root, options.clear), []
     if options.data:
-        from seisdb.workflows.data_checks import data_findings
+        from seisdb.datasets.data_checks import data_findings
 
         data = [finding._asdict() for finding in data_findings(catalog)]
     return Checked(len(runs) + len(unreadable), damaged, leftovers, strangers, data)
 
 
-def _faults(root: Path, run: Run) -> list[str]:
+def _faults(root: Path, run: StoredRun) -> list[str]:
     faults = list(integrity.size_faults(run, run.tables))
     faults = faults or list(integrity.checksum_faults(run, run.tables))
     faults = faults or list(integrity.schema_faults(run))

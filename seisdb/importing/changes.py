@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.columns import to_arrow, to_numpy
+from seisdb.datasets.event_references import LINKS
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids, is_repeated
-from seisdb.store.runs import IMPORT
-from seisdb.store.schema import INTEGER, TABLES
-from seisdb.workflows.linked import LINKS
+from seisdb.store.schema import TABLES
+from seisdb.store.schema.columns import INTEGER
 
 # A file that leaves out an elevation or a magnitude does not erase the known one.
 _KEEPS_KNOWN_VALUES = {"stations", "events", *LINKS}
@@ -28,7 +28,7 @@ class Changes(NamedTuple):
     held_by: Sequence[str] = ()  # the imports that hold the rest, and so must not be removed
 
 
-def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
+def find_changes(catalog: Store, name: str, parts: list[pa.Table]) -> Changes:
     """Merge the files' rows of one table, and keep those that are new or changed."""
     rows = _concatenated(parts)
     if name == "waveforms":
@@ -36,7 +36,7 @@ def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
     key = _TERM_KEY if name == "station_terms" else TABLES[name].key
     if key:
         rows = _without_repeats(catalog, name, key, rows)
-    imports = [run.id for run in catalog.runs(name) if run.kind == IMPORT]
+    imports = [run.id for run in catalog.imports(name)]
     if not TABLES[name].key or not imports:
         return Changes(rows, rows.num_rows, 0)
     if name in LINKS:
@@ -66,7 +66,7 @@ def find_changes(catalog: Catalog, name: str, parts: list[pa.Table]) -> Changes:
     return Changes(fresh.select(names), rows.num_rows, replaced, held_by)
 
 
-def _holders(catalog: Catalog, name: str, rows: pa.Table, imports: list[str]) -> list[str]:
+def _holders(catalog: Store, name: str, rows: pa.Table, imports: list[str]) -> list[str]:
     """The imports that have rows with these rows' keys."""
     if len(imports) == 1:
         return imports
@@ -79,7 +79,7 @@ def _holders(catalog: Catalog, name: str, rows: pa.Table, imports: list[str]) ->
     return [one for one in imports if one in set(found["run_id"])]
 
 
-def _changed_files(catalog: Catalog, rows: pa.Table) -> Changes:
+def _changed_files(catalog: Store, rows: pa.Table) -> Changes:
     """A file's rows are replaced all together, when its size or time has changed."""
     fresh = catalog.arrow(
         """
@@ -113,7 +113,7 @@ def _numbered(rows: pa.Table) -> pa.Table:
     return rows.append_column("position", to_arrow(np.arange(rows.num_rows)))
 
 
-def _without_repeats(catalog: Catalog, name: str, key: tuple[str, ...], rows: pa.Table) -> pa.Table:
+def _without_repeats(catalog: Store, name: str, key: tuple[str, ...], rows: pa.Table) -> pa.Table:
     """Keep one row for each key: the last value given for each column."""
     first = next(column for column in TABLES[name].columns if column.name == key[0])
     if first.type == INTEGER and not is_repeated(to_numpy(rows[first.name])).any():
@@ -143,7 +143,7 @@ def _without_repeats(catalog: Catalog, name: str, key: tuple[str, ...], rows: pa
     return merged.select(rows.column_names)
 
 
-def _apart_from_other_sets(catalog: Catalog, name: str, rows: pa.Table) -> pa.Table:
+def _apart_from_other_sets(catalog: Store, name: str, rows: pa.Table) -> pa.Table:
     """Give new ids to data whose user's ids an earlier set has used for other events."""
     event = next(iter(LINKS[name]))
     clashes = catalog.query(

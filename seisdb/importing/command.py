@@ -7,25 +7,24 @@ from typing import Any
 
 import pyarrow as pa
 
+from seisdb.datasets.event_references import LINKS
 from seisdb.formats.intake import File
-from seisdb.formats.recordings import Recordings
-from seisdb.formats.sac import NAME as SAC
+from seisdb.formats.waveforms.recordings import Recordings
+from seisdb.formats.waveforms.sac import NAME as SAC
+from seisdb.importing.changes import Changes, find_changes
+from seisdb.importing.event_ids import EventIndex
+from seisdb.importing.inputs import batches, read_inputs
+from seisdb.importing.rows import catalog_rows
+from seisdb.importing.unmatched import unmatched
 from seisdb.options.catalog import Import
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.event_ids import EventIndex
-from seisdb.workflows.import_batches import batches
-from seisdb.workflows.import_changes import Changes, find_changes
-from seisdb.workflows.import_inputs import read_inputs
-from seisdb.workflows.import_rows import catalog_rows
-from seisdb.workflows.import_unmatched import unmatched
-from seisdb.workflows.linked import LINKS
+from seisdb.store.catalog import Store
+from seisdb.store.runs import IMPORT, StoredRun
 
 _MOST_LINES = 12  # with more files than this, those of one folder and format share a line
 
 
-def import_files(catalog: Catalog, options: Import) -> Run | str:
+def import_files(catalog: Store, options: Import) -> StoredRun | str:
     """Read every file, then commit the rows that are new or changed.
 
     A dry run commits nothing, and returns its summary as text.
@@ -33,7 +32,7 @@ def import_files(catalog: Catalog, options: Import) -> Run | str:
     return import_objects(catalog, options, ())
 
 
-def import_objects(catalog: Catalog, options: Import, objects: Sequence[Any]) -> Run | str:
+def import_objects(catalog: Store, options: Import, objects: Sequence[Any]) -> StoredRun | str:
     """Import data frames, Arrow tables and ObsPy's catalogs or inventories, with any files."""
     with Recordings(catalog.folder, options.format) as recordings:
         files, skipped, rejected = read_inputs(options, objects, recordings)
@@ -60,13 +59,13 @@ def import_objects(catalog: Catalog, options: Import, objects: Sequence[Any]) ->
                 for path, form, _ in files[len(objects) :]
             ],
             "replaces": [name for name, change in changes.items() if change.changed],
-            "imports_seen": sum(run.kind == IMPORT for run in catalog.runs()),
+            "imports_seen": len(catalog.imports()),
         }
         inputs = {"data": sorted({one for change in changes.values() for one in change.held_by})}
         return catalog.commit(IMPORT, options.name, options, inputs, tables, summary, notes)
 
 
-def _gather_rows(catalog: Catalog, files: list[File], options: Import) -> dict[str, list[pa.Table]]:
+def _gather_rows(catalog: Store, files: list[File], options: Import) -> dict[str, list[pa.Table]]:
     index = EventIndex(catalog)
     parts = defaultdict(list)
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)

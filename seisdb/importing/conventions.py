@@ -7,8 +7,8 @@ import numpy as np
 
 from seisdb.columns import TIME, Coded, encode, to_arrow, to_numpy
 from seisdb.formats.contents import Contents
-from seisdb.formats.line import SWAPPED
-from seisdb.formats.sheet_values import may_be_km
+from seisdb.formats.tables.sheet_values import may_be_km
+from seisdb.formats.text.line import SWAPPED
 from seisdb.options.reading import Reading
 from seisdb.progress import counted, listed
 from seisdb.store.schema import TABLES

@@ -8,9 +8,9 @@ import numpy as np
 
 from seisdb.arrays import Labels
 from seisdb.columns import Columns, encode
-from seisdb.store.catalog import Catalog
+from seisdb.importing.conventions import taken
+from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids, content_ids, is_repeated
-from seisdb.workflows.import_conventions import taken
 
 NO_TIME = np.iinfo(np.int64).min  # NaT, as an integer
 _MINUTE_US = 60_000_000
@@ -73,7 +73,7 @@ class EventIndex:
     a source_id still names its event after the origin or the picks were revised.
     """
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Store) -> None:
         self._taken: set[int] = set()
         self._by_source: dict[str, list[_Event]] = defaultdict(list)
         self._by_place: dict[int, list[_Event]] = defaultdict(list)

@@ -1,18 +1,22 @@
 """Read all that an import was given, and settle what one run can hold of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from seisdb.errors import FileError, SeisdbError
-from seisdb.formats import frames, obspy_formats, sac
+from seisdb.formats.bulletins import obspy_formats
 from seisdb.formats.contents import Contents, as_columns
-from seisdb.formats.dsurftomo import fill_periods
 from seisdb.formats.intake import File, Intake
-from seisdb.formats.recordings import Recordings
-from seisdb.formats.source import Rejected
+from seisdb.formats.measurements.dsurftomo import fill_periods
+from seisdb.formats.tables import frames
+from seisdb.formats.text.line import MINUTE_US
+from seisdb.formats.text.source import Rejected
+from seisdb.formats.waveforms import sac
+from seisdb.formats.waveforms.recordings import Recordings
 from seisdb.options.catalog import Import
 from seisdb.progress import listed, log
 
@@ -72,7 +76,7 @@ def _read_object(number: int, given: Any, options: Import) -> File:
     )
 
 
-def _marked_picks(headers: list[sac.Header], markers: tuple[str, ...]) -> list[File]:
+def _marked_picks(headers: list[sac.SacHeader], markers: tuple[str, ...]) -> list[File]:
     if headers and markers:
         return [File(headers[0].path, sac.NAME, sac.read_picks(headers, markers))]
     placed = [one for one in headers if {"evla", "evlo", "nzyear"} <= one.fields.keys()]
@@ -137,3 +141,52 @@ def _report(rejected: list[Rejected]) -> None:
         log.warning("Rejected %s", FileError(one.path, one.line, one.reason))
     if len(rejected) > _SHOWN_REJECTIONS:
         log.warning("The table rejected_lines lists all %s.", f"{len(rejected):,}")
+
+
+def batches(files: list[File], is_wanted: bool) -> Iterator[tuple[File, int]]:
+    """Yield files, each with the number that it stands for.
+
+    Neighbours are joined only if their events differ in id and in time, so that every event gets
+    the id that it would have alone.
+
+    A database such as SEISAN's REA tree keeps one event in each file, and making a file's rows has
+    a fixed cost which is more than that of reading one event.
+    """
+    batch: list[File] = []
+    seen: set[Any] = set()
+    for file in files:
+        marks = _marks(file.contents) if is_wanted else set()
+        if batch and (not (marks and seen) or marks & seen or _kind(file) != _kind(batch[0])):
+            yield _joined(batch), len(batch)
+            batch, seen = [], set()
+        batch.append(file)
+        seen |= marks
+    if batch:
+        yield _joined(batch), len(batch)
+
+
+def _kind(file: File) -> tuple[Any, ...]:
+    return file.format, Path(file.path).parent
+
+
+def _marks(contents: Contents) -> set[Any]:
+    """The id and the minute of a bulletin's one event; none for any other file."""
+    events = contents.tables.get("events", {})
+    ids = events.get("source_id")
+    if not (contents.lasting_ids and isinstance(ids, list) and len(ids) == 1):
+        return set()
+    return {ids[0], *(time // MINUTE_US for time in events["time"] if time is not None)}
+
+
+def _joined(batch: list[File]) -> File:
+    whole = batch[0].contents
+    for _, _, contents in batch[1:]:
+        before = len(whole.tables["events"]["source_id"])
+        if picks := contents.tables.get("picks"):
+            picks["event"] = [before] * len(picks["event"])
+        for name, columns in contents.tables.items():
+            for key, values in columns.items():
+                whole.tables.setdefault(name, {}).setdefault(key, []).extend(values)
+        whole.notes += contents.notes
+        contents.tables.clear()
+    return batch[0]

@@ -7,15 +7,15 @@ import pyarrow as pa
 
 from seisdb.arrays import Flags
 from seisdb.columns import Columns, encode
+from seisdb.datasets.event_references import LINKS
 from seisdb.formats.contents import Contents
+from seisdb.importing.conventions import DEFAULT_CODES, conventional_tables, taken
+from seisdb.importing.event_ids import NO_TIME, EventIndex
 from seisdb.options.reading import Reading
 from seisdb.progress import counted, listed
 from seisdb.store.commit import conform
-from seisdb.store.ids import Ids, content_ids, is_repeated, number_repeats
+from seisdb.store.ids import Ids, content_ids, dispersion_ids, is_repeated, number_repeats
 from seisdb.store.schema import TABLES
-from seisdb.workflows.event_ids import NO_TIME, EventIndex
-from seisdb.workflows.import_conventions import DEFAULT_CODES, conventional_tables, taken
-from seisdb.workflows.linked import LINKS
 
 _HOUR_US = 3_600_000_000
 _VALUES = {"differential_times": "dt_s", "delays": "delay_s", "tstar": "tstar_s"}
@@ -31,13 +31,6 @@ def catalog_rows(contents: Contents, index: EventIndex, reading: Reading) -> dic
     if "dispersion" in tables:
         tables["dispersion"]["datum_id"] = dispersion_ids(tables["dispersion"])
     return {name: conform(name, columns) for name, columns in tables.items()}
-
-
-def dispersion_ids(rows: dict[str, Any]) -> Ids:
-    """Identify measurements by their pair, wave, kind and period. Repeats are all kept."""
-    names = [encode(rows[key]) for key in ("station_a", "station_b", "wave", "kind") if key in rows]
-    ids = content_ids("dispersion", *names, np.round(1e6 * np.asarray(rows["period_s"], float)))
-    return number_repeats(ids, np.asarray(rows["velocity_km_s"], float))
 
 
 def _identified_events(

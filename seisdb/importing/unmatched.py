@@ -6,10 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.columns import encode, to_numpy
+from seisdb.datasets.event_references import LINKS
+from seisdb.datasets.station_matching import (
+    AMBIGUOUS_STATION,
+    MATCHED_PICKS,
+    NO_STATION,
+    match_sites,
+)
 from seisdb.progress import listed
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.linked import LINKS
-from seisdb.workflows.sites import AMBIGUOUS_STATION, MATCHED_PICKS, NO_STATION, match_sites
+from seisdb.store.catalog import Store
 
 _STATIONS_AFTER = """(
     FROM new_stations UNION ALL BY NAME
@@ -30,7 +35,7 @@ _DOUBLED = """
 """
 
 
-def unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
+def unmatched(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, Any]:
     """Return lines for the import's summary; none if everything matches."""
     found: dict[str, Any] = {}
     if "picks" in tables or ("stations" in tables and catalog.runs("picks")):
@@ -44,7 +49,7 @@ def unmatched(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, Any]:
     return found
 
 
-def _doubled_events(catalog: Catalog, origins: pa.Table) -> dict[str, str]:
+def _doubled_events(catalog: Store, origins: pa.Table) -> dict[str, str]:
     """A few events are that close in any swarm. Many are another program's copies."""
     ((doubled, total),) = catalog.rows(_DOUBLED, new=origins)
     if doubled < max(5, 0.1 * total):
@@ -53,7 +58,7 @@ def _doubled_events(catalog: Catalog, origins: pa.Table) -> dict[str, str]:
     return {"events that may be repeated": f"{doubled:,} ({advice})"}
 
 
-def _picks_without_site(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, str]:
+def _picks_without_site(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, str]:
     new = {f"new_{name}": tables[name] for name in ("picks", "stations") if name in tables}
     picks = "new_picks" if "picks" in tables else "picks"
     sites = match_sites(
@@ -86,7 +91,7 @@ def _data_without_event(name: str, rows: pa.Table) -> dict[str, str]:
     return {f"{name.replace('_', ' ')} with no event": f"{lost.sum():,} ({cause})"}
 
 
-def _events_without_origin(catalog: Catalog, tables: dict[str, pa.Table]) -> dict[str, int]:
+def _events_without_origin(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, int]:
     ids = to_numpy(tables["events"]["event_id"])
     if "origins" in tables:
         ids = ids[~np.isin(ids, to_numpy(tables["origins"]["event_id"]))]

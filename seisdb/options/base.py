@@ -10,6 +10,7 @@ from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hin
 
 from seisdb.errors import SeisdbError, suggestion
 
+UNRECORDED = ("name", "note", "scheduler")  # these say nothing of how a result was made
 REQUIRED: Any = MISSING
 _BOUNDS = {
     "minimum": (operator.ge, "at least"),
@@ -182,5 +183,5 @@ class Options:
         return {
             declared.key: getattr(self, declared.field_name)
             for declared in declarations(type(self))
-            if declared.key not in ("name", "note", "scheduler")
+            if declared.key not in UNRECORDED
         }

@@ -12,7 +12,7 @@ class Wadati(Computing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Curves(Computing):
+class EstimateCurves(Computing):
     branches: int | None = option(
         None,
         "Number of branches, and so of layers; by default from the data.",

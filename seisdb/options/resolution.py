@@ -9,13 +9,13 @@ from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial(Threaded):
+class ResolutionTest(Threaded):
     run: str = option(REQUIRED, "The inversion to test.", positional=True, metavar="RUN")
     seed: int = option(0, "Seed of every random choice.", minimum=0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shift(Trial):
+class Shift(ResolutionTest):
     random_km: float | None = option(
         None,
         "Move each event this far in a random direction; by default from the network.",
@@ -34,14 +34,14 @@ class Shift(Trial):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Split(Trial):
+class Split(ResolutionTest):
     subsets: int | None = option(
         None, "Deal the events at random into this many subsets, not into odd and even.", minimum=2
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Synthetic(Trial):
+class Synthetic(ResolutionTest):
     amplitude: float | None = option(
         None,
         "Size of the anomaly, as a fraction; by default 0.05, or 0.4 for Q.",

@@ -70,7 +70,7 @@ class FromSpectra(Computing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source(FromSpectra):
+class FitSource(FromSpectra):
     shared_corner: bool = option(False, "Give all of an event's records one corner frequency.")
     tstar_range: tuple[float, ...] = option(
         (),

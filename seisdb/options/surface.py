@@ -9,7 +9,7 @@ from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dispersed(Threaded):
+class DispersionChoice(Threaded):
     wave: Literal["rayleigh", "love"] | None = option(None, "Use only this wave.")
     kind: Literal["group", "phase"] | None = option(None, "Use only this kind of velocity.")
     period: tuple[float, ...] = option((), "Use only these periods, s.", above=0)
@@ -17,7 +17,7 @@ class Dispersed(Threaded):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InvertSurface(Dispersed):
+class InvertSurface(DispersionChoice):
     from_: str | None = option(None, "Use this run's dispersion data.", metavar="RUN")
     holdout: float = option(
         0.0, "Share of the data to predict but not fit.", minimum=0, below=1, metavar="FRACTION"
@@ -39,7 +39,7 @@ class InvertSurface(Dispersed):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InvertVs(Dispersed):
+class InvertVs(DispersionChoice):
     from_: str | None = option(
         None, "This run's maps, or the median curve of its dispersion data.", metavar="RUN"
     )

@@ -11,7 +11,7 @@ from seisdb.options.shared import Computing
 
 
 @dataclass(frozen=True, kw_only=True)
-class Distant(Computing):
+class Teleseismic(Computing):
     """How relative residuals are formed and cleaned."""
 
     data: Literal["all", "delays", "picks"] = option("all", "Use imported delays, picks, or all.")
@@ -42,7 +42,7 @@ class Distant(Computing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Array(Distant):
+class Array(Teleseismic):
     contrast: tuple[float, ...] = option(
         (6.4, 7.8),
         "Vp above and below the dipping interface, km/s.",
@@ -58,7 +58,7 @@ class Array(Distant):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InvertTeleseismic(Distant, Regularised, Marching):
+class InvertTeleseismic(Teleseismic, Regularised, Marching):
     method: Literal["marching", "blocks"] = option(
         "marching", "marching retraces rays through nodes; blocks is damped least squares."
     )

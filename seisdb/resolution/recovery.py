@@ -1,4 +1,4 @@
-"""seisdb test checkerboard, spike, body and split, for any inversion on a grid of nodes."""
+"""seisdb test, for any inversion whose kind says how to repeat it."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -10,22 +10,23 @@ from scipy import ndimage
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import to_table
+from seisdb.commands import kind_named, kinds
+from seisdb.compute.parallel import threads
+from seisdb.datasets.event_filters import in_polygons
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.repeatable import Recovered, Repeatable
+from seisdb.datasets.results import Summary, figures, recorded
+from seisdb.engine import patterns, recovery
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.tuning import correlation
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine import patterns, recovery
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.tuning import correlation
-from seisdb.methods.parallel import threads
-from seisdb.options.trials import Body, Checkerboard, Placed, Spike, Split, Synthetic
+from seisdb.kinds import load
+from seisdb.options.resolution import Body, Checkerboard, Placed, Shift, Spike, Split, Synthetic
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.filters import in_polygons
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.repeating import Recovered, Repeatable, repeatable
-from seisdb.workflows.results import Summary, figures, recorded
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 _FINER = 3  # the true model has this many cells to each of the inversion's, each way
-_AMPLITUDE, _Q_AMPLITUDE = 0.05, 0.4  # Q varies far more than speeds do
 _WINDOW = 3  # nodes over which a score is taken
 _ENOUGH_RAYS = 10  # for a node to count in the overall correlation
 
@@ -33,7 +34,7 @@ _ENOUGH_RAYS = 10  # for a node to count in the overall correlation
 Drawing = Callable[[NodeGrid, NodeGrid], tuple[Floats, dict[str, Any]]]
 
 
-def test_checkerboard(catalog: Catalog, options: Checkerboard) -> Run:
+def test_checkerboard(catalog: Store, options: Checkerboard) -> StoredRun:
     """Recover boxes of alternating sign."""
 
     def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
@@ -51,7 +52,7 @@ def test_checkerboard(catalog: Catalog, options: Checkerboard) -> Run:
     return _recover(catalog, options, "test-checkerboard", draw)
 
 
-def test_spike(catalog: Catalog, options: Spike) -> Run:
+def test_spike(catalog: Store, options: Spike) -> StoredRun:
     """Recover anomalies of a single node, to see how they smear."""
 
     def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
@@ -64,7 +65,7 @@ def test_spike(catalog: Catalog, options: Spike) -> Run:
     return _recover(catalog, options, "test-spike", draw)
 
 
-def test_body(catalog: Catalog, options: Body) -> Run:
+def test_body(catalog: Store, options: Body) -> StoredRun:
     """Recover a sphere, a slab or an upright prism."""
 
     def draw(nodes: NodeGrid, fine: NodeGrid) -> tuple[Floats, dict[str, Any]]:
@@ -99,7 +100,7 @@ def test_body(catalog: Catalog, options: Body) -> Run:
     return _recover(catalog, options, "test-body", draw)
 
 
-def test_split(catalog: Catalog, options: Split) -> Run:
+def test_split(catalog: Store, options: Split) -> StoredRun:
     """Invert separate subsets of the real data, and see where their models agree."""
     run = catalog.run(options.run)
     with threads(options.threads):
@@ -119,7 +120,8 @@ def test_split(catalog: Catalog, options: Split) -> Run:
         [recovery.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
     )
     status = _status(score, rays, np.ones(nodes.count, bool))
-    full = _stored_values(catalog, run, quantities)
+    stored = catalog.read(run, "model_interfaces" if _has_surfaces(run) else "model_nodes")
+    full = whole.stored_values(stored)
     rows = [
         node_rows(
             nodes,
@@ -146,7 +148,7 @@ def test_split(catalog: Catalog, options: Split) -> Run:
     )
 
 
-def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> Run:
+def _recover(catalog: Store, options: Synthetic, kind: str, draw: Drawing) -> StoredRun:
     run = catalog.run(options.run)
     with threads(options.threads):
         real = _with_unknowns(catalog, run)
@@ -155,7 +157,7 @@ def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> 
         if _has_surfaces(run) and not isinstance(options, Spike):
             # A cliff would cast shadows and reflections that no smooth surface can explain.
             pattern = ndimage.gaussian_filter(pattern.reshape(fine.shape), _FINER / 2).ravel()
-        usual = _Q_AMPLITUDE if run.kind == "invert-q" else _AMPLITUDE
+        usual = kind_named(run.kind).amplitude
         chosen["amplitude"] = usual if options.amplitude is None else options.amplitude
         change = np.log1p(chosen["amplitude"] * pattern)
         truth = fine.on_axes(change, nodes.axes).ravel()
@@ -186,36 +188,43 @@ def _recover(catalog: Catalog, options: Synthetic, kind: str, draw: Drawing) -> 
     )
 
 
-def _with_unknowns(catalog: Catalog, run: Run) -> Repeatable:
-    inversion = repeatable(catalog, run)
+def _with_unknowns(catalog: Store, run: StoredRun) -> Repeatable:
+    inversion: Repeatable = _offered(run, "repeat")(catalog.before(run), run)
     if not inversion.quantities:
         raise SeisdbError(f"{run.id} solved for nothing on its grid, so there is nothing to test.")
     return inversion
 
 
-def _has_surfaces(run: Run) -> bool:
+def test_shift(catalog: Store, options: Shift) -> StoredRun:
+    """Displace a run's hypocentres, invert again, and see how far they and the model return."""
+    run = catalog.run(options.run)
+    with threads(options.threads):
+        tables, summary, chosen = _offered(run, "shift")(catalog, run, options)
+    parameters, summary = recorded(options, **chosen), {"tested": run.id, **summary}
+    return catalog.commit(
+        "test-shift", options.name, parameters, {"tested": run.id}, tables, summary
+    )
+
+
+def _offered(run: StoredRun, test: str) -> Callable[..., Any]:
+    """The function that the run's kind offers for a test."""
+    if function := getattr(kind_named(run.kind), test):
+        return load(function)
+    able = " or ".join(f"`{kind.words}`" for kind in kinds().values() if getattr(kind, test))
+    raise SeisdbError(f"{run.id} is a run of {run.kind}, but this tests a run of {able}.")
+
+
+def _has_surfaces(run: StoredRun) -> bool:
     return "model_interfaces" in run.tables
 
 
-def _stored_values(catalog: Catalog, run: Run, quantities: tuple[str, ...]) -> Floats:
-    if _has_surfaces(run):
-        return catalog.read(run, "model_interfaces")["depth_km"].reshape(len(quantities), -1)
-    stored = catalog.read(run, "model_nodes")
-    if run.kind == "invert-surface":  # each map is a quantity of its own
-        return stored["value"].reshape(len(quantities), -1)
-    if run.kind == "invert-q":  # and so is each frequency, ahead of Q₀ and its exponent
-        images = np.isin(stored["quantity"], ["qp", "qs"])
-        return stored["value"][images].reshape(len(quantities), -1)
-    return np.array([stored["value"][stored["quantity"] == name] for name in quantities])
-
-
-def _reference(run: Run, found: Recovered) -> dict[str, Floats]:
+def _reference(run: StoredRun, found: Recovered) -> dict[str, Floats]:
     """The start's values. A surface's nodes lie at those depths, not on a level."""
     names = ("reference", "depth_km") if _has_surfaces(run) else ("reference",)
     return dict.fromkeys(names, found.values(0))
 
 
-def _centre(catalog: Catalog, options: Placed, nodes: NodeGrid) -> patterns.Point:
+def _centre(catalog: Store, options: Placed, nodes: NodeGrid) -> patterns.Point:
     """The place asked for, or the sampled nodes' centre, weighted by their resolution."""
     surfaces = _has_surfaces(catalog.run(options.run))  # which all get the same map of relief
     if options.at:

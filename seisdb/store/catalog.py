@@ -21,7 +21,7 @@ from seisdb.store import integrity
 from seisdb.store import sql as language
 from seisdb.store.folder import run_folder
 from seisdb.store.listing import Listing
-from seisdb.store.runs import Run
+from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.store.views import misfit_sql, stored_rows, view_sql
 
@@ -36,7 +36,7 @@ Result = TypeVar("Result")
 _FAULTS_OF_THE_SQL = duckdb.ParserException, duckdb.CatalogException, duckdb.InterruptException
 
 
-class Catalog(Listing):
+class Store(Listing):
     """A folder's runs as SQL tables. Every query sees the same runs, until this commits one."""
 
     def __init__(
@@ -46,14 +46,14 @@ class Catalog(Listing):
         self.notes = dict(notes or {})  # added to those of each run that is committed
         self._started = time.perf_counter()
 
-    def before(self, run: Run, also: Iterable[Run] = ()) -> Catalog:
+    def before(self, run: StoredRun, also: Iterable[StoredRun] = ()) -> Store:
         """Return the catalog as `run` saw it, with the runs in `also` and all that they rest on."""
         earlier = self.like(self)
         earlier._show(self._seen_by(run, also))
         return earlier
 
     @classmethod
-    def like(cls, other: Catalog) -> Self:
+    def like(cls, other: Store) -> Self:
         """A catalog that sees the same runs, through a connection of its own."""
         twin = cls.__new__(cls)
         vars(twin).update(other.__getstate__(), _started=time.perf_counter())
@@ -63,11 +63,11 @@ class Catalog(Listing):
         state = {**vars(self), "_views": set(), "notes": dict(self.notes)}
         return {key: value for key, value in state.items() if key != "_connection"}
 
-    def read(self, run: str | Run, table: str) -> Columns:
+    def read(self, run: str | StoredRun, table: str) -> Columns:
         """Return the rows that a run wrote to a table, in their order; none if it wrote none."""
         return self.query(f"SELECT * EXCLUDE (run_id) FROM {self.written(run, table)}")
 
-    def written(self, run: str | Run, table: str) -> str:
+    def written(self, run: str | StoredRun, table: str) -> str:
         """Return a subquery for a run's rows, with any that a later import has replaced."""
         return f"({stored_rows(table, [self.run(run)])})"
 
@@ -123,7 +123,7 @@ class Catalog(Listing):
         tables: Mapping[str, Any],
         summary: Mapping[str, Any],
         notes: Mapping[str, Any] | None = None,
-    ) -> Run:
+    ) -> StoredRun:
         """Add a run, named after its kind unless `name` is given.
 
         A table maps columns to arrays, lists, Arrow or Coded columns, or one value for all rows.
@@ -149,7 +149,7 @@ class Catalog(Listing):
         }
         return self.publish(name, record, tables)
 
-    def publish(self, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> Run:
+    def publish(self, name: str, record: dict[str, Any], tables: Mapping[str, Any]) -> StoredRun:
         """The second half of a commit: write it."""
         from seisdb.store.commit import write_run
 
@@ -224,7 +224,7 @@ class Catalog(Listing):
         return self._drop(sql, integrity.checksum_faults, _tables_in(sql))
 
     def _drop(
-        self, sql: str, faults_of: Callable[[Run, set[str]], Iterator[str]], tables: set[str]
+        self, sql: str, faults_of: Callable[[StoredRun, set[str]], Iterator[str]], tables: set[str]
     ) -> bool:
         """Leave out the runs with faults in these tables; but refuse if the query names one."""
         faults = {run.id: fault for run in self._runs for fault in faults_of(run, tables)}
@@ -239,7 +239,7 @@ class Catalog(Listing):
                 self._find(run_id)
         return True
 
-    def _show(self, runs: list[Run]) -> None:
+    def _show(self, runs: list[StoredRun]) -> None:
         super()._show(runs)
         self._views: set[str] = set()
 

@@ -19,15 +19,16 @@ from seisdb import columns as arrow
 from seisdb.errors import SeisdbError
 from seisdb.store import schema
 from seisdb.store.folder import FORMAT_VERSION, MARKER, REMOVED, RUNS, run_folder, run_ids
-from seisdb.store.runs import RECORD, Run
+from seisdb.store.runs import RECORD, StoredRun
+from seisdb.store.schema.columns import INTEGER, REAL, REALS, TEXT, TIME
 from seisdb.store.staging import workspace, write_error
 
 ARROW_TYPES = {
-    schema.INTEGER: pa.int64(),
-    schema.REAL: pa.float64(),
-    schema.TEXT: pa.string(),
-    schema.TIME: arrow.TIME,
-    schema.REALS: pa.list_(pa.float64()),
+    INTEGER: pa.int64(),
+    REAL: pa.float64(),
+    TEXT: pa.string(),
+    TIME: arrow.TIME,
+    REALS: pa.list_(pa.float64()),
 }
 
 
@@ -59,7 +60,7 @@ def write_run(
     record: dict[str, Any],
     tables: Mapping[str, Any],
     misfit_of: Callable[[Path], Any],
-) -> Run:
+) -> StoredRun:
     """Commit tables and their record as the next version of `name`."""
     try:
         _mark_format(root)
@@ -70,7 +71,7 @@ def write_run(
             facts = {"created_at": now, "tables": written, "misfit": misfit}
             _write_json(staged / RECORD, {**record, **facts})
             flush_folder(staged)
-            run = Run.load(staged)
+            run = StoredRun.load(staged)
             _require_inputs(root, run)
             run = replace(run, folder=_publish(staged, root, name))
     except OSError as error:
@@ -96,7 +97,7 @@ def _mark_format(root: Path) -> None:
         flush_folder(root)
 
 
-def _require_inputs(root: Path, run: Run) -> None:
+def _require_inputs(root: Path, run: StoredRun) -> None:
     for needed in sorted(run.input_ids):
         if not run_folder(root, needed).is_dir():
             raise SeisdbError(f"{needed} was removed while this job read it. No run was added.")

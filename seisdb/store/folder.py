@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seisdb import __version__
 from seisdb.errors import SeisdbError
-from seisdb.store.runs import FOLDER_PREFIX, RECORD, Run
+from seisdb.store.runs import FOLDER_PREFIX, RECORD, StoredRun
 
 FORMAT_VERSION = 1
 MARKER, RUNS, REMOVED = "seisdb.json", "runs", "removed"
@@ -46,13 +46,13 @@ def run_folder(root: Path, run_id: str, shelf: str = RUNS) -> Path:
     return root / f"{shelf}/{FOLDER_PREFIX}{run_id}"
 
 
-def list_runs(root: Path) -> tuple[list[Run], dict[str, str]]:
+def list_runs(root: Path) -> tuple[list[StoredRun], dict[str, str]]:
     """The runs, oldest first, and what is wrong with each run whose record cannot be read."""
     runs, damaged = [], {}
     for run_id in run_ids(root / RUNS):
         folder = run_folder(root, run_id)
         try:
-            runs.append(Run.load(folder))
+            runs.append(StoredRun.load(folder))
         except OSError as error:
             if folder.exists():  # else it was removed just now
                 damaged[run_id] = f"{RECORD} cannot be read ({error.strerror})"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdb.columns import Coded
+from seisdb.columns import Coded, encode
 
 Ids = NDArray[np.int64]
 
@@ -52,3 +52,10 @@ def _as_words(part: Any) -> NDArray[np.uint64]:
 
 def _digest(text: str) -> bytes:
     return blake2b(text.encode(), digest_size=8).digest()
+
+
+def dispersion_ids(rows: dict[str, Any]) -> Ids:
+    """Identify measurements by their pair, wave, kind and period. Repeats are all kept."""
+    names = [encode(rows[key]) for key in ("station_a", "station_b", "wave", "kind") if key in rows]
+    ids = content_ids("dispersion", *names, np.round(1e6 * np.asarray(rows["period_s"], float)))
+    return number_repeats(ids, np.asarray(rows["velocity_km_s"], float))

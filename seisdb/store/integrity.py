@@ -3,11 +3,11 @@
 import hashlib
 from collections.abc import Collection, Iterator
 
-from seisdb.store.runs import Run
+from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
 
 
-def size_faults(run: Run, tables: Collection[str]) -> Iterator[str]:
+def size_faults(run: StoredRun, tables: Collection[str]) -> Iterator[str]:
     """Missing and cut files. This is quick enough to do before every query."""
     for table in run.tables.keys() & tables:
         try:
@@ -19,7 +19,7 @@ def size_faults(run: Run, tables: Collection[str]) -> Iterator[str]:
                 yield f"{table}.parquet has {size:,} bytes instead of {written:,}"
 
 
-def checksum_faults(run: Run, tables: Collection[str]) -> Iterator[str]:
+def checksum_faults(run: StoredRun, tables: Collection[str]) -> Iterator[str]:
     """Files that are not, bit for bit, what the run wrote."""
     for table in sorted(run.tables.keys() & tables):
         try:
@@ -32,7 +32,7 @@ def checksum_faults(run: Run, tables: Collection[str]) -> Iterator[str]:
                 yield f"{table}.parquet has changed since it was written: its checksum differs"
 
 
-def schema_faults(run: Run) -> Iterator[str]:
+def schema_faults(run: StoredRun) -> Iterator[str]:
     """Whole files that disagree with the run's record or with the declared types."""
     import pyarrow as pa
     import pyarrow.parquet as pq

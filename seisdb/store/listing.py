@@ -1,12 +1,12 @@
 """The runs that a job sees, and which of them a name stands for."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.progress import listed, log
 from seisdb.store.folder import REMOVED, check_format, list_runs, run_ids
-from seisdb.store.runs import DATA_TABLES, IMPORT, Run
+from seisdb.store.runs import DATA_TABLES, IMPORT, StoredRun
 
 
 class Listing:
@@ -22,13 +22,22 @@ class Listing:
         check_format(self.folder, create)
         self._refresh()
 
-    def runs(self, table: str | None = None) -> list[Run]:
-        """Return the runs, oldest first; given a table, only those that wrote it."""
-        return [run for run in self._runs if table is None or table in run.tables]
+    def runs(
+        self, table: str | None = None, kinds: Collection[str] | None = None
+    ) -> list[StoredRun]:
+        """Return the runs, oldest first: all, or only those with a table, or of some kinds."""
+        return [
+            run
+            for run in self._runs
+            if (table is None or table in run.tables) and (kinds is None or run.kind in kinds)
+        ]
 
-    def run(self, reference: str | Run, table: str | None = None) -> Run:
+    def imports(self, table: str | None = None) -> list[StoredRun]:
+        return self.runs(table, [IMPORT])
+
+    def run(self, reference: str | StoredRun, table: str | None = None) -> StoredRun:
         """Find a run by its id, or a name's newest version. It must hold `table`, if given."""
-        run = reference if isinstance(reference, Run) else self._find(reference)
+        run = reference if isinstance(reference, StoredRun) else self._find(reference)
         if table is not None and table not in run.tables:
             others = listed([other.id for other in reversed(self.runs(table))]) or "none"
             raise SeisdbError(f"Run {run.id} has no {table}. Runs that do: {others}.")
@@ -45,7 +54,7 @@ class Listing:
         hint = suggestion(reference, known) or " `seisdb runs` lists them."
         raise SeisdbError(f'There is no run "{reference}" in {self.folder}.{hint}')
 
-    def _seen_by(self, run: Run, also: Iterable[Run]) -> list[Run]:
+    def _seen_by(self, run: StoredRun, also: Iterable[StoredRun]) -> list[StoredRun]:
         by_id, needed = {other.id: other for other in self._runs}, set(run.input_ids)
         pending = [other.id for other in also]
         while pending:
@@ -56,9 +65,9 @@ class Listing:
         # Other jobs may have committed while it ran.
         newest = run.notes.get("newest_seen", run.created_at)
 
-        def was_seen(other: Run) -> bool:
-            unused_data = other.kind == IMPORT and bool(other.tables.keys() & DATA_TABLES)
-            unused_data &= "data" in run.inputs and run.kind != IMPORT
+        def was_seen(other: StoredRun) -> bool:
+            unused_data = other.is_import and bool(other.tables.keys() & DATA_TABLES)
+            unused_data &= "data" in run.inputs and not run.is_import
             return other.id != run.id and other.created_at <= newest and not unused_data
 
         return [other for other in self._runs if other.id in needed or was_seen(other)]
@@ -68,7 +77,7 @@ class Listing:
             log.warning("Leaving out %s, which is damaged: %s.", run_id, fault)
             self.damaged[run_id] = fault
 
-    def _find(self, reference: str) -> Run:
+    def _find(self, reference: str) -> StoredRun:
         by_id = {run.id: run for run in self._runs}
         if reference in by_id:
             return by_id[reference]
@@ -86,5 +95,5 @@ class Listing:
             self._note_damage(run_id, fault)
         self._show([run for run in runs if run.id not in self.damaged])
 
-    def _show(self, runs: list[Run]) -> None:
+    def _show(self, runs: list[StoredRun]) -> None:
         self._runs = runs

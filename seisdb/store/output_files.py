@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from seisdb.errors import SeisdbError
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.folder import is_inside
 
 
 @contextmanager
-def output_file(catalog: Catalog, path: str, force: bool) -> Iterator[Path]:
+def output_file(catalog: Store, path: str, force: bool) -> Iterator[Path]:
     """Yield a draft to write, which takes the place of `path` if the block succeeds."""
     target = _checked_target(catalog, path, force)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
@@ -24,7 +24,7 @@ def output_file(catalog: Catalog, path: str, force: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def output_folder(catalog: Catalog, path: str, force: bool) -> Iterator[Path]:
+def output_folder(catalog: Store, path: str, force: bool) -> Iterator[Path]:
     """Yield a draft folder, whose files go to the folder `path` if the block succeeds.
 
     Other files in that folder stay as they are.
@@ -47,7 +47,7 @@ def output_folder(catalog: Catalog, path: str, force: bool) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _checked_place(catalog: Catalog, path: str) -> Path:
+def _checked_place(catalog: Store, path: str) -> Path:
     target = Path(path).resolve()
     if is_inside(catalog.folder, target):
         raise SeisdbError(f"{path} belongs to the catalog. Write the result somewhere else.")
@@ -56,7 +56,7 @@ def _checked_place(catalog: Catalog, path: str) -> Path:
     return target
 
 
-def _checked_target(catalog: Catalog, path: str, force: bool) -> Path:
+def _checked_target(catalog: Store, path: str, force: bool) -> Path:
     target = _checked_place(catalog, path)
     if target.exists() and not target.is_file():
         raise SeisdbError(f"{path} is not an ordinary file.")

@@ -9,11 +9,11 @@ from pathlib import Path
 from seisdb.errors import SeisdbError
 from seisdb.store.commit import flush_folder
 from seisdb.store.folder import REMOVED, list_runs, run_folder, run_ids
-from seisdb.store.runs import RECORD, Run
+from seisdb.store.runs import RECORD, StoredRun
 from seisdb.store.staging import STAGING, is_live
 
 
-def dependants(runs: Sequence[Run], ids: Iterable[str]) -> list[str]:
+def dependants(runs: Sequence[StoredRun], ids: Iterable[str]) -> list[str]:
     """The other runs that rest on these, directly or not. Each comes before those that it read."""
     readers: dict[str, list[str]] = {}
     for run in runs:
@@ -28,7 +28,7 @@ def dependants(runs: Sequence[Run], ids: Iterable[str]) -> list[str]:
     return readers_first(runs, found - set(given))
 
 
-def readers_first(runs: Sequence[Run], ids: set[str]) -> list[str]:
+def readers_first(runs: Sequence[StoredRun], ids: set[str]) -> list[str]:
     """An order of removal that never leaves a run without its inputs, whatever the clocks said."""
     from graphlib import TopologicalSorter
 

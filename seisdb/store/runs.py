@@ -15,7 +15,7 @@ _TABLE_FACTS = {"rows", "columns", "sha256"}
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """One committed step of a study. It never changes.
 
     `inputs` maps each role to run ids. `tables` gives each table's rows, columns and sha256.
@@ -36,7 +36,7 @@ class Run:
     misfit: dict[str, Any] | None = None
 
     @classmethod
-    def load(cls, folder: Path) -> "Run":
+    def load(cls, folder: Path) -> "StoredRun":
         """Read a record. Raise ValueError if it is not one."""
         record = json.loads((folder / RECORD).read_bytes())
         try:
@@ -58,6 +58,10 @@ class Run:
     @cached_property
     def id(self) -> str:
         return self.folder.name.removeprefix(FOLDER_PREFIX)
+
+    @property
+    def is_import(self) -> bool:
+        return self.kind == IMPORT
 
     @property
     def name(self) -> str:

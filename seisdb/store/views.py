@@ -5,12 +5,13 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from seisdb.store.runs import IMPORT, Run
-from seisdb.store.schema import RUN_ID, TABLES
+from seisdb.store.runs import StoredRun
+from seisdb.store.schema import TABLES
+from seisdb.store.schema.columns import RUN_ID
 from seisdb.store.sql import identifier, literal
 
 
-def view_sql(name: str, runs: Sequence[Run]) -> str:
+def view_sql(name: str, runs: Sequence[StoredRun]) -> str:
     """Return the query behind a table's view. `runs` is oldest first."""
     if name == "runs":
         return _constant_rows(name, [_run_row(run) for run in runs])
@@ -22,7 +23,7 @@ def view_sql(name: str, runs: Sequence[Run]) -> str:
     return _newest_rows(name, runs)
 
 
-def stored_rows(name: str, runs: Sequence[Run]) -> str:
+def stored_rows(name: str, runs: Sequence[StoredRun]) -> str:
     """Return a query for all the rows that these runs wrote to a table, in the declared types."""
     files = defaultdict(list)
     for run in runs:
@@ -54,13 +55,13 @@ def misfit_sql(residuals: str) -> str:
     """
 
 
-def _newest_rows(name: str, runs: Sequence[Run]) -> str:
+def _newest_rows(name: str, runs: Sequence[StoredRun]) -> str:
     """Hide the imported rows that a later import replaced.
 
     Only an import that changed rows, or that ran beside another and so did not see its rows, can
     repeat a key. Usually there is none, and the view is a plain scan.
     """
-    imports = [run for run in runs if run.kind == IMPORT]
+    imports = [run for run in runs if run.is_import]
     replacing = [
         run
         for position, run in enumerate(imports)
@@ -79,7 +80,7 @@ def _newest_rows(name: str, runs: Sequence[Run]) -> str:
     """
 
 
-def _relocations(runs: Sequence[Run]) -> str:
+def _relocations(runs: Sequence[StoredRun]) -> str:
     # The start is the row as its run wrote it, even if a later import has replaced it.
     return f"""
         SELECT new.run_id, new.event_id, new.time, new.latitude, new.longitude, new.depth_km,
@@ -88,13 +89,13 @@ def _relocations(runs: Sequence[Run]) -> str:
             great_circle_km(old.latitude, old.longitude, new.latitude, new.longitude) AS shift_h_km,
             new.depth_km - old.depth_km AS shift_z_km,
             (epoch_us(new.time) - epoch_us(old.time)) / 1e6 AS shift_t_s
-        FROM ({stored_rows("origins", [run for run in runs if run.kind != IMPORT])}) AS new
+        FROM ({stored_rows("origins", [run for run in runs if not run.is_import])}) AS new
         LEFT JOIN ({stored_rows("origins", runs)}) AS old
         ON old.run_id = new.start_run_id AND old.event_id = new.event_id
     """
 
 
-def _run_row(run: Run) -> tuple[object, ...]:
+def _run_row(run: StoredRun) -> tuple[object, ...]:
     parameters, summary = json.dumps(run.parameters), json.dumps(run.summary)
     named = run.id, run.name, run.version, run.kind, run.created_at
     return *named, parameters, run.seconds, summary, run.notes.get("note")

@@ -1,1 +1,1 @@
-"""One module for each step of a study: read runs, call a method, commit a run."""
+"""One folder for each study: read runs, call a method, commit a run. None imports another."""

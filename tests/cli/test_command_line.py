@@ -7,8 +7,8 @@ from typing import Literal
 
 import pytest
 
+from seisdb import commands
 from seisdb.cli import build, main
-from seisdb.commands import COMMANDS
 from seisdb.options.base import REQUIRED, option
 from seisdb.options.shared import Computing
 
@@ -28,11 +28,10 @@ class Trial(Computing):
 def trial(seisdb, monkeypatch):
     """Add the command `group trial`, and return the options that it is called with."""
     seen = []
-    command = build.Command("Try.", "Trial", "act", "seisdb group trial", catalog="none")
-    monkeypatch.setitem(COMMANDS, "group", build.Group("A group.", {"trial": command}, ""))
-    monkeypatch.setattr(
-        build, "resolve_name", {"seisdb.Trial": Trial, "seisdb.act": seen.append}.get
-    )
+    command = build.Command("group trial", "Try.", "Trial", "act", catalog="none")
+    entries = (*commands._entries(), build.Group("group", "A group.", ""), command)
+    monkeypatch.setattr(commands, "_entries", lambda: entries)
+    monkeypatch.setattr(build, "load", {"Trial": Trial, "act": seen.append}.get)
 
     def call(*arguments):
         seisdb("group", "trial", *arguments)
@@ -79,13 +78,7 @@ def test_a_mistyped_key_or_command_gets_a_suggestion(seisdb, write):
     assert "mean select?" in seisdb.error("selct")
 
 
-def every_command(commands, path=()):
-    for name, entry in commands.items():
-        yield (*path, name)
-        yield from every_command(getattr(entry, "commands", {}), (*path, name))
-
-
-@pytest.mark.parametrize("path", list(every_command(COMMANDS)), ids=" ".join)
+@pytest.mark.parametrize("path", [words.split() for words in commands.commands()], ids=" ".join)
 def test_every_help_has_an_example(seisdb, path):
     assert f"seisdb {' '.join(path)}" in seisdb(*path, "--help").stdout.partition("Example:")[2]
 
@@ -118,9 +111,9 @@ def test_importing_selecting_and_reading_load_no_heavy_library(tmp_path, write):
         for words in ("import picks stations", "import picks", "select --min-p 1", "runs"):
             assert main(["--db", "db", *words.split()]) == 0
         from seisdb.options.shared import Selection
-        from seisdb.workflows.picks import Catalog, read_picks
-        from seisdb.workflows.selection import select_events
-        assert len(read_picks(Catalog("db"), select_events(Catalog("db"), Selection()))) == 1
+        from seisdb.datasets.picks import Store, read_picks
+        from seisdb.datasets.selection import select_events
+        assert len(read_picks(Store("db"), select_events(Store("db"), Selection()))) == 1
         assert not {"pandas", "scipy", "obspy", "pydantic", "matplotlib"} & set(sys.modules)
     """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.queries import named_queries
+from seisdb.datasets.named_queries import named_queries
+from seisdb.store.catalog import Store
 
 DAYS = np.array(["2020-01-05", "2020-01-20", "2020-02-10"], "M8[us]")
 CODES = {"network": "XX", "station": "A"}
@@ -63,7 +63,7 @@ ANSWERS = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    catalog, ids = Catalog(tmp_path_factory.mktemp("queries"), create=True), [1, 2, 3]
+    catalog, ids = Store(tmp_path_factory.mktemp("queries"), create=True), [1, 2, 3]
     origins = {"event_id": ids, "time": DAYS, "latitude": 0, "longitude": [179.9, 179, 178]}
     seconds = {"start_time": [0, 20_000_000], "end_time": [9_000_000, 29_000_000]}
     data = {

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from seisdb.datasets.data_checks import data_findings
+from seisdb.importing.command import import_objects
 from seisdb.options.catalog import Import
-from seisdb.workflows.data_checks import data_findings
-from seisdb.workflows.importing import import_objects
 
 N_EVENTS, N_STATIONS = 60, 10
 NAMES = np.array([f"S{number}" for number in range(N_STATIONS)])

@@ -5,10 +5,10 @@ import csv
 import numpy as np
 import pytest
 
+from seisdb.datasets.picks import read_picks
+from seisdb.datasets.selection import select_events
+from seisdb.datasets.station_matching import AMBIGUOUS_STATION, NO_STATION
 from seisdb.options.shared import Selection
-from seisdb.workflows.picks import read_picks
-from seisdb.workflows.selection import select_events
-from seisdb.workflows.sites import AMBIGUOUS_STATION, NO_STATION
 
 STATIONS = "station,latitude,longitude\nN,1,180\nE,0,-179\nS,-1,180\nW,0,179.5\n"
 EVENTS = """event_id,time,latitude,longitude,depth_km,magnitude,rms_s,event_type

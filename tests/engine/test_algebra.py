@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from seisdb.engine.appraisal import appraise_by_probing, appraise_exactly
+from seisdb.engine.linear import DirectSystem, IterativeSystem
+from seisdb.engine.local import Local
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Limits, Prior, Strength
+from seisdb.engine.tuning import correlation
 from seisdb.geometry import Frame
-from seisdb.methods.engine.appraisal import appraise_by_probing, appraise_exactly
-from seisdb.methods.engine.linear import DirectSystem, IterativeSystem
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Limits, Prior, Strength
-from seisdb.methods.engine.tuning import correlation
 
 STRENGTH = Strength(0.5, 2.0)
 
@@ -52,7 +52,7 @@ class Toy:
 def test_eliminating_the_events_leaves_the_solution_unchanged(kind, tolerance):
     toy = Toy()
     system = kind(toy.matrix, toy.weight, toy.local)
-    sides = np.tile(system.downhill(toy.residual), (2, 1)).T
+    sides = np.tile(system.descent_direction(toy.residual), (2, 1)).T
     found = system.solve(toy.penalty, [Strength(9, 9), STRENGTH], sides, 1e-9)
     assert found[:, 1] == pytest.approx(
         np.linalg.solve(toy.curvature, toy.side)[:40], abs=tolerance
@@ -70,7 +70,7 @@ def test_errors_and_resolution_allow_for_the_events():
 def test_a_step_within_limits_is_the_best_that_obeys_them():
     toy = Toy()
     system = DirectSystem(toy.matrix, toy.weight, toy.local)
-    penalty, side = toy.penalty.at(STRENGTH), system.downhill(toy.residual)
+    penalty, side = toy.penalty.at(STRENGTH), system.descent_direction(toy.residual)
     found = system.solve_within(penalty, side, Limits(np.eye(40), np.full(40, -0.05)))
     root = np.linalg.cholesky(system.normal + penalty.toarray())
     best = optimize.lsq_linear(root.T, np.linalg.solve(root, side), (-0.05, np.inf), "bvls").x

@@ -8,13 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.problem import Settings
+from seisdb.engine.recovery import local_score
+from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
 from seisdb.geometry import Frame
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Block, Prior
-from seisdb.methods.engine.recovery import local_score
-from seisdb.methods.engine.weights import LOSSES, Data, Weights, draw_lots
 
 
 @dataclass

@@ -50,7 +50,7 @@ def awkward(seisdb, _awkward_folder):
 @pytest.fixture
 def study(seisdb):
     """The command line on a simulated study, with the runs good, min1d and tomo."""
-    shutil.copytree(Path(__file__).parents[1] / "store" / "format_1", seisdb.folder)
+    shutil.copytree(Path(__file__).parents[1] / "releases" / "0.1.0" / "catalog", seisdb.folder)
     return seisdb
 
 

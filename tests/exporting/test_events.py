@@ -8,7 +8,7 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
-from seisdb.workflows.export_events import obspy_catalog, obspy_inventory
+from seisdb.exporting.events import obspy_catalog, obspy_inventory
 
 ORIGINS = "SELECT epoch(time), latitude, longitude, depth_km FROM origins ORDER BY time"
 PICKS = "SELECT station, phase, epoch(time), weight FROM picks ORDER BY time"

@@ -10,14 +10,14 @@ import xarray
 from lxml import etree
 from pyproj import Geod, Proj
 
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.interface_tables import interface_tables
+from seisdb.datasets.velocity_models import layer_tables
+from seisdb.engine.nodes import NodeGrid
+from seisdb.exporting.models import model_dataset
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
 from seisdb.models import Layers
-from seisdb.workflows.export_models import model_dataset
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.interface_tables import interface_tables
-from seisdb.workflows.velocity_models import layer_tables
 
 AXIS = np.linspace(-40, 40, 9)
 FRAME = Frame(179.9, -20, rotation_deg=30)

@@ -7,14 +7,14 @@ import pytest
 from truth import Network, write_layers
 
 from seisdb.cli import main
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.velocity_models import layer_tables
+from seisdb.engine.nodes import NodeGrid
+from seisdb.figures.plot import draw
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.models import Layers
 from seisdb.options.figures import Plot
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.plot import draw
-from seisdb.workflows.velocity_models import layer_tables
+from seisdb.store.catalog import Store
 
 HOSTILE = "<b>$x^$"  # a station code
 
@@ -44,7 +44,7 @@ class Drawn:
 
     @property
     def catalog(self):
-        return Catalog(self.folder)
+        return Store(self.folder)
 
     def __call__(self, *words, **options):
         return draw(self.catalog, Plot(what=words, **options))

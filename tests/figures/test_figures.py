@@ -9,11 +9,11 @@ from matplotlib.contour import ContourSet
 from matplotlib.quiver import Quiver
 from truth import WGS84, write_csv
 
+from seisdb.figures.axes import seismicity, style
+from seisdb.figures.axes.places import NOWHERE, Points, Profile, View
+from seisdb.figures.plot import draw
 from seisdb.geometry import Frame
 from seisdb.options.figures import Plot
-from seisdb.plots import seismicity, style
-from seisdb.plots.places import NOWHERE, Points, Profile, View
-from seisdb.workflows.plot import draw
 
 
 def only(axes, kind):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pytest
 
 from seisdb.errors import SeisdbError
-from seisdb.formats.recordings import Recordings
+from seisdb.formats.waveforms.recordings import Recordings
+from seisdb.importing.event_ids import EventIndex
+from seisdb.importing.inputs import read_inputs
+from seisdb.importing.rows import catalog_rows
 from seisdb.options.catalog import Import
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.event_ids import EventIndex
-from seisdb.workflows.import_inputs import read_inputs
-from seisdb.workflows.import_rows import catalog_rows
+from seisdb.store.catalog import Store
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Tables:
 
 class Reader:
     def __init__(self, folder):
-        self.path, self._catalog = folder / "data", Catalog(folder / "none", create=True)
+        self.path, self._catalog = folder / "data", Store(folder / "none", create=True)
 
     def __call__(self, data, **options):
         self.path.write_bytes(data.encode() if isinstance(data, str) else data)

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 from format_samples import BULLETINS, NORDIC_ID, OBSERVATIONS, ORIGIN, PICKS, STATION_LISTS
 
-from seisdb.formats import members
+from seisdb.formats import archives
 
 COUNTS = "SELECT (SELECT count(*) FROM events), (SELECT count(*) FROM picks)"
 
@@ -126,13 +126,13 @@ def test_archives_nest_and_their_names_lead_nowhere(read):
 
 def test_files_past_the_limits_are_refused(read, monkeypatch):
     data = BULLETINS["isf"].encode()
-    for _ in range(members.MOST_LAYERS + 1):
+    for _ in range(archives.MOST_LAYERS + 1):
         data = gzip.compress(data)
     assert "packed more than 8 times" in read.error(data)
     assert "line 2: the line is longer" in read.error("a\n" + "1 " * 600_000, format="csv")
-    monkeypatch.setattr(members, "ANY_RATIO_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "ANY_RATIO_BYTES", 1_000_000)
     assert "200 times its size" in read.error(gzip.compress(b"\n" * 20_000_000))
-    monkeypatch.setattr(members, "MOST_MEMBERS", 3)
+    monkeypatch.setattr(archives, "MOST_MEMBERS", 3)
     assert "over 3 files" in read.error(zipped(dict.fromkeys("abcd", "")))
 
 

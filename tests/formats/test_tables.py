@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seisdb.errors import SeisdbError
+from seisdb.importing.command import import_objects
 from seisdb.options.catalog import Import
-from seisdb.workflows.importing import import_objects
 
 PLACE = "time latitude longitude depth_km"
 PICK_FILES = {

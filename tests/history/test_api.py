@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import seisdb as package
-from seisdb.commands import leaves
+from seisdb.commands import commands
 
 
 @pytest.fixture
@@ -17,9 +17,9 @@ def catalog(study):
 
 def test_the_public_names_are_the_commands_and_a_few_more():
     assert dir(package) == ["Catalog", "Run", "SeisdbError", "__version__", "open"]
-    commands = {"_".join(words) for words, _ in leaves()} - {"demo", "schema", "import"}
+    methods = {words.replace(" ", "_") for words in commands()} - {"demo", "schema", "import"}
     public = {name for name in vars(package.Catalog) if not name.startswith("_")}
-    assert public == commands | {"import_", "inventory", "folder"}
+    assert public == methods | {"import_", "inventory", "folder"}
     assert inspect.signature(package.Catalog.invert_3d).parameters["holdout"].default == 0
     assert "max_gap: Largest azimuthal gap" in package.Catalog.select.__doc__
 

@@ -10,7 +10,7 @@ from simulated_noise import NoiseField
 # Every worker notes the work that it is given. One dies in the middle of its second batch.
 WORKER = """
 import os, pathlib, signal
-from seisdb.methods import cluster, parallel
+from seisdb.compute import cluster, parallel
 batches = []
 def noting(count):
     batches.append(count)
@@ -55,7 +55,7 @@ def test_workers_give_the_local_results_and_must_run_this_seisdb(study, checksum
 
 @pytest.mark.parametrize("form", ["tcp://127.0.0.1:{port}", "nonsense://127.0.0.1:{port}"])
 def test_a_scheduler_that_does_not_answer_is_named(study, monkeypatch, form):
-    monkeypatch.setattr("seisdb.methods.cluster._CONNECT_S", 0.3)
+    monkeypatch.setattr("seisdb.compute.cluster._CONNECT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = form.format(port=silent.getsockname()[1])

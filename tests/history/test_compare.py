@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.velocity_models import layer_tables
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.models import Layers
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.velocity_models import layer_tables
 
 LAYERS = Layers(np.array([0.0, 6.0]), np.array([[5.0, 6.0], [3.0, 3.5]]))
 

@@ -6,7 +6,7 @@ import shlex
 import pytest
 from truth import write_layers
 
-from seisdb.methods.engine.loop import Inversion
+from seisdb.engine.loop import Inversion
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ from itertools import permutations
 
 import pytest
 
+from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.importing.command import import_files
 from seisdb.options.catalog import Import
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.importing import import_files
-from seisdb.workflows.linked import read_linked
+from seisdb.store.catalog import Store
 
 EVENTS = "event_id,time,latitude,longitude,depth_km,magnitude\n1,2020-01-01T10:00:00,1,2,3,2.5\n"
 PICKS = "event_id,station,phase,time\n1,A,P,2020-01-01T10:00:02\n1,A,S,2020-01-01T10:00:04\n"
@@ -19,7 +19,7 @@ def test_the_order_of_imports_does_not_change_the_ids(tmp_path, write):
     files = str(write("events", EVENTS)), str(write("picks", PICKS))
     found = []
     for number, commands in enumerate([[files], *permutations([files[:1], files[1:]])]):
-        catalog = Catalog(tmp_path / str(number), create=True)
+        catalog = Store(tmp_path / str(number), create=True)
         for command in commands:
             import_files(catalog, Import(files=command))
         found.append(catalog.rows(LINKED))
@@ -101,7 +101,7 @@ def test_differential_times_find_their_events_in_either_order(seisdb, write, ord
     times = write("times", "event_a,event_b,station,phase,dt_s\n1,9,A,P,0.1\n")
     for file in [times, write("events", EVENTS)][::order]:
         seisdb("import", file)
-    found = read_linked(seisdb.catalog, "differential_times")
+    found = read_with_event_ids(seisdb.catalog, "differential_times")
     assert found["event_a"].tolist() == [seisdb.value("SELECT event_id FROM events")]
     assert found["event_b"].tolist() == [-1]
 

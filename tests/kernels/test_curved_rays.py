@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from moho import two_layer_times
 from truth import RADIUS, Network
 
-from seisdb.methods.arrivals import PMP, SMS, P, Rays, S, Sites
-from seisdb.methods.events import moved
-from seisdb.methods.interface_model import InterfaceModel, surface_grid
-from seisdb.methods.interfaces import InterfaceStructure
-from seisdb.methods.joint import FlatMedium
+from seisdb.methods.local.hypocentre_fit import moved
+from seisdb.methods.traveltimes.arrivals import PMP, SMS, P, Rays, S, Sites
+from seisdb.methods.traveltimes.interface_model import InterfaceModel, surface_grid
+from seisdb.methods.traveltimes.interfaces import InterfaceStructure
+from seisdb.methods.traveltimes.layered import LayeredTimes
 from seisdb.models import Layers
 from solvers_cython.two_point import SEARCHES, CurvedLayers, Outcome
 
@@ -80,7 +80,7 @@ def test_flat_interfaces_give_the_layered_times_across_400_km(speeds, at):
     survey = Survey(Network.random(events=100, width=400, depths=(0, 70), at=at))
     flat = Layers(np.array([0.0, 10, 15, 30, 50]), np.outer([1, 0.57], speeds))
     found, found_slopes = survey.times(InterfaceModel.flat(flat, survey.nodes).medium(survey.sites))
-    expected, slopes = survey.times(FlatMedium(flat, survey.sites))
+    expected, slopes = survey.times(LayeredTimes(flat, survey.sites))
     assert found == pytest.approx(expected, abs=1e-4)
     assert np.quantile(np.abs(found_slopes - slopes), 0.999) < 1e-4
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from eikonal.closed_forms import (
+from closed_forms import (
     METHODS,
     distances,
     gradient_times,

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from eikonal.closed_forms import gradient_velocity, layered_slowness, node_positions, smooth_noise
+from closed_forms import gradient_velocity, layered_slowness, node_positions, smooth_noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csr_array

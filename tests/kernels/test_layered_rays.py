@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from truth import RADIUS, Network, shell_times
 
-from seisdb.methods.arrivals import Rays, Sites
-from seisdb.methods.events import moved
-from seisdb.methods.layered import LayeredStructure
+from seisdb.methods.local.hypocentre_fit import moved
+from seisdb.methods.traveltimes.arrivals import Rays, Sites
+from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 

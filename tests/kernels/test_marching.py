@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from eikonal.closed_forms import (
+from closed_forms import (
     METHODS,
     distances,
     gradient_times,

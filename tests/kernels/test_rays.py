@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from eikonal.closed_forms import (
+from closed_forms import (
     distances,
     gradient_times,
     gradient_velocity,

@@ -17,16 +17,16 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from seisdb.errors import SeisdbError
+from seisdb.history.upkeep import remove
 from seisdb.options.history import Remove
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.upkeep import remove
+from seisdb.store.catalog import Store
 
 STEPS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "fcntl.flock", "flush", "write"}
 TABLES = {"iterations": {"iteration": [1, 2]}, "station_terms": {"station": ["A"]}}
 
 
 def commit(folder, name, **inputs):
-    Catalog(folder, create=True).commit("test", name, {}, inputs, TABLES, {})
+    Store(folder, create=True).commit("test", name, {}, inputs, TABLES, {})
 
 
 def announced(event, function):
@@ -55,7 +55,7 @@ def attempt(folder, operation, fault, step):
         if operation == "commit":
             commit(folder, "first")
         else:
-            remove(Catalog(folder), Remove(runs=("first",), recursive=True))
+            remove(Store(folder), Remove(runs=("first",), recursive=True))
     except SeisdbError as error:
         os._exit(2 if "No space left" in str(error) else 3)
     os._exit(0 if next(steps) > step else 9)

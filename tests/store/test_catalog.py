@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from seisdb.columns import Coded, to_arrow, to_numpy
 from seisdb.errors import SeisdbError
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
 
 
@@ -22,7 +22,7 @@ def commit(catalog, name="trial", **tables):
 
 @pytest.fixture
 def catalog(tmp_path):
-    return Catalog(tmp_path / "run_id=it's a *[é] catalog", create=True)
+    return Store(tmp_path / "run_id=it's a *[é] catalog", create=True)
 
 
 def test_a_name_means_its_newest_version(catalog):
@@ -35,11 +35,11 @@ def test_a_name_means_its_newest_version(catalog):
 
 def test_writers_under_one_name_each_get_their_own_version(catalog):
     def write(value):
-        return commit(Catalog(catalog.folder, create=True), iterations={"iteration": [value]}).id
+        return commit(Store(catalog.folder, create=True), iterations={"iteration": [value]}).id
 
     with ThreadPoolExecutor(8) as pool:
         assert len(set(pool.map(write, range(8)))) == 8
-    assert Catalog(catalog.folder).rows("SELECT sum(iteration) FROM iterations") == [(28,)]
+    assert Store(catalog.folder).rows("SELECT sum(iteration) FROM iterations") == [(28,)]
 
 
 def test_an_interrupted_commit_leaves_nothing(catalog, monkeypatch):
@@ -49,7 +49,7 @@ def test_an_interrupted_commit_leaves_nothing(catalog, monkeypatch):
     monkeypatch.setattr(Path, "rename", interrupt)
     with pytest.raises(KeyboardInterrupt):
         commit(catalog, iterations={"iteration": [1]})
-    assert Catalog(catalog.folder).runs() == []
+    assert Store(catalog.folder).runs() == []
     assert list((catalog.folder / "staging").iterdir()) == []
 
 
@@ -82,7 +82,7 @@ def test_a_newer_format_is_refused(catalog):
     commit(catalog)
     (catalog.folder / "seisdb.json").write_text('{"format_version": 2}')
     with pytest.raises(SeisdbError, match="Upgrade"):
-        Catalog(catalog.folder)
+        Store(catalog.folder)
 
 
 def test_a_degree_across_the_date_line_is_a_shift_of_111_km(catalog):
@@ -103,7 +103,7 @@ def test_ids_follow_splitmix64_and_so_never_change():
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.text(st.characters(exclude_characters="\0", exclude_categories=["Cs"])))
 def test_a_parameter_stays_text(text):
-    assert Catalog("unused", create=True).rows("SELECT $text", {"text": text}) == [(text,)]
+    assert Store("unused", create=True).rows("SELECT $text", {"text": text}) == [(text,)]
 
 
 @settings(derandomize=True)

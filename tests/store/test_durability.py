@@ -11,27 +11,27 @@ from pathlib import Path
 import pytest
 
 from seisdb.errors import SeisdbError
+from seisdb.history import upkeep
 from seisdb.options.history import Check, Remove
 from seisdb.store import commit as committing
-from seisdb.store.catalog import Catalog
-from seisdb.workflows import upkeep
+from seisdb.store.catalog import Store
 
 HERE = Path(__file__).parent
 TABLES = {"iterations": {"iteration": [1]}, "station_terms": {"station": ["A"]}}
 
 
 def commit(folder, name, tables=TABLES, **inputs):
-    return Catalog(folder, create=True).commit("test", name, {}, inputs, tables, {})
+    return Store(folder, create=True).commit("test", name, {}, inputs, tables, {})
 
 
 def ids(folder):
-    return [run.id for run in Catalog(folder, create=True).runs()]
+    return [run.id for run in Store(folder, create=True).runs()]
 
 
 @pytest.fixture
 def old(seisdb):
     """A catalog that seisdb 0.1.0 wrote from simulated picks. Never write it again."""
-    shutil.copytree(HERE / "format_1", seisdb.folder)
+    shutil.copytree(HERE.parent / "releases" / "0.1.0" / "catalog", seisdb.folder)
     return seisdb
 
 
@@ -50,8 +50,8 @@ def test_a_fault_at_any_step_leaves_only_whole_runs(tmp_path, operation, fault):
             assert states[-1] == (("first@1",) if operation == "commit" else ())
         version = 2 if operation == "remove" or states[-1] else 1
         assert commit(folder, "first").version == version
-        assert not upkeep.check(Catalog(folder), Check(clear=True, data=False)).damaged
-        assert not upkeep.check(Catalog(folder), Check(data=False)).leftovers
+        assert not upkeep.check(Store(folder), Check(clear=True, data=False)).damaged
+        assert not upkeep.check(Store(folder), Check(data=False)).leftovers
     assert set(states) - {("first@1", "second@1")} == {("first@1",), ()}
 
 
@@ -71,19 +71,19 @@ def test_readers_beside_eight_writers_and_a_remover_see_each_run_in_all_tables_o
     script = f"""if True:
         import os
         from seisdb.options.history import Remove
-        from seisdb.store.catalog import Catalog
+        from seisdb.store.catalog import Store
         from seisdb.store import commit
-        from seisdb.workflows.upkeep import remove
+        from seisdb.history.upkeep import remove
         children = []
         while len(children) < 8 and (child := os.fork()):
             children.append(child)
         if child:
             raise SystemExit(any(os.waitpid(one, 0)[1] for one in children))
         for turn in range(6):
-            run = Catalog({str(tmp_path)!r}).commit("test", "same", {{}}, {{}}, {TABLES!r}, {{}})
+            run = Store({str(tmp_path)!r}).commit("test", "same", {{}}, {{}}, {TABLES!r}, {{}})
             os.write(1, f"{{run.version}} ".encode())
             if turn % 3 == 1:
-                remove(Catalog({str(tmp_path)!r}), Remove(runs=(run.id,)))
+                remove(Store({str(tmp_path)!r}), Remove(runs=(run.id,)))
     """
     commit(tmp_path, "same")
     seen = """SELECT (SELECT list(run_id ORDER BY run_id) FROM runs),
@@ -91,7 +91,7 @@ def test_readers_beside_eight_writers_and_a_remover_see_each_run_in_all_tables_o
         (SELECT list(run_id ORDER BY run_id) FROM station_terms WHERE station = 'A')"""
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as writers:
         while writers.poll() is None:
-            ((listed, first, second),) = Catalog(tmp_path).rows(seen)
+            ((listed, first, second),) = Store(tmp_path).rows(seen)
             assert listed == first == second
         assert sorted(map(int, writers.stdout.read().split())) == list(range(2, 50))
     assert writers.returncode == 0
@@ -180,7 +180,7 @@ def test_a_run_and_the_removal_of_its_input_cannot_both_succeed(tmp_path, monkey
     publish = committing._publish
 
     def remove():
-        return upkeep.remove(Catalog(tmp_path), Remove(runs=("start",)))
+        return upkeep.remove(Store(tmp_path), Remove(runs=("start",)))
 
     def racing(*arguments):
         with ThreadPoolExecutor(1) as pool, pytest.raises(SeisdbError, match="just used it"):
@@ -190,8 +190,8 @@ def test_a_run_and_the_removal_of_its_input_cannot_both_succeed(tmp_path, monkey
     monkeypatch.setattr(committing, "_publish", racing)
     commit(tmp_path, "late", model="start")
     monkeypatch.undo()
-    slow = Catalog(tmp_path)
-    upkeep.remove(Catalog(tmp_path), Remove(runs=("start",), recursive=True))
+    slow = Store(tmp_path)
+    upkeep.remove(Store(tmp_path), Remove(runs=("start",), recursive=True))
     with pytest.raises(SeisdbError, match="start@1 was removed while"):
         slow.commit("test", "late", {}, {"model": "start"}, TABLES, {})
     assert ids(tmp_path) == []

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from truth import write_csv
 
+from seisdb.datasets.velocity_models import read_model
 from seisdb.geometry import Frame
-from seisdb.workflows.velocity_models import read_model
 
 
 def lotos_volume(puna):

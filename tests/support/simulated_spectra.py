@@ -15,7 +15,7 @@ VP, VS, DENSITY, RATE_HZ, SAMPLES = 5.9, 3.4, 2700.0, 50.0, 2048
 START = datetime(2010, 1, 1)
 CENTRE = 80.25, 29.8
 KM_PER_DEGREE = np.array([96.65, 110.85])
-with (Path(__file__).parent / "data" / "kumaon_stations.csv").open() as file:
+with (Path(__file__).parent / "kumaon_stations.csv").open() as file:
     STATIONS = {
         row["station"]: (float(row["longitude"]), float(row["latitude"]))
         for row in csv.DictReader(file)

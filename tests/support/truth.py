@@ -10,8 +10,8 @@ from pyproj import Geod
 
 import seisdb
 from seisdb.geometry import Frame
-from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.simulation import marched_times
+from seisdb.methods.local.simulation import marched_times
+from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 
 RADIUS = 6371.0
 WGS84 = Geod(ellps="WGS84")

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.places import write
-from seisdb.plots.style import BLUE, RED, Look, legend, note, panels, plain, series, title
+from seisdb.figures.axes import style
+from seisdb.figures.axes.places import write
+from seisdb.figures.axes.style import BLUE, RED, Look, legend, note, panels, plain, series, title
 
 Records = Sequence[Mapping[str, Any]]
 Colours = Mapping[str, str]  # by run

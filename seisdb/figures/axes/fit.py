@@ -8,8 +8,19 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.style import BLUE, RED, Look, Scale, legend, note, panels, plain, series, title
+from seisdb.figures.axes import style
+from seisdb.figures.axes.style import (
+    BLUE,
+    RED,
+    Look,
+    Scale,
+    legend,
+    note,
+    panels,
+    plain,
+    series,
+    title,
+)
 
 _MOST_NAMED_STATIONS = 90
 

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, legend, note, panels, plain
+from seisdb.figures.axes import style
+from seisdb.figures.axes.style import BLUE, GREY, RED, legend, note, panels, plain
 from seisdb.progress import counted
 
 
-class Column(NamedTuple):
+class VelocityProfile(NamedTuple):
     """The rows of `model_layers`, in order of depth."""
 
     label: str
@@ -34,9 +34,9 @@ class Column(NamedTuple):
 
 
 def layered_models(
-    models: Sequence[Column],
-    start: Column | None = None,
-    members: Sequence[Column] = (),
+    models: Sequence[VelocityProfile],
+    start: VelocityProfile | None = None,
+    members: Sequence[VelocityProfile] = (),
     depths_km: Floats | None = None,
 ) -> Figure:
     """Vp, Vs and their ratio, beside the depths of the events."""
@@ -78,7 +78,9 @@ def layered_models(
     )
 
 
-def _draw_column(axes: Axes, model: Column, wave: str, bottom_km: float, colour: str) -> None:
+def _draw_column(
+    axes: Axes, model: VelocityProfile, wave: str, bottom_km: float, colour: str
+) -> None:
     speeds = model.speeds(wave)
     sampled = np.where(model.rows["status"] == "unsampled", np.nan, speeds)
     axes.plot(*model.line(speeds, bottom_km), ":", color=colour, lw=1.2)

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.seismicity import draw_paths
-from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, legend, note, panels, title
+from seisdb.figures.axes import style
+from seisdb.figures.axes.seismicity import draw_paths
+from seisdb.figures.axes.style import BLUE, GREY, RED, Look, Scale, legend, note, panels, title
 from seisdb.progress import counted
 
 Wiggle = tuple[float, Floats, Floats]  # distance, lags and samples

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisdb.arrays import Floats, Labels
+from seisdb.figures.axes.style import NOTE_IN, blank, dots, limits, plain
 from seisdb.geometry import Frame, displace, east_north_km
-from seisdb.plots.style import NOTE_IN, blank, dots, limits, plain
 
 _LEAST_WIDTH_KM = 0.2
 _LABELS_IN, _TITLE_IN, _BAR_IN = 0.8, 0.32, 1.2

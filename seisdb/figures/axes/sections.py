@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats, Integers
-from seisdb.plots import style
-from seisdb.plots.places import Points, Profile, View
-from seisdb.plots.seismicity import draw_paths
-from seisdb.plots.slices import contours
-from seisdb.plots.style import BLUE, MASKED, Look, Scale
+from seisdb.figures.axes import style
+from seisdb.figures.axes.places import Points, Profile, View
+from seisdb.figures.axes.seismicity import draw_paths
+from seisdb.figures.axes.slices import contours
+from seisdb.figures.axes.style import BLUE, MASKED, Look, Scale
 
 _WIDTH_IN, _TALLEST_IN, _MAP_IN = 8.0, 3.6, 3.2
 
@@ -34,7 +34,7 @@ class Section(NamedTuple):
     source_km: tuple[float, float] | None = None
 
 
-class Rays(NamedTuple):
+class SectionRays(NamedTuple):
     """The points of several rays in a row, and the index at which each ray starts."""
 
     points: Points
@@ -50,7 +50,7 @@ def sections(
     events: Points,
     said: str = "",
     exaggeration: float = 1,
-    rays: Rays | None = None,
+    rays: SectionRays | None = None,
 ) -> Figure:
     """Sections at one scale, with the stations, events and rays of each one's swath."""
     profiles = list(dict.fromkeys(cut.profile for cut in cuts))
@@ -85,7 +85,7 @@ def _laid_out(sizes_km: Floats, map_in: float) -> tuple[Figure, list[Axes]]:
 
 
 def _locate(
-    axes: Axes, profiles: list[Profile], stations: Points, events: Points, rays: Rays | None
+    axes: Axes, profiles: list[Profile], stations: Points, events: Points, rays: SectionRays | None
 ) -> None:
     view = View.of(events, *(profile.ends for profile in profiles), share_outside=0.005)
     view = view.widened(0.05 * max(view.half_km))
@@ -98,7 +98,9 @@ def _locate(
         profile.draw(axes, view, letter)
 
 
-def _draw(axes: Axes, cut: Section, stations: Points, events: Points, rays: Rays | None) -> None:
+def _draw(
+    axes: Axes, cut: Section, stations: Points, events: Points, rays: SectionRays | None
+) -> None:
     profile, (top, bottom) = cut.profile, cut.depths_km
     box = 0, profile.length_km, bottom, top
     if cut.values is not None and cut.scale:

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
+from seisdb.figures.axes import style
+from seisdb.figures.axes.places import Points, View, write
+from seisdb.figures.axes.style import BLUE, GREY, RED, Look, Scale, note, panels, title
 from seisdb.geometry import EARTH_RADIUS_KM
-from seisdb.plots import style
-from seisdb.plots.places import Points, View, write
-from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, title
 from seisdb.progress import counted
 
 _KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)

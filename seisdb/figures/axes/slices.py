@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
-from seisdb.plots.places import NOWHERE, Points, View
-from seisdb.plots.style import MASKED, Scale, note, title
+from seisdb.figures.axes.places import NOWHERE, Points, View
+from seisdb.figures.axes.style import MASKED, Scale, note, title
 
 
 class Slice(NamedTuple):

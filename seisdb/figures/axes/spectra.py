@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.style import (
+from seisdb.figures.axes import style
+from seisdb.figures.axes.style import (
     BLUE,
     GREY,
     RED,

@@ -7,8 +7,18 @@ from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
-from seisdb.plots import style
-from seisdb.plots.style import BLUE, GREY, RED, Look, Scale, note, panels, small_multiples, title
+from seisdb.figures.axes import style
+from seisdb.figures.axes.style import (
+    BLUE,
+    GREY,
+    RED,
+    Look,
+    Scale,
+    note,
+    panels,
+    small_multiples,
+    title,
+)
 from seisdb.progress import counted
 
 

@@ -1,1 +1,1 @@
-"""Read what each kind of figure needs from a run, and hand it to `seisdb.plots`."""
+"""Read what each kind of figure needs from a run, and hand it to `figures.axes`."""

@@ -6,23 +6,23 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from seisdb.datasets.model_fields import read_fields
+from seisdb.figures.axes import comparison, layers, seismicity
+from seisdb.figures.kinds.layered import column
+from seisdb.figures.kinds.masks import all_fields, choose
+from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, points
+from seisdb.figures.kinds.slices import side_by_side
+from seisdb.history.compare import Comparison, compare_runs
 from seisdb.options.history import Compare
-from seisdb.plots import comparison, layers, seismicity
 from seisdb.progress import figure
-from seisdb.workflows.compare import Comparison, compare_runs
-from seisdb.workflows.drawing.images import side_by_side
-from seisdb.workflows.drawing.layered import column
-from seisdb.workflows.drawing.masks import all_fields, choose
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, points
-from seisdb.workflows.model_fields import read_fields
 
 
-def overview(subjects: list[Subject], found: Comparison | None = None) -> Figure:
+def overview(plotted_runs: list[PlottedRun], found: Comparison | None = None) -> Figure:
     """A panel for each thing that the runs can be compared in."""
-    first, ids = subjects[0], tuple(subject.run.id for subject in subjects)
+    first, ids = plotted_runs[0], tuple(plotted.run.id for plotted in plotted_runs)
     found = found or compare_runs(first.catalog, Compare(runs=ids))
     moved = {}
-    for other in subjects[1:]:
+    for other in plotted_runs[1:]:
         rows = _both_origins(first, other)
         if rows["across_km"].size:
             moved[other.run.id] = rows["across_km"], rows["depth_km"] - rows["start_depth_km"]
@@ -40,7 +40,7 @@ def overview(subjects: list[Subject], found: Comparison | None = None) -> Figure
     )
 
 
-def _both_origins(first: Subject, other: Subject) -> dict[str, np.ndarray]:
+def _both_origins(first: PlottedRun, other: PlottedRun) -> dict[str, np.ndarray]:
     return first.catalog.query(
         f"""SELECT b.longitude, b.latitude, b.depth_km, a.longitude AS start_longitude,
             a.latitude AS start_latitude, a.depth_km AS start_depth_km,
@@ -50,26 +50,26 @@ def _both_origins(first: Subject, other: Subject) -> dict[str, np.ndarray]:
     )
 
 
-def shifts(subjects: list[Subject]) -> Figure:
+def shifts(plotted_runs: list[PlottedRun]) -> Figure:
     """From the first run to the last."""
-    first, last = subjects[0], subjects[-1]
+    first, last = plotted_runs[0], plotted_runs[-1]
     rows = _both_origins(first, last)
     if not rows["across_km"].size:
         raise NothingToDraw(f"{first.run.id} and {last.run.id} locate no event in common.")
     return seismicity.shifts(points(rows, "start_"), points(rows), last.stations, first.run.id)
 
 
-def models(subjects: list[Subject]) -> Figure:
-    columns = [column(subject) for subject in subjects if subject.has("model_layers")]
+def models(plotted_runs: list[PlottedRun]) -> Figure:
+    columns = [column(plotted) for plotted in plotted_runs if plotted.has("model_layers")]
     if len(columns) < 2:
         raise NothingToDraw("Two of the runs must hold layers.")
     return layers.layered_models(columns)
 
 
-def slices(subjects: list[Subject]) -> Figure:
+def slices(plotted_runs: list[PlottedRun]) -> Figure:
     """Every run's model on the nodes of the last one that has a grid, against one reference."""
-    gridded = [one for one in subjects if one.has("model_nodes", "model_interfaces")]
-    modelled = [one for one in subjects if one.has("models")]
+    gridded = [one for one in plotted_runs if one.has("model_nodes", "model_interfaces")]
+    modelled = [one for one in plotted_runs if one.has("models")]
     if not gridded or len(modelled) < 2:
         raise NothingToDraw("Two of the runs must hold models, and one of those a grid.")
     base, rows = gridded[-1], []
@@ -88,10 +88,10 @@ def slices(subjects: list[Subject]) -> Figure:
     return side_by_side(base, rows, base.options.values or "percent")
 
 
-def sweep(subject: Subject) -> Figure:
-    rows = subject.catalog.query(f"FROM {subject.table('sweep_members')} WHERE rms IS NOT NULL")
+def sweep(plotted: PlottedRun) -> Figure:
+    rows = plotted.catalog.query(f"FROM {plotted.table('sweep_members')} WHERE rms IS NOT NULL")
     if not rows["rms"].size:
-        raise NothingToDraw(f"The members of {subject.run.id} have no misfit.")
+        raise NothingToDraw(f"The members of {plotted.run.id} have no misfit.")
     settings = [json.loads(text) for text in rows["settings"]]
     labels = [
         ", ".join("default" if value is None else figure(value) for value in one.values())

@@ -9,13 +9,13 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
+from seisdb.datasets.model_fields import Key, LayerField, NodeField
+from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
+from seisdb.figures.axes.places import Points
+from seisdb.figures.axes.style import Scale, finite
+from seisdb.figures.kinds.plotted_run import evenly
 from seisdb.geometry import Frame, flatten_depth
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.plots.places import Points
-from seisdb.plots.style import Scale, finite
-from seisdb.workflows.drawing.subject import evenly
-from seisdb.workflows.model_fields import Key, LayerField, NodeField
 from solvers_cython.rays import axis_weights
 
 _CELLS = 150  # along the longer side of a slice

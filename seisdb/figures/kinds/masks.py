@@ -7,26 +7,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from seisdb.arrays import Flags, Floats
+from seisdb.datasets.model_fields import NodeField, read_fields
+from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.workflows.drawing.fields import APPRAISALS, Field, on_grid
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, near
-from seisdb.workflows.model_fields import NodeField, read_fields
+from seisdb.figures.kinds.fields import APPRAISALS, Field, on_grid
+from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, evenly, near
 
 _ENOUGH_RAYS = 10
 _SHARE_OF_RESOLUTION = 0.1  # of that which the best tenth of the sampled nodes reach
 
 
-def all_fields(subject: Subject) -> list[Field]:
+def all_fields(plotted: PlottedRun) -> list[Field]:
     """Every gridded quantity of the run, masked as the options ask."""
-    stored = read_fields(subject.catalog, subject.run)
+    stored = read_fields(plotted.catalog, plotted.run)
     grids = [on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
-    return [_masked(subject, field) for field in grids]
+    return [_masked(plotted, field) for field in grids]
 
 
-def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
+def choose(plotted: PlottedRun, fields: list[Field], most: int = 6) -> list[Field]:
     """Apply --quantity, --period and --frequency. Of a volume, one quantity is shown at a time."""
-    options = subject.options
+    options = plotted.options
     if options.quantity:
         among([options.quantity], (field.key.quantity for field in fields), "quantity")
         fields = [field for field in fields if field.key.quantity == options.quantity]
@@ -36,7 +36,7 @@ def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
             fields = list(compress(fields, near(asked, own, noun)))
     if not (fields := [field for field in fields if field.shown.any()]):
         raise NothingToDraw(
-            f"Every node of {subject.run.id} is masked. `--min-rays 0` shows them all."
+            f"Every node of {plotted.run.id} is masked. `--min-rays 0` shows them all."
         )
     if fields[0].nodes.depths_km.size > 1:
         return fields[:1]
@@ -45,9 +45,9 @@ def choose(subject: Subject, fields: list[Field], most: int = 6) -> list[Field]:
     return [fields[index] for index in evenly(len(fields), most)]
 
 
-def _masked(subject: Subject, field: Field) -> Field:
+def _masked(plotted: PlottedRun, field: Field) -> Field:
     """A node is unresolved if it has few rays, or far less resolution than the run's best."""
-    options, rays, resolution = subject.options, field.rows["n_rays"], field.rows["resolution"]
+    options, rays, resolution = plotted.options, field.rows["n_rays"], field.rows["resolution"]
     if options.min_rays == 0 and options.min_resolution is None and options.mask is None:
         return replace(field, shown=np.isfinite(field.rows["value"]))
     shown, reasons = field.shown, []
@@ -67,7 +67,7 @@ def _masked(subject: Subject, field: Field) -> Field:
         shown = shown & (local >= floor)
         reasons.append(f"a local resolution under {floor:g}")
     if options.mask:
-        test = subject.about(subject.catalog.run(options.mask, "recovery"))
+        test = plotted.about(plotted.catalog.run(options.mask, "recovery"))
         shown = shown & _trusted(test, field)
         reasons.append(f"not trusted by {test.run.id}")
     return replace(field, shown=shown, masked=", or ".join(reasons) or "no data")
@@ -87,7 +87,7 @@ def tested_name(field: Field) -> str:
     return field.name if period else f"{quantity} at {frequency:.3g} Hz" if frequency else quantity
 
 
-def _trusted(test: Subject, field: Field) -> Flags:
+def _trusted(test: PlottedRun, field: Field) -> Flags:
     rows = test.catalog.read(test.run, "recovery")
     own = np.flatnonzero(rows["quantity"] == tested_name(field))[: field.nodes.count]
     if own.size != field.nodes.count or not np.allclose(

@@ -7,22 +7,22 @@ from matplotlib.figure import Figure
 
 from seisdb.columns import Columns
 from seisdb.errors import SeisdbError
+from seisdb.figures.axes import noise
+from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, evenly, grouped
 from seisdb.methods.noise.ftan import envelopes
 from seisdb.methods.noise.stacking import Trace
 from seisdb.options.noise import Dispersion
-from seisdb.plots import noise
 from seisdb.progress import hushed, listed
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, evenly, grouped
 
 _MOST_TRACES = 150
 
 
-def correlations(subject: Subject) -> Figure:
+def correlations(plotted: PlottedRun) -> Figure:
     """Pairs spread over the distances. A pair's days are summed."""
-    source = subject if subject.has("correlations") else subject.input("correlations")
+    source = plotted if plotted.has("correlations") else plotted.input("correlations")
     assert source
-    table, asked = source.table("correlations"), subject.options.station
-    pairs = subject.catalog.query(
+    table, asked = source.table("correlations"), plotted.options.station
+    pairs = plotted.catalog.query(
         f"""SELECT station_a, station_b, min(distance_km) AS km FROM {table}
         WHERE distance_km IS NOT NULL GROUP BY ALL ORDER BY km, station_a, station_b"""
     )
@@ -32,7 +32,7 @@ def correlations(subject: Subject) -> Figure:
     if not rows.size:
         raise NothingToDraw(f"No correlation of {source.run.id} has a distance.")
     chosen = {name: values[rows[evenly(rows.size, _MOST_TRACES)]] for name, values in pairs.items()}
-    found = subject.catalog.query(
+    found = plotted.catalog.query(
         f"""SELECT components, km, lag_start_s, lag_step_s, list(total ORDER BY position) AS samples
         FROM (
             SELECT * EXCLUDE (sample), sum(sample) AS total FROM (
@@ -51,18 +51,18 @@ def correlations(subject: Subject) -> Figure:
     return noise.record_section(traces, said)
 
 
-def ftan(subject: Subject) -> Figure:
+def ftan(plotted: PlottedRun) -> Figure:
     """The pair that --pair names, or the one with the most usable measurements."""
-    from seisdb.workflows.noise_dispersion import search_of, stacks
-    from seisdb.workflows.repeating import options_of
+    from seisdb.datasets.repeatable import options_of
+    from seisdb.studies.noise.dispersion import search_of, stacks
 
-    catalog, options = subject.catalog, options_of(subject.run, Dispersion)
-    first, second, wave = _best_pair(subject)
+    catalog, options = plotted.catalog, options_of(plotted.run, Dispersion)
+    first, second, wave = _best_pair(plotted)
     picked = catalog.query(
-        f"FROM {subject.table('dispersion')} WHERE [station_a, station_b, wave] = $pair",
+        f"FROM {plotted.table('dispersion')} WHERE [station_a, station_b, wave] = $pair",
         {"pair": [first, second, wave]},
     )
-    runs = [catalog.run(one) for one in subject.run.inputs["correlations"]]
+    runs = [catalog.run(one) for one in plotted.run.inputs["correlations"]]
     ends = min(first, second), max(first, second)
     with hushed():
         row = stacks(
@@ -79,30 +79,30 @@ def ftan(subject: Subject) -> Figure:
     return noise.ftan_image(centres, speeds, image, picked, name)
 
 
-def _best_pair(subject: Subject) -> tuple[str, str, str]:
-    pairs = subject.catalog.rows(
-        f"""SELECT station_a, station_b, wave FROM {subject.table("dispersion")} GROUP BY ALL
+def _best_pair(plotted: PlottedRun) -> tuple[str, str, str]:
+    pairs = plotted.catalog.rows(
+        f"""SELECT station_a, station_b, wave FROM {plotted.table("dispersion")} GROUP BY ALL
         ORDER BY count(*) FILTER (status = 'used') DESC, wave DESC, station_a, station_b"""
     )
-    asked = set(subject.options.pair)
+    asked = set(plotted.options.pair)
     if not (found := [pair for pair in pairs if not asked or set(pair[:2]) == asked]):
         known = listed([f"{first},{second}" for first, second, _ in pairs], 4)
         raise SeisdbError(
-            f"{subject.run.id} has no pair {','.join(subject.options.pair)}: {known}."
+            f"{plotted.run.id} has no pair {','.join(plotted.options.pair)}: {known}."
         )
     return found[0]
 
 
-def dispersion(subject: Subject) -> Figure:
+def dispersion(plotted: PlottedRun) -> Figure:
     """Its measurements; or those that it inverted, with the curve of its layers."""
-    source = subject if subject.has("dispersion") else subject.input("dispersion")
+    source = plotted if plotted.has("dispersion") else plotted.input("dispersion")
     assert source
-    pair = subject.options.pair or subject.run.parameters.get("pair") or ()
-    if subject.options.pair:
+    pair = plotted.options.pair or plotted.run.parameters.get("pair") or ()
+    if plotted.options.pair:
         _best_pair(source)
-    runs = subject.run.inputs.get("dispersion", [source.run.id])
-    table = " UNION ALL ".join(f"FROM {subject.about(one).table('dispersion')}" for one in runs)
-    rows = subject.catalog.query(
+    runs = plotted.run.inputs.get("dispersion", [source.run.id])
+    table = " UNION ALL ".join(f"FROM {plotted.about(one).table('dispersion')}" for one in runs)
+    rows = plotted.catalog.query(
         f"""SELECT coalesce(wave, 'rayleigh') || ' ' || coalesce(kind, 'phase') AS name,
             dense_rank() OVER (ORDER BY station_a, station_b) AS pair,
             period_s, velocity_km_s, uncertainty_km_s
@@ -114,14 +114,14 @@ def dispersion(subject: Subject) -> Figure:
     )
     if not (kinds := grouped(rows, "name")):
         raise NothingToDraw(f"No measurement of {source.run.id} is usable.")
-    return noise.dispersion_curves(kinds, _predicted(subject, kinds))
+    return noise.dispersion_curves(kinds, _predicted(plotted, kinds))
 
 
-def _predicted(subject: Subject, kinds: dict[str, Columns]) -> dict[str, Columns]:
+def _predicted(plotted: PlottedRun, kinds: dict[str, Columns]) -> dict[str, Columns]:
     """Layers were fitted to the median at each period, so they predict that less the residual."""
-    if not subject.has("model_layers") or not subject.has("residuals"):
+    if not plotted.has("model_layers") or not plotted.has("residuals"):
         return {}
-    fitted, curves = subject.catalog.read(subject.run, "residuals"), {}
+    fitted, curves = plotted.catalog.read(plotted.run, "residuals"), {}
     for name, own in grouped(fitted, "phase").items():
         periods, speeds = kinds[name]["period_s"], kinds[name]["velocity_km_s"]
         medians = [np.median(speeds[np.isclose(periods, one, 1e-4)]) for one in own["period_s"]]

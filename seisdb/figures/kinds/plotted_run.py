@@ -10,12 +10,14 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.columns import Columns
+from seisdb.commands import kind_named
 from seisdb.errors import SeisdbError, suggestion
+from seisdb.figures.axes.places import NOWHERE, Points
+from seisdb.kinds import Kind
 from seisdb.options.figures import Plot
-from seisdb.plots.places import NOWHERE, Points
 from seisdb.progress import listed
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
+from seisdb.store.catalog import Store
+from seisdb.store.runs import IMPORT, StoredRun
 
 _LISTS_EVENTS = ("subset_events", "residuals", "rays", "spectra", "source_fits", "events", "picks")
 _LISTS_STATIONS = ("residuals", "rays", "spectra", "source_fits", "site_terms", "station_terms")
@@ -82,10 +84,14 @@ def near(wanted: Sequence[float], known: Floats, noun: str) -> Flags:
 
 
 @dataclass(frozen=True)
-class Subject:
-    catalog: Catalog
-    run: Run
+class PlottedRun:
+    catalog: Store
+    run: StoredRun
     options: Plot
+
+    @property
+    def kind(self) -> Kind:
+        return kind_named(self.run.kind)
 
     def has(self, *tables: str) -> bool:
         """Whether the run wrote rows to any of these tables."""
@@ -98,10 +104,10 @@ class Subject:
         sql = f"SELECT 1 FROM {self.table(table)} WHERE {condition} LIMIT 1"
         return self.has(table) and bool(self.catalog.rows(sql))
 
-    def about(self, run: str | Run) -> "Subject":
+    def about(self, run: str | StoredRun) -> "PlottedRun":
         return replace(self, run=self.catalog.run(run))
 
-    def input(self, *roles: str) -> "Subject | None":
+    def input(self, *roles: str) -> "PlottedRun | None":
         """The first run that it read in one of these roles."""
         ids = [one for role in roles for one in self.run.inputs.get(role, ())]
         return self.about(ids[0]) if ids else None

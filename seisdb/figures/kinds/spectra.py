@@ -3,22 +3,22 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from seisdb.plots import spectra as plots
-from seisdb.workflows.drawing.subject import NothingToDraw, Subject, among, grouped
+from seisdb.figures.axes import spectra as plots
+from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, grouped
 
 _MOST_PANELS, _MOST_SITES = 12, 24
 
 
-def spectra(subject: Subject) -> Figure:
+def spectra(plotted: PlottedRun) -> Figure:
     """One event's records, nearest first, with the run's fits if it made any."""
-    source = subject if subject.has("spectra") else subject.input("spectra")
+    source = plotted if plotted.has("spectra") else plotted.input("spectra")
     assert source
-    catalog, table, fits = subject.catalog, source.table("spectra"), subject.table("source_fits")
-    counted = f"(FROM {fits} WHERE plateau IS NOT NULL)" if source is not subject else table
+    catalog, table, fits = plotted.catalog, source.table("spectra"), plotted.table("source_fits")
+    counted = f"(FROM {fits} WHERE plateau IS NOT NULL)" if source is not plotted else table
     busiest = (
         f"SELECT event_id FROM {counted} GROUP BY ALL ORDER BY count(*) DESC, event_id LIMIT 1"
     )
-    event = subject.event_id() or (catalog.rows(busiest) or [[-1]])[0][0]
+    event = plotted.event_id() or (catalog.rows(busiest) or [[-1]])[0][0]
     rows = catalog.query(
         f"""SELECT station, frequency_hz, amplitude, noise, distance_km, unit, phase,
             component, spectrum.status, plateau, corner_hz, tstar_s, mw, low_hz, high_hz
@@ -30,24 +30,24 @@ def spectra(subject: Subject) -> Figure:
     )
     if not (records := grouped(rows, "station")):
         raise NothingToDraw(f"{source.run.id} has no spectra of that event.")
-    among(subject.options.station, records, "station")
-    names = subject.options.station or list(records)[:_MOST_PANELS]
+    among(plotted.options.station, records, "station")
+    names = plotted.options.station or list(records)[:_MOST_PANELS]
     (name,) = catalog.rows(f"SELECT min(source_id) FROM events WHERE event_id = {event}")[0]
     said = f"Event {name or event}: {len(names)} of {len(records)} stations."
     return plots.spectra({name: records[name] for name in names}, said)
 
 
-def sites(subject: Subject) -> Figure:
-    rows = subject.catalog.query(
-        f"""FROM {subject.table("site_terms")} WHERE amplification > 0
+def sites(plotted: PlottedRun) -> Figure:
+    rows = plotted.catalog.query(
+        f"""FROM {plotted.table("site_terms")} WHERE amplification > 0
         ORDER BY station, frequency_hz"""
     )
     curves = grouped(rows, "station")
-    among(subject.options.station, curves, "station")
+    among(plotted.options.station, curves, "station")
     highest = sorted(curves, key=lambda name: -np.max(curves[name]["amplification"]))
-    names = subject.options.station or sorted(highest[:_MOST_SITES])
-    peaks = subject.catalog.rows(
-        f"""SELECT station, [frequency_hz, amplification] FROM {subject.table("site_peaks")}
+    names = plotted.options.station or sorted(highest[:_MOST_SITES])
+    peaks = plotted.catalog.rows(
+        f"""SELECT station, [frequency_hz, amplification] FROM {plotted.table("site_peaks")}
         WHERE status = 'ok'"""
     )
     said = f"{len(names)} of {len(curves):,} stations; --station picks others." * (
@@ -56,5 +56,5 @@ def sites(subject: Subject) -> Figure:
     return plots.site_curves({name: curves[name] for name in names}, dict(peaks), said)
 
 
-def path_q(subject: Subject) -> Figure:
-    return plots.path_q(subject.catalog.read(subject.run, "path_q"))
+def path_q(plotted: PlottedRun) -> Figure:
+    return plots.path_q(plotted.catalog.read(plotted.run, "path_q"))

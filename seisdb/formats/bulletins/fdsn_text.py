@@ -3,8 +3,8 @@
 from typing import Any
 
 from seisdb.formats.contents import Contents, Format, as_columns
-from seisdb.formats.source import Line, Source
-from seisdb.formats.spellings import read_time
+from seisdb.formats.text.source import Line, Source
+from seisdb.formats.text.spellings import read_time
 
 _NEEDED = ("network", "station", "latitude", "longitude", "elevation", "starttime", "endtime")
 _NEVER = 2**62

@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 from seisdb.formats.contents import Bulletin, Contents, Format, coded_weight, station_list
-from seisdb.formats.line import with_point
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.line import with_point
+from seisdb.formats.text.source import Line, Source
 
 _DAY = r"[ \d]\d(?:[ 0][1-9]|1[0-2])[ 0-3]\d"
 _PHASE = re.compile(rf".{{4}}[ A-Za-z]{{2}}.[ \d].{_DAY}[ 0-2]\d[ 0-6]\d[ \d.]{{5}}")

@@ -6,7 +6,7 @@ from itertools import dropwhile
 from typing import Any
 
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, station_list
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _ORIGIN_FIELDS = "latitude, longitude, depth, magnitude, two errors, RMS and id"

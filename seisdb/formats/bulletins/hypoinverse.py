@@ -4,8 +4,8 @@ import re
 from typing import Any, NamedTuple
 
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, coded_weight
-from seisdb.formats.line import with_point
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.line import with_point
+from seisdb.formats.text.source import Line, Source
 
 _WIDTH = 150
 _DATE = r"(?:[ 0][1-9]|1[0-2])[ 0-3]\d[ 0-2]\d[ 0-6]\d"

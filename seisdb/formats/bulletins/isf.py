@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.source import Line, Source
 
 _WIDTH = 140
 _EVENT = re.compile(r"event\s+(\S+)", re.IGNORECASE)

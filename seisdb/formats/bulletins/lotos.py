@@ -3,7 +3,7 @@
 from collections import Counter
 
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
-from seisdb.formats.source import LIMITS, Source, is_number
+from seisdb.formats.text.source import LIMITS, Source, is_number
 from seisdb.progress import counted
 
 _PHASES = {1: "P", 2: "S"}

@@ -8,7 +8,7 @@ from typing import Any
 
 from seisdb.errors import NotDataError
 from seisdb.formats.contents import Bulletin, Contents, Format, station_list
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _OBSERVATION = "station, instrument, component, onset, phase, motion, date, hhmm, seconds, error"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format, coded_weight
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.source import Line, Source
 from seisdb.progress import counted
 
 _WIDTH = 80

@@ -12,8 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats import quakeml, responses
+from seisdb.formats.bulletins import quakeml
 from seisdb.formats.contents import Contents
+from seisdb.formats.waveforms import responses
 from seisdb.options.reading import Reading
 
 # seisdb's own readers have had their turn at these.

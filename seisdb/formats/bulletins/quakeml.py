@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 from seisdb.errors import FileError, NotDataError
 from seisdb.formats import markup
+from seisdb.formats.archives import CHUNK_BYTES
 from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
-from seisdb.formats.members import CHUNK_BYTES
-from seisdb.formats.source import Line, Source
-from seisdb.formats.spellings import read_time
+from seisdb.formats.text.source import Line, Source
+from seisdb.formats.text.spellings import read_time
 from seisdb.options.reading import Reading
 
 NAME = "quakeml"

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from seisdb.formats.contents import Contents, Format, as_columns, layered_model, station_list
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.source import Line, Source
 from seisdb.progress import listed
 
 _STATION = re.compile(r"[ -].{5}[ \d]{2}[ \d.]{5}[NS ][ \d]{3}[ \d.]{5}[EW ]", re.IGNORECASE)

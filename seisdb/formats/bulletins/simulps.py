@@ -4,11 +4,11 @@ import re
 from statistics import median
 from typing import Any, NamedTuple
 
+from seisdb.formats.bulletins.hypo71 import is_summary
+from seisdb.formats.bulletins.velest import class_weight
 from seisdb.formats.contents import Bulletin, Contents, Format, station_list
-from seisdb.formats.hypo71 import is_summary
-from seisdb.formats.line import with_point
-from seisdb.formats.source import Line, Source, is_number
-from seisdb.formats.velest import class_weight
+from seisdb.formats.text.line import with_point
+from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _MINUTES = r"([ \d]\d\.\d+|[ \d]{3}\d)"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, station_list
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _SOURCE = "number, six fields of time, hypocentre, magnitude, count of receivers and name"

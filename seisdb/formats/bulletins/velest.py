@@ -9,9 +9,9 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.formats.contents import Bulletin, Contents, Format, layered_model, station_list
-from seisdb.formats.fmtomo import is_residual_file
-from seisdb.formats.line import with_point
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.measurements.fmtomo import is_residual_file
+from seisdb.formats.text.line import with_point
+from seisdb.formats.text.source import Line, Source, is_number
 
 _FORTRAN_FORMAT = re.compile(r"\s*\((\s*a\d+\s*,[^)]*)\)", re.IGNORECASE)
 _FORTRAN_ITEM = re.compile(r"(\d{0,2})(?:x|([afi])(\d{1,2})(?:\.(\d))?)")

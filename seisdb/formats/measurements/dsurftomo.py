@@ -5,7 +5,7 @@ from typing import Any
 
 from seisdb.errors import SeisdbError
 from seisdb.formats.contents import Contents, Format, as_columns
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 
 _WAVES = {2: "rayleigh", 1: "love"}
 _KINDS = {0: "phase", 1: "group"}

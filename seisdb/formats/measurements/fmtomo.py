@@ -4,7 +4,7 @@ import re
 from pathlib import PurePath
 
 from seisdb.formats.contents import Contents, Format, as_columns
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 
 _ROW = "latitude, longitude, depth, residual, uncertainty"
 _DEEPEST_STATION_KM = 15

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import FileError
-from seisdb.formats.source import Source, is_number
+from seisdb.formats.text.source import Source, is_number
 
 
 def read_guide(path: str) -> tuple[Floats, Floats]:

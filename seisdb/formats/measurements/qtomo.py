@@ -7,7 +7,7 @@ import numpy as np
 
 from seisdb.errors import NotDataError
 from seisdb.formats.contents import Contents, Format, as_columns, node_model, station_list
-from seisdb.formats.source import Line, Source, is_number
+from seisdb.formats.text.source import Line, Source, is_number
 
 _EVENT = "source_id latitude longitude depth_km"
 _EVENT_WIDTH = 32

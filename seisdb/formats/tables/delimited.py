@@ -13,10 +13,10 @@ import pyarrow.csv
 from seisdb.columns import to_arrow
 from seisdb.errors import FileError, NotDataError
 from seisdb.formats.contents import Contents, Format
-from seisdb.formats.csv_tables import read_sheet
-from seisdb.formats.headers import Header, ordered_columns
-from seisdb.formats.sheet import Sheet
-from seisdb.formats.source import Line, Source
+from seisdb.formats.tables.headers import Header, ordered_columns
+from seisdb.formats.tables.rows import read_sheet
+from seisdb.formats.tables.sheet import Sheet
+from seisdb.formats.text.source import Line, Source
 
 _DELIMITERS = ",;\t|"
 _BLANKS = " "

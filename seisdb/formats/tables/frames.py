@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 
 from seisdb.errors import FileError
+from seisdb.formats.archives import MOST_BYTES
 from seisdb.formats.contents import Contents
-from seisdb.formats.csv_tables import read_sheet
-from seisdb.formats.headers import Header
-from seisdb.formats.members import MOST_BYTES
-from seisdb.formats.sheet import Sheet
+from seisdb.formats.tables.headers import Header
+from seisdb.formats.tables.rows import read_sheet
+from seisdb.formats.tables.sheet import Sheet
 from seisdb.options.reading import Reading
 
 PARQUET = "parquet"

@@ -5,7 +5,11 @@ from functools import cache
 from typing import NamedTuple
 
 from seisdb.errors import FileError, NotDataError, SeisdbError, suggestion
-from seisdb.formats.aliases import ALIASES, CONTEXT_ALIASES, LAST_RESORTS
+from seisdb.formats.tables.aliases import (
+    ALIASES,
+    CONTEXT_ALIASES,
+    LAST_RESORTS,
+)
 from seisdb.options.reading import Reading
 from seisdb.progress import listed
 

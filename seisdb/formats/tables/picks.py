@@ -6,10 +6,10 @@ import numpy as np
 
 from seisdb.arrays import Integers
 from seisdb.columns import Coded
-from seisdb.formats import sheet_values as values
 from seisdb.formats.contents import CODE_WEIGHTS, Contents
-from seisdb.formats.sheet import Sheet
-from seisdb.formats.source import is_number
+from seisdb.formats.tables import sheet_values as values
+from seisdb.formats.tables.sheet import Sheet
+from seisdb.formats.text.source import is_number
 
 _LONGEST_TRAVEL_S = 1e5
 _DAY = np.timedelta64(24, "h")

@@ -6,11 +6,11 @@ import numpy as np
 
 from seisdb.columns import Coded
 from seisdb.errors import NotDataError
-from seisdb.formats import sheet_values as values
 from seisdb.formats.contents import Contents, layered_model, node_model
-from seisdb.formats.csv_picks import read_picks
-from seisdb.formats.line import LIMITS
-from seisdb.formats.sheet import Sheet, relabelled
+from seisdb.formats.tables import sheet_values as values
+from seisdb.formats.tables.picks import read_picks
+from seisdb.formats.tables.sheet import Sheet, relabelled
+from seisdb.formats.text.line import LIMITS
 from seisdb.progress import listed
 
 _QUANTITIES = ("vp", "vs", "vp_vs", "qp", "qs", "q0", "q_exponent")

@@ -17,10 +17,10 @@ import pyarrow as pa
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import TIME, Coded, encode, to_arrow, to_numpy
 from seisdb.errors import FileError
-from seisdb.formats.headers import Header
-from seisdb.formats.line import SWAPPED
-from seisdb.formats.source import Rejected, is_number
-from seisdb.formats.spellings import ORDERS, read_angle, read_time
+from seisdb.formats.tables.headers import Header
+from seisdb.formats.text.line import SWAPPED
+from seisdb.formats.text.source import Rejected, is_number
+from seisdb.formats.text.spellings import ORDERS, read_angle, read_time
 
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a", "-", "--", "<na>"}
 _NO_TIME = np.iinfo(np.int64).min

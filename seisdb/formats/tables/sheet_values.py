@@ -7,8 +7,8 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded, encode
-from seisdb.formats.line import LIMITS, full_year, limits, outside
-from seisdb.formats.sheet import Sheet, relabelled
+from seisdb.formats.tables.sheet import Sheet, relabelled
+from seisdb.formats.text.line import LIMITS, full_year, limits, outside
 
 IDS = {"event_id": "source_id", "event_a": "source_a", "event_b": "source_b"}
 _TIMES = {"time", "start_time", "end_time"}

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.line import LIMITS, Line, is_number
-from seisdb.formats.members import read_bytes
+from seisdb.formats.archives import read_bytes
+from seisdb.formats.text.line import LIMITS, Line, is_number
 from seisdb.options.reading import DEFAULTS, Reading
 
 __all__ = ["LIMITS", "Line", "Rejected", "Source", "is_number"]

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 
-from seisdb.formats.line import DAY_US, MINUTE_US, full_year
+from seisdb.formats.text.line import DAY_US, MINUTE_US, full_year
 
 ORDERS = ("ymd", "dmy", "mdy")
 _EPOCH = datetime(1970, 1, 1)

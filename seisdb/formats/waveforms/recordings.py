@@ -14,11 +14,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats import responses, sac, sac_records
+from seisdb.formats.archives import Member, read_bytes
 from seisdb.formats.contents import Contents
-from seisdb.formats.members import Member, read_bytes
-from seisdb.formats.sac_records import Row
-from seisdb.formats.samples import SAC_HEADER_BYTES, UNPACKED
+from seisdb.formats.waveforms import responses, sac, sac_records
+from seisdb.formats.waveforms.sac_records import Row
+from seisdb.formats.waveforms.samples import SAC_HEADER_BYTES, UNPACKED
 
 CORRELATION = "sac-correlation"
 NAMES = ("miniseed", CORRELATION, *responses.NAMES)
@@ -60,7 +60,7 @@ class Recordings:
                 return start
         return read_bytes(path)
 
-    def take(self, member: Member, headers: list[sac.Header]) -> bool:
+    def take(self, member: Member, headers: list[sac.SacHeader]) -> bool:
         """Add a file if its first bytes show it to be one of ours."""
         if self._is_sac(member.data):
             self._add_sac(member, headers)
@@ -107,7 +107,7 @@ class Recordings:
             return self._format in (sac.NAME, CORRELATION)
         return sac.is_sac(data) and not _MINISEED.match(data)
 
-    def _add_sac(self, member: Member, headers: list[sac.Header]) -> None:
+    def _add_sac(self, member: Member, headers: list[sac.SacHeader]) -> None:
         header, on_disk = sac.read_header(*member), _is_plain_file(member)
         if self._format == CORRELATION or (not self._format and sac_records.is_correlation(header)):
             data = read_bytes(member.path) if on_disk else member.data

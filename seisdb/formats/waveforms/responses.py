@@ -14,7 +14,7 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.errors import FileError
 from seisdb.formats.contents import Contents, as_columns
-from seisdb.formats.source import Line, Source
+from seisdb.formats.text.source import Line, Source
 from seisdb.progress import listed
 
 _OBSPY_NAMES = {"stationxml": "STATIONXML", "dataless": "SEED", "resp": "RESP"}

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisdb.errors import FileError, SeisdbError
 from seisdb.formats.contents import Contents, as_columns
-from seisdb.formats.source import LIMITS
+from seisdb.formats.text.source import LIMITS
 from seisdb.progress import counted, listed
 
 NAME = "sac"
@@ -27,7 +27,7 @@ _SAME_ORIGIN_US = 1_000_000
 _SAME_RECORD_US = 3_600_000_000
 
 
-class Header(NamedTuple):
+class SacHeader(NamedTuple):
     """The fields of one file that are set."""
 
     path: str
@@ -61,7 +61,7 @@ def is_sac(data: bytes) -> bool:
     return len(data) >= _HEADER_BYTES and bool(versions & {6, 7})
 
 
-def read_header(path: str, data: bytes) -> Header:
+def read_header(path: str, data: bytes) -> SacHeader:
     from obspy.io.sac import arrayio
 
     if not is_sac(data):
@@ -73,7 +73,9 @@ def read_header(path: str, data: bytes) -> Header:
         key: value.split("\0")[0].strip() for key, value in fields.items() if isinstance(value, str)
     }
     unset = {key for key, text in texts.items() if not text or text.startswith("-12345")}
-    return Header(path, {key: value for key, value in (fields | texts).items() if key not in unset})
+    return SacHeader(
+        path, {key: value for key, value in (fields | texts).items() if key not in unset}
+    )
 
 
 def calibration(path: str) -> tuple[str | None, float]:
@@ -85,7 +87,7 @@ def calibration(path: str) -> tuple[str | None, float]:
     return _MOTIONS.get(motion), scale if scale > 0 else 1.0
 
 
-def evident_markers(headers: list[Header]) -> list[str]:
+def evident_markers(headers: list[SacHeader]) -> list[str]:
     """The markers of evident phase: those labelled P or S, a, and a t0 that follows a."""
     found = []
     for marker in MARKERS:
@@ -101,7 +103,7 @@ def evident_markers(headers: list[Header]) -> list[str]:
     return found
 
 
-def read_picks(headers: list[Header], markers: Sequence[str]) -> Contents:
+def read_picks(headers: list[SacHeader], markers: Sequence[str]) -> Contents:
     """Gather the picks that `markers` name, each as "t3" or "t3=P", from all the files."""
     phases = _parse_markers(headers, markers) if markers else {}
     events: list[dict[str, Any]] = []
@@ -131,7 +133,7 @@ def read_picks(headers: list[Header], markers: Sequence[str]) -> Contents:
     return Contents(tables, sorted(notes))
 
 
-def _parse_markers(headers: list[Header], markers: Sequence[str]) -> dict[str, str]:
+def _parse_markers(headers: list[SacHeader], markers: Sequence[str]) -> dict[str, str]:
     present = [key for key in MARKERS if any(key in header.fields for header in headers)]
     pairs = (text.partition("=") for text in markers)
     phases = {marker.strip().lower(): phase.strip() for marker, _, phase in pairs}
@@ -145,7 +147,7 @@ def _parse_markers(headers: list[Header], markers: Sequence[str]) -> dict[str, s
     )
 
 
-def _labelled_phase(header: Header, marker: str, notes: set[str]) -> str:
+def _labelled_phase(header: SacHeader, marker: str, notes: set[str]) -> str:
     label = header.fields.get(f"k{marker}")
     if label is None:
         notes.add(f"{marker} has no label, so it is taken as P; --marker {marker}=S says otherwise")
@@ -154,7 +156,7 @@ def _labelled_phase(header: Header, marker: str, notes: set[str]) -> str:
     return onset[1] if onset else label
 
 
-def _event_of(header: Header, events: list[dict[str, Any]], notes: set[str]) -> int:
+def _event_of(header: SacHeader, events: list[dict[str, Any]], notes: set[str]) -> int:
     """Find the header's event among `events`, or add it."""
     in_metres = header.fields.get("evdp", 0) > _DEEPEST_EVENT_KM
     if in_metres:

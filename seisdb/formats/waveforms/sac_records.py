@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.sac import Header
-from seisdb.formats.samples import SAC_HEADER_BYTES, sac_values
+from seisdb.formats.waveforms.sac import SacHeader
+from seisdb.formats.waveforms.samples import SAC_HEADER_BYTES, sac_values
 
 Row = dict[str, Any]
 _TIME_SERIES = 1
 
 
-def step_s(header: Header) -> float:
+def step_s(header: SacHeader) -> float:
     """The sampling interval. Within single precision of a round step or rate, that is meant."""
     step = header.number("delta")
     if step <= 0:
@@ -22,7 +22,7 @@ def step_s(header: Header) -> float:
     return next((one for one in rounded if abs(one / step - 1) < 2e-7), step)
 
 
-def sample_count(header: Header, size_bytes: int) -> int:
+def sample_count(header: SacHeader, size_bytes: int) -> int:
     count = int(header.number("npts"))
     if header.fields.get("iftype", _TIME_SERIES) != _TIME_SERIES or header.fields.get("leven") == 0:
         raise NotDataError(header.path, None, "this SAC file is not an evenly sampled record.")
@@ -33,7 +33,7 @@ def sample_count(header: Header, size_bytes: int) -> int:
     return count
 
 
-def station_row(header: Header) -> Row:
+def station_row(header: SacHeader) -> Row:
     """The recording station; with no latitude if the header has none."""
     fields = header.fields
     if "kstnm" not in fields:
@@ -42,7 +42,7 @@ def station_row(header: Header) -> Row:
     return row | _place(header, "st")
 
 
-def waveform_row(header: Header, size_bytes: int) -> Row:
+def waveform_row(header: SacHeader, size_bytes: int) -> Row:
     fields, station = header.fields, station_row(header)
     count, step = sample_count(header, size_bytes), step_s(header)
     # Not the shortest decimal: late in a day that would be off by milliseconds.
@@ -61,7 +61,7 @@ def waveform_row(header: Header, size_bytes: int) -> Row:
     }
 
 
-def is_correlation(header: Header) -> bool:
+def is_correlation(header: SacHeader) -> bool:
     """A correlation has its first station as the event, and zero lag in the middle."""
     fields = header.fields
     if not {"kevnm", "evla", "stla", "b", "npts", "delta"} <= fields.keys():
@@ -71,7 +71,7 @@ def is_correlation(header: Header) -> bool:
     return not is_earthquake and fields["b"] < 0 and abs(middle) < 1.01 * fields["delta"]
 
 
-def correlation_row(header: Header, data: bytes) -> tuple[Row, Row, Row]:
+def correlation_row(header: SacHeader, data: bytes) -> tuple[Row, Row, Row]:
     """The correlation, and the rows of its first and second stations."""
     from pyproj import Geod
 
@@ -99,7 +99,7 @@ def correlation_row(header: Header, data: bytes) -> tuple[Row, Row, Row]:
     return row, first, second
 
 
-def _place(header: Header, prefix: str) -> Row:
+def _place(header: SacHeader, prefix: str) -> Row:
     if f"{prefix}la" not in header.fields:
         return {}
     high = f"{prefix}el" in header.fields

@@ -5,7 +5,7 @@ import re
 
 from seisdb.errors import FileError
 from seisdb.formats.contents import Contents, Format
-from seisdb.formats.source import Source
+from seisdb.formats.text.source import Source
 
 _SEED_ID = r'(?:[^".]*\.){3}[^".]*'
 _START = re.compile(rf'\s*\{{\s*"{_SEED_ID}"\s*:\s*"'.encode())

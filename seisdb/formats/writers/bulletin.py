@@ -38,7 +38,7 @@ class Pick(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bulletin:
+class OutputBulletin:
     """Events in order of time, with their picks and stations. Times are microseconds since 1970.
 
     An event has the columns of events and origins, and `imported_time`. With no origin, its time
@@ -61,20 +61,20 @@ class Bulletin:
             columns = (self.picks[name][rows].tolist() for name in Pick._fields)
             yield event, list(map(Pick, *columns))
 
-    def without(self, dropped: Flags, reason: str) -> "Bulletin":
+    def without(self, dropped: Flags, reason: str) -> "OutputBulletin":
         """Leave out some picks, and say so."""
         if dropped.any():
             log.warning("Left out %s: %s.", counted(int(dropped.sum()), "pick"), reason)
         return replace(self, picks={name: rows[~dropped] for name, rows in self.picks.items()})
 
-    def refusing(self, unfit: Flags, cause: str) -> "Bulletin":
+    def refusing(self, unfit: Flags, cause: str) -> "OutputBulletin":
         """Stop at picks that the format cannot hold, unless the user allows leaving them out."""
         if unfit.any() and not self.skip_bad:
             count = counted(int(unfit.sum()), "pick")
             raise UnfitError(f"{cause}. --skip-bad leaves out the {count} of this kind.")
         return self.without(unfit, cause)
 
-    def within(self, **widths: int) -> "Bulletin":
+    def within(self, **widths: int) -> "OutputBulletin":
         """Check that the picks' codes are words of at most these widths."""
         kept = self
         for name, width in widths.items():
@@ -84,7 +84,7 @@ class Bulletin:
                 kept = kept.refusing(rows, code_fault(name, min(unfit), width))
         return kept
 
-    def having(self, *columns: str, what: str) -> "Bulletin":
+    def having(self, *columns: str, what: str) -> "OutputBulletin":
         """Leave out the events that lack any of these values, and say so."""
         events = [one for one in self.events if all(one[name] is not None for name in columns)]
         if not events:
@@ -97,10 +97,10 @@ class Bulletin:
         own = np.isin(self.picks["event_id"], list(ids))
         return replace(self.without(~own, "they belong to those events"), events=events)
 
-    def located(self) -> "Bulletin":
+    def located(self) -> "OutputBulletin":
         return self.having("time", "latitude", "depth_km", what="complete origin")
 
-    def first_arrivals(self, also: tuple[str, ...] = ()) -> "Bulletin":
+    def first_arrivals(self, also: tuple[str, ...] = ()) -> "OutputBulletin":
         """For formats of travel times: located events, their P and S, and the phases in `also`."""
         kept = self.located()
         phase, wave = kept.picks["phase"], kept.picks["wave"]
@@ -113,7 +113,7 @@ class Bulletin:
         cause = f"only the first P and S at a station fit, not other picks such as {names}"
         return kept.refusing(unfit, cause)
 
-    def without_networks(self) -> "Bulletin":
+    def without_networks(self) -> "OutputBulletin":
         """Name each pick as its station is named, joining the network to a code that two share."""
         picks, networks = self.picks, defaultdict[str, set[str]](set)
         known = [(row["network"], row["station"]) for row in self.stations]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from seisdb.formats.writers.bulletin import Bulletin, Row
+from seisdb.formats.writers.bulletin import OutputBulletin, Row
 from seisdb.formats.writers.fields import UnfitError, calendar, rounded, seconds, word
 from seisdb.progress import counted, log
 
@@ -12,7 +12,7 @@ _CODE_WIDTH = 7
 _ID_DIGITS = 9
 
 
-def numbered(bulletin: Bulletin) -> Bulletin:
+def numbered(bulletin: OutputBulletin) -> OutputBulletin:
     """Give each event a `number`: the user's id, if all are distinct integers that hypoDD reads."""
     sources = [event["source_id"] or "" for event in bulletin.events]
     fitting = (text.isascii() and text.isdecimal() and len(text) <= _ID_DIGITS for text in sources)
@@ -24,7 +24,7 @@ def numbered(bulletin: Bulletin) -> Bulletin:
     return replace(bulletin, events=events)
 
 
-def phases(bulletin: Bulletin) -> Iterator[str]:
+def phases(bulletin: OutputBulletin) -> Iterator[str]:
     """The phase file. Travel times count from the origin time as it is written."""
     for event, picks in bulletin.first_arrivals().within(station=_CODE_WIDTH):
         time = rounded(event["time"], 1000)
@@ -34,19 +34,19 @@ def phases(bulletin: Bulletin) -> Iterator[str]:
             yield f"{pick.station:<7} {travel_s:9.4f} {pick.weight:8.6g} {pick.phase}"
 
 
-def events(bulletin: Bulletin) -> Iterator[str]:
+def events(bulletin: OutputBulletin) -> Iterator[str]:
     for event in bulletin.events:
         date = calendar(rounded(event["time"], 10_000))
         yield f"{date:%Y%m%d  %H%M%S}{date.microsecond // 10_000:02} {_origin(event)}"
 
 
-def stations(bulletin: Bulletin) -> Iterator[str]:
+def stations(bulletin: OutputBulletin) -> Iterator[str]:
     for row in bulletin.places:
         name = word(row["station"], _CODE_WIDTH, "station")
         yield f"{name} {row['latitude']:10.6f} {row['longitude']:11.6f} {row['elevation_m']:7.1f}"
 
 
-def differential_times(bulletin: Bulletin, rows: list[Row], kind: str) -> Iterator[str]:
+def differential_times(bulletin: OutputBulletin, rows: list[Row], kind: str) -> Iterator[str]:
     """dt.cc or dt.ct, from rows in order of their pair.
 
     The catalog's differences count from the imported origin times, and these from the written

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from seisdb.columns import Columns
-from seisdb.formats.writers.bulletin import Bulletin, Row
+from seisdb.formats.writers.bulletin import OutputBulletin, Row
 
 _CODES = {"P": "1", "S": "2"}
 
 
-def stations(bulletin: Bulletin) -> Iterator[str]:
+def stations(bulletin: OutputBulletin) -> Iterator[str]:
     """LOTOS knows a station by its line, and passes over the name at the end."""
     for number, row in enumerate(_in_order(bulletin), 1):
         name = row["label"] or "" if row["station"] == str(number) else row["station"]
@@ -16,7 +16,7 @@ def stations(bulletin: Bulletin) -> Iterator[str]:
         yield " ".join([place, *name.split()])
 
 
-def rays(bulletin: Bulletin) -> Iterator[str]:
+def rays(bulletin: OutputBulletin) -> Iterator[str]:
     """Each event with its travel times. The file has neither dates nor weights."""
     numbers = {row["station"]: number for number, row in enumerate(_in_order(bulletin), 1)}
     numeric = tuple(name for name in set(bulletin.picks["phase"]) if name.isdecimal())
@@ -38,6 +38,6 @@ def model(nodes: Columns) -> Iterator[str]:
         yield f"{depth:9.4f} {vp:8.5f} {vs:8.5f}"
 
 
-def _in_order(bulletin: Bulletin) -> list[Row]:
+def _in_order(bulletin: OutputBulletin) -> list[Row]:
     """Stations that came from LOTOS are named by their line, and return to it."""
     return sorted(bulletin.places, key=lambda row: (len(row["station"]), row["station"]))

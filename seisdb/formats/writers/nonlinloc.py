@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.formats.writers.bulletin import Bulletin
+from seisdb.formats.writers.bulletin import OutputBulletin
 from seisdb.formats.writers.fields import calendar, is_word, rounded, seconds, word
 from seisdb.progress import counted, log
 
@@ -48,7 +48,7 @@ def control(cubes: Cubes) -> Iterator[str]:
     yield f"GTMODE {'GRID2D' if cubes.speeds_km_s.shape[1] == 2 else 'GRID3D'} ANGLES_YES"
 
 
-def stations(bulletin: Bulletin) -> Iterator[str]:
+def stations(bulletin: OutputBulletin) -> Iterator[str]:
     """Each station for Grid2Time, and its terms for NLLoc."""
     for row in bulletin.places:
         name = word(row["station"], _LABEL_WIDTH, "station").rstrip()
@@ -59,7 +59,7 @@ def stations(bulletin: Bulletin) -> Iterator[str]:
                 yield f"LOCDELAY {name} {wave} 1 {term:.4f}"
 
 
-def observations(bulletin: Bulletin) -> Iterator[str]:
+def observations(bulletin: OutputBulletin) -> Iterator[str]:
     """The NLLOC_OBS format, with each pick's weight as its prior weight."""
     bulletin = bulletin.within(station=_LABEL_WIDTH, phase=_PHASE_WIDTH)
     if unknown := int(np.isnan(bulletin.picks["uncertainty_s"]).sum()):

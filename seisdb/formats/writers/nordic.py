@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from seisdb.formats.line import DAY_US, MINUTE_US
-from seisdb.formats.writers.bulletin import Bulletin, Pick, Row
+from seisdb.formats.text.line import DAY_US, MINUTE_US
+from seisdb.formats.writers.bulletin import OutputBulletin, Pick, Row
 from seisdb.formats.writers.fields import UnfitError, calendar, fixed, is_word, rounded, seconds
 from seisdb.progress import log
 
@@ -20,7 +20,7 @@ _ID_WIDTH = 14
 _LOCAL_KM, _REGIONAL_KM = 1000, 3000
 
 
-def events(bulletin: Bulletin) -> Iterator[str]:
+def events(bulletin: OutputBulletin) -> Iterator[str]:
     """A collection of S-files. An event with no origin is dated by its first pick."""
     bulletin = bulletin.having("time", what="time").within(network=2, station=5, phase=8)
     sources = [event["source_id"] or "" for event in bulletin.events]

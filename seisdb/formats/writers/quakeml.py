@@ -11,8 +11,8 @@ from functools import lru_cache
 from html import escape
 from typing import Any
 
-from seisdb.formats.quakeml import NAMESPACE
-from seisdb.formats.writers.bulletin import Bulletin, Pick, Row
+from seisdb.formats.bulletins.quakeml import NAMESPACE
+from seisdb.formats.writers.bulletin import OutputBulletin, Pick, Row
 from seisdb.formats.writers.fields import UnfitError, calendar
 from seisdb.geometry import EARTH_RADIUS_KM
 from seisdb.progress import listed, log
@@ -36,7 +36,7 @@ _EVENT_TYPES = re.compile(
 )
 
 
-def events(bulletin: Bulletin) -> Iterator[str]:
+def events(bulletin: OutputBulletin) -> Iterator[str]:
     """Each event with its picks, its magnitude, and its origin with an arrival for each pick."""
     bulletin = bulletin.within(network=_LONGEST_CODE, station=_LONGEST_CODE)
     kinds = {event["event_type"] for event in bulletin.events} - {None}

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from seisdb.columns import Columns
-from seisdb.formats.line import full_year
-from seisdb.formats.writers.bulletin import Bulletin, Pick, Row
+from seisdb.formats.text.line import full_year
+from seisdb.formats.writers.bulletin import OutputBulletin, Pick, Row
 from seisdb.formats.writers.fields import UnfitError, calendar, fixed, rounded, seconds, word
 from seisdb.progress import log
 
@@ -16,7 +16,7 @@ _PICKS_ON_A_LINE = 6
 _WORST_CLASS = 3
 
 
-def phases(bulletin: Bulletin) -> Iterator[str]:
+def phases(bulletin: OutputBulletin) -> Iterator[str]:
     """A CNV file. Travel times count from the origin time as it is written."""
     bulletin = bulletin.first_arrivals(also=("S-P",)).within(station=_WIDEST)
     width = _code_width(bulletin)
@@ -36,7 +36,7 @@ def phases(bulletin: Bulletin) -> Iterator[str]:
     yield "9999"
 
 
-def stations(bulletin: Bulletin) -> Iterator[str]:
+def stations(bulletin: OutputBulletin) -> Iterator[str]:
     """The stations with their corrections. Line 1 tells VELEST the widths of the columns."""
     places, width = bulletin.places, _code_width(bulletin)
     height = max(4, *(len(str(round(row["elevation_m"]))) for row in places))
@@ -72,7 +72,7 @@ def model(layers: Columns, title: str) -> Iterator[str]:
             yield f"{speed}     {top}  {fixed(dampings[row], 7, 3, 'a damping', 0)}{label}"
 
 
-def _code_width(bulletin: Bulletin) -> int:
+def _code_width(bulletin: OutputBulletin) -> int:
     """One width for both files. Builds of VELEST differ in it."""
     codes = {*bulletin.picks["station"], *(row["station"] for row in bulletin.stations)}
     return _USUAL_WIDTH if max(map(len, codes), default=0) <= _USUAL_WIDTH else _WIDEST

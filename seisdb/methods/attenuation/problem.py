@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.engine.local import Elimination, Local
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Block, Prior
-from seisdb.methods.engine.weights import Weights
+from seisdb.engine.local import Elimination, Local
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.weights import Weights
 
 _LEVEL_DEVIATION = 1.0
 _WIDEST_CHANGE = 7.0  # of log 1/Q: a factor of a thousand

@@ -3,11 +3,11 @@
 import numpy as np
 
 from seisdb.arrays import Floats, Singles
+from seisdb.compute.parallel import farm, slices
+from seisdb.engine.weights import Weights
 from seisdb.geometry import displace, east_north_km
-from seisdb.methods.arrivals import DEPTH, Sites
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.events import Events
-from seisdb.methods.parallel import farm, slices
+from seisdb.methods.local.hypocentre_fit import Events
+from seisdb.methods.traveltimes.arrivals import DEPTH, Sites
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 from solvers_cython.search import search_rings

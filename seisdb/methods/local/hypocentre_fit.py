@@ -7,16 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.parallel import farm, slices
+from seisdb.engine.local import Local
+from seisdb.engine.weights import Weights
 from seisdb.geometry import displace, east_north_km
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.parallel import farm, slices, spread
+from seisdb.methods.traveltimes.arrivals import (
+    DEPTH,
+    LATITUDE,
+    LONGITUDE,
+    TIME,
+    Arrivals,
+    travel_times,
+)
 from solvers_cython.hypocentres import Locator
 from solvers_cython.medium import Medium
 
 _EVENTS_PER_TASK = 256
-_DATA_PER_TASK = 20_000
 _CONVERGED = 5e-3  # in ½χ²: a step of a tenth of the standard error
 
 
@@ -62,18 +68,6 @@ def moved(hypocentres: Floats, shift_km: Floats) -> Floats:
     )
     result[:, DEPTH] += shift_km[:, 2]
     return result
-
-
-def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tuple[Floats, Floats]:
-    """Each datum's travel time, and its derivatives by the source's east, north and depth."""
-    parts = spread(
-        lambda rows: medium.travel_times(
-            hypocentres, arrivals.event[rows], arrivals.site[rows], arrivals.phase[rows]
-        ),
-        slices(len(arrivals), _DATA_PER_TASK),
-    )
-    times, gradients = zip(*parts, strict=True)
-    return np.concatenate(times), np.concatenate(gradients)
 
 
 class _Batch(NamedTuple):

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.engine.history import Iteration
+from seisdb.engine.local import Elimination
+from seisdb.engine.loop import Inversion
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Weights
 from seisdb.geometry import largest_gaps
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.local import Elimination
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.events import moved, shifts
-from seisdb.methods.joint import Fit, JointProblem
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
+from seisdb.methods.local.hypocentre_fit import moved, shifts
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
 
 _ELLIPSOID_95 = 2.7955  # √χ² for three unknowns
 # An event's own residuals are weighed against the catalog's noise level as if that rested on this
@@ -23,12 +24,14 @@ _FARTHEST_PROBE_KM = 100.0
 _ROUGHLY = 0.3  # in ½χ²
 
 
-def locate(problem: JointProblem, hypocentres: Floats, weights: Weights) -> Inversion[Fit]:
+def locate(
+    problem: CoupledProblem, hypocentres: Floats, weights: Weights
+) -> Inversion[CoupledState]:
     """Search globally for each event. A starting hypocentre is only one more place to try."""
     given = ~np.isnan(hypocentres).any(axis=1, keepdims=True)
     state = problem.begin(np.nan_to_num(hypocentres))
     starts = problem.coarse_starts(state)
-    state = Fit.at(state.model, state.events, np.where(given, hypocentres, starts[0]))
+    state = CoupledState.at(state.model, state.events, np.where(given, hypocentres, starts[0]))
     inversion = Inversion(problem, state, weights, Settings(iterations=0, tolerance=0, quiet=True))
     inversion.run()  # which finds the noise level, and with it what counts as an outlier
     for _ in range(3):
@@ -44,7 +47,7 @@ def locate(problem: JointProblem, hypocentres: Floats, weights: Weights) -> Inve
 
 
 @dataclass(frozen=True)
-class Quality:
+class LocationErrors:
     """One row per event. Errors are those of the pick noise, in a model taken as true."""
 
     n_picks: Integers
@@ -74,7 +77,7 @@ def horizontal_error(covariance: Floats) -> Floats:
     return np.sqrt(covariance[:, LONGITUDE, LONGITUDE] + covariance[:, LATITUDE, LATITUDE])
 
 
-def _widened(fit: Fit, weights: Weights, covariance: Floats) -> Floats:
+def _widened(fit: CoupledState, weights: Weights, covariance: Floats) -> Floats:
     """Stretch each covariance where the misfit rises more slowly than its linearisation says.
 
     Past a layer top the valley of the misfit bends and may flatten. So the best place is found at
@@ -108,7 +111,9 @@ def _widened(fit: Fit, weights: Weights, covariance: Floats) -> Floats:
     return covariance
 
 
-def assess(fit: Fit, weights: Weights, east_km: Floats, north_km: Floats) -> Quality:
+def assess(
+    fit: CoupledState, weights: Weights, east_km: Floats, north_km: Floats
+) -> LocationErrors:
     """Judge each location, given the way from each datum's epicentre to its station."""
     arrivals, stiffness = fit.events.arrivals, fit.events.prior.stiffness
     local, robust = replace(fit.local, stiffness=stiffness), weights.robust(fit.residual)
@@ -134,7 +139,7 @@ def assess(fit: Fit, weights: Weights, east_km: Floats, north_km: Floats) -> Qua
     scale = 0.1 * np.array([arrivals.time_scale_s, *[np.median(distance) + 1e-6] * 3])
     nominal = replace(local, stiffness=np.where(stiffness > 0, stiffness, scale**-2))
     azimuth = np.degrees(np.arctan2(east_km, north_km))
-    return Quality(
+    return LocationErrors(
         n_picks=count.astype(int),
         rms_s=np.sqrt(local.total(residual**2 * used) / np.maximum(count, 1)),
         gap_deg=largest_gaps(azimuth[used], arrivals.event[used], arrivals.n_events),

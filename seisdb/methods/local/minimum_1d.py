@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.arrivals import DEPTH
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.joint import Fit, JointProblem, JointSetup
-from seisdb.methods.layered import LayeredStructure
+from seisdb.engine.loop import Inversion
+from seisdb.engine.problem import Settings
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledSetup, CoupledState
+from seisdb.methods.traveltimes.arrivals import DEPTH
+from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.models import Layers
 from seisdb.progress import log
 
@@ -23,7 +24,7 @@ _SCOUT_PICKS = 8000
 _SCOUT_PICKS_PER_STATION = 60
 _ROUGHLY = Settings(iterations=15, tolerance=2e-3, direct=True, quiet=True)
 _TOLERANCE = 3e-4
-_NEAR_THE_FLOOR = 1e-3  # the caution after scouting; more would stall along the valley
+_NEAR_THE_FLOOR = 1e-3  # the step_damping after scouting; more would stall along the valley
 _CLEARLY_BETTER = 0.995  # of the cost, to prefer the valley that depends on the starting model
 _CLEAR_LOW_VELOCITY = 0.975  # of the cost; unmodelled 3-D structure alone buys a percent or two
 
@@ -33,13 +34,15 @@ class Minimum1D:
     """A problem to solve."""
 
     structure: LayeredStructure
-    setup: JointSetup
+    setup: CoupledSetup
     try_low_velocity: bool = False
 
-    def problem(self) -> JointProblem:
+    def problem(self) -> CoupledProblem:
         return self.setup.problem(self.structure)
 
-    def solve(self, hypocentres: Floats, iterations: int, quiet: bool = False) -> Inversion[Fit]:
+    def solve(
+        self, hypocentres: Floats, iterations: int, quiet: bool = False
+    ) -> Inversion[CoupledState]:
         problem = self.problem()
         settings = Settings(iterations, _TOLERANCE, direct=True, quiet=quiet)
         # No state gets a name here: each is as large as the picks, and must be free to go.
@@ -52,7 +55,7 @@ class Minimum1D:
             inversion = inversion.continued(
                 problem, _carry_over(scout, problem, placed), inversion.weights
             )
-            inversion.caution = _NEAR_THE_FLOOR
+            inversion.step_damping = _NEAR_THE_FLOOR
         inversion.run(problem.search)
         _release_unsampled(inversion)
         return inversion
@@ -66,7 +69,7 @@ class Minimum1D:
         sample = arrivals.take(chosen[arrivals.event])
         return replace(self, setup=self.setup.on(sample))
 
-    def _scout(self, hypocentres: Floats, quiet: bool) -> Inversion[Fit]:
+    def _scout(self, hypocentres: Floats, quiet: bool) -> Inversion[CoupledState]:
         """The best valley, with low-velocity layers if they are tried and prove their worth."""
         best = self._better_route(hypocentres)
         if not (self.try_low_velocity and self.structure.limits):
@@ -79,7 +82,7 @@ class Minimum1D:
         afresh = freed._better_route(hypocentres)
         return afresh if _beats(afresh, trial, _CLEARLY_BETTER) else trial
 
-    def _better_route(self, hypocentres: Floats) -> Inversion[Fit]:
+    def _better_route(self, hypocentres: Floats) -> Inversion[CoupledState]:
         """Try the plain descent, and one that first fits the layers to the starting depths.
 
         The second forgets the starting model, so it is kept unless the first is clearly better.
@@ -94,24 +97,28 @@ class Minimum1D:
         anchored = self._descend(hypocentres, held._descend(hypocentres))
         return plain if _beats(plain, anchored, _CLEARLY_BETTER) else anchored
 
-    def _descend(self, hypocentres: Floats, after: Inversion[Fit] | None = None) -> Inversion[Fit]:
+    def _descend(
+        self, hypocentres: Floats, after: Inversion[CoupledState] | None = None
+    ) -> Inversion[CoupledState]:
         problem = self.problem()
         state = _carry_over(after, problem, hypocentres) if after else problem.begin(hypocentres)
         return Inversion(problem, state, self.setup.weights(), _ROUGHLY).run()
 
 
-def _problem(inversion: Inversion[Fit]) -> JointProblem:
-    assert isinstance(inversion.problem, JointProblem)
+def _problem(inversion: Inversion[CoupledState]) -> CoupledProblem:
+    assert isinstance(inversion.problem, CoupledProblem)
     return inversion.problem
 
 
-def _structure(inversion: Inversion[Fit]) -> LayeredStructure:
+def _structure(inversion: Inversion[CoupledState]) -> LayeredStructure:
     structure = _problem(inversion).structure
     assert isinstance(structure, LayeredStructure)
     return structure
 
 
-def _carry_over(done: Inversion[Fit], problem: JointProblem, hypocentres: Floats) -> Fit:
+def _carry_over(
+    done: Inversion[CoupledState], problem: CoupledProblem, hypocentres: Floats
+) -> CoupledState:
     """Continue from an inversion that may have had fewer events, or other constraints."""
     earlier, state = _problem(done), done.state
     terms = replace(problem.terms, given_s=earlier.terms_s(state))
@@ -121,13 +128,13 @@ def _carry_over(done: Inversion[Fit], problem: JointProblem, hypocentres: Floats
     )
 
 
-def _beats(one: Inversion[Fit], other: Inversion[Fit], ratio: float) -> bool:
+def _beats(one: Inversion[CoupledState], other: Inversion[CoupledState], ratio: float) -> bool:
     """Whether `one` fits clearly better, by more than its layers could gain by chance."""
     ours, theirs = (other.weights.cost(inversion.state.residual) for inversion in (one, other))
     return ours < min(ratio * theirs, theirs - _structure(one).expand.shape[1])
 
 
-def ray_counts(inversion: Inversion[Fit]) -> Integers:
+def ray_counts(inversion: Inversion[CoupledState]) -> Integers:
     """How many fitted rays enter each layer, (2, layers)."""
     state, structure = inversion.state, _structure(inversion)
     fitted = state.events.arrivals.take(~state.events.arrivals.held_out)
@@ -137,7 +144,7 @@ def ray_counts(inversion: Inversion[Fit]) -> Integers:
     return np.bincount(seconds.indices, minlength=seconds.shape[1]).reshape(2, -1)
 
 
-def _release_unsampled(inversion: Inversion[Fit]) -> None:
+def _release_unsampled(inversion: Inversion[CoupledState]) -> None:
     """Put layers that no ray enters back at the start, unless that would draw rays into them."""
     structure, state = _structure(inversion), inversion.state
     if structure.low_velocity == "forbid" or not structure.waves:
@@ -162,7 +169,7 @@ class LayerAppraisal:
     term_error_s: Floats
 
     @classmethod
-    def of(cls, inversion: Inversion[Fit]) -> "LayerAppraisal":
+    def of(cls, inversion: Inversion[CoupledState]) -> "LayerAppraisal":
         problem, structure = _problem(inversion), _structure(inversion)
         layers, rays = (
             structure.layers(problem.split(inversion.state.model)[0]),

@@ -8,11 +8,10 @@ from scipy import ndimage
 
 import solvers_cython
 from seisdb.arrays import Floats
+from seisdb.compute.parallel import spread
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
-from seisdb.methods.arrivals import TIME, Arrivals
-from seisdb.methods.events import travel_times
-from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.parallel import spread
+from seisdb.methods.traveltimes.arrivals import TIME, Arrivals, travel_times
+from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 from solvers_cython.medium import Medium
 
 

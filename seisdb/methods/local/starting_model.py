@@ -4,11 +4,11 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import Arrivals
-from seisdb.methods.curves import fit_curves
-from seisdb.methods.first_locations import locate_in_layers
-from seisdb.methods.grids import Survey
-from seisdb.methods.wadati import likely_vp_vs
+from seisdb.methods.local.first_locations import locate_in_layers
+from seisdb.methods.local.travel_time_curves import fit_curves
+from seisdb.methods.local.wadati import likely_vp_vs
+from seisdb.methods.traveltimes.arrivals import Arrivals
+from seisdb.methods.traveltimes.grid_planning import RayExtent
 from seisdb.models import Layers
 
 _PICKS = 6000
@@ -19,7 +19,7 @@ _THICKENING = 1.6  # the power of its number that a top's depth grows with
 _RISE = 0.005  # from each layer to the next, so that every top can carry a head wave
 
 
-def first_model(arrivals: Arrivals, hypocentres: Floats) -> Layers:
+def layers_from_picks(arrivals: Arrivals, hypocentres: Floats) -> Layers:
     """The travel-time curves' speeds, on layers that reach as deep as the rays."""
     every = max(len(arrivals) // _PICKS, 1)
     sampled = (np.cumsum(arrivals.has_data) - 1) % every == 0
@@ -52,7 +52,7 @@ def _in_best_half_space(arrivals: Arrivals, vp_vs: float) -> tuple[Floats, float
 def _layered(branches: Layers, arrivals: Arrivals, hypocentres: Floats) -> Layers:
     """Cut the branches into layers that thicken with depth. Their own tops stay."""
     ground = float(np.median(arrivals.sites.depth_km))
-    bottom = max(Survey.of(arrivals, hypocentres, branches).depth_km(0.99), ground + 0.01)
+    bottom = max(RayExtent.of(arrivals, hypocentres, branches).depth_km(0.99), ground + 0.01)
     tops = ground + (bottom - ground) * (np.arange(1, _LAYERS) / (_LAYERS - 1)) ** _THICKENING
     for top in branches.tops_km[1:]:
         tops[np.abs(tops - top).argmin()] = top

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.arrivals import WAVE_OF, Arrivals, Rays
-from seisdb.methods.engine.prior import Block
+from seisdb.engine.prior import Block
+from seisdb.methods.traveltimes.arrivals import WAVE_OF, Arrivals, Rays
 
 _RIGID = 1e10  # s⁻²: holds a mean term to well under a microsecond
 

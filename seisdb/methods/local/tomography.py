@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.methods.engine import derivatives
-from seisdb.methods.engine.appraisal import PROBES
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.fields import Marcher
-from seisdb.methods.gridded import GridModel, GridStructure
-from seisdb.methods.grids import plan_marching
-from seisdb.methods.joint import Fit, JointProblem, JointSetup
+from seisdb.engine import derivatives
+from seisdb.engine.appraisal import PROBES
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.problem import Settings
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledSetup, CoupledState
+from seisdb.methods.traveltimes.grid_planning import plan_marching
+from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
+from seisdb.methods.traveltimes.marching import Marcher
 from seisdb.progress import log
 
 # Terms are held this close to zero, in units of the time scale, so that they take only what is
@@ -33,18 +34,18 @@ class NodeAppraisal:
 
 
 @dataclass(frozen=True)
-class Image:
+class LocalImage:
     model: GridModel
-    inversion: Inversion[Fit]
+    inversion: Inversion[CoupledState]
     appraisal: NodeAppraisal
     term_error_s: Floats
     march_km: float
 
 
-class _GridProblem(JointProblem):
+class _GridProblem(CoupledProblem):
     """A ray touches a hundred nodes, so the derivatives of millions cannot all be held."""
 
-    def derivatives(self, state: Fit) -> Any:
+    def derivatives(self, state: CoupledState) -> Any:
         if len(self.arrivals) <= derivatives.MOST_HELD:
             return super().derivatives(state)
         return derivatives.RowBlocks(partial(self.rows, state))
@@ -54,7 +55,7 @@ class _GridProblem(JointProblem):
 class Tomography:
     """A problem to solve. With several `grids`, it is solved on each and the results averaged."""
 
-    setup: JointSetup
+    setup: CoupledSetup
     start: GridModel
     grids: list[NodeGrid]
     quantities: tuple[str, ...]
@@ -68,7 +69,7 @@ class Tomography:
         """Where the result lives: the one grid, or for a mean of several, one twice as fine."""
         return self.grids[0] if len(self.grids) == 1 else self.grids[0].refined(2, 1)
 
-    def solve(self, hypocentres: Floats) -> Image:
+    def solve(self, hypocentres: Floats) -> LocalImage:
         images = [self._on_grid(self.grids[0], hypocentres, self.settings)]
         settings = replace(self.settings, **images[0].inversion.strength._asdict())
         for grid in self.grids[1:]:
@@ -85,7 +86,7 @@ class Tomography:
             model, Marcher(grid, model.background, arrivals, self.solver), quantities
         )
 
-    def _on_grid(self, nodes: NodeGrid, hypocentres: Floats, settings: Settings) -> Image:
+    def _on_grid(self, nodes: NodeGrid, hypocentres: Floats, settings: Settings) -> LocalImage:
         structure = self.structure(self.start.on(nodes), self.quantities)
         setup = self.setup
         if "vp_vs" in self.quantities:
@@ -100,19 +101,23 @@ class Tomography:
         model = structure.model(problem.split(inversion.state.model)[0])
         if setup is not self.setup:
             inversion = self._on_picks(inversion, structure)
-        return Image(model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0])
+        return LocalImage(
+            model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0]
+        )
 
-    def _on_picks(self, inversion: Inversion[Fit], structure: GridStructure) -> Inversion[Fit]:
+    def _on_picks(
+        self, inversion: Inversion[CoupledState], structure: GridStructure
+    ) -> Inversion[CoupledState]:
         """The same solution, with a residual for each pick in place of each S-P time."""
         problem, state = self.setup.problem(structure), inversion.state
-        state = Fit.at(
+        state = CoupledState.at(
             state.model, problem.events_in(state.model, state.events.medium), state.hypocentres
         )
         weights = self.setup.weights().refit(state.residual, state.local)
         return inversion.continued(problem, state, weights)
 
     def _appraise(
-        self, problem: JointProblem, inversion: Inversion[Fit], nodes: NodeGrid
+        self, problem: CoupledProblem, inversion: Inversion[CoupledState], nodes: NodeGrid
     ) -> tuple[NodeAppraisal, Floats]:
         rows = inversion.derivatives()
         rays, seconds = rows.coverage()
@@ -127,7 +132,7 @@ class Tomography:
         )
         return NodeAppraisal(*columns), problem.terms.spread_out(problem.split(error)[1])
 
-    def _average(self, images: list[Image]) -> Image:
+    def _average(self, images: list[LocalImage]) -> LocalImage:
         """The mean model, with the events and terms fitted to it."""
         first, nodes = images[0], self.final_nodes
 
@@ -149,4 +154,4 @@ class Tomography:
         done = first.inversion.state
         state = problem.begin(done.hypocentres, done.model[done.model.size - problem.prior.count :])
         inversion = first.inversion.continued(problem, state, first.inversion.weights).run()
-        return Image(model, inversion, appraisal, first.term_error_s, first.march_km)
+        return LocalImage(model, inversion, appraisal, first.term_error_s, first.march_km)

@@ -12,15 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
-from seisdb.methods.arrivals import DEPTH, TIME, Arrivals, P, Rays, S
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.prior import Block, Limits, Prior
-from seisdb.methods.engine.weights import Weights, draw_lots
-from seisdb.methods.events import travel_times
-from seisdb.methods.joint import FlatMedium
-from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.sandwich import standard_errors
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.prior import Block, Limits, Prior
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Weights, draw_lots
+from seisdb.methods.local.robust_covariance import standard_errors
+from seisdb.methods.traveltimes.arrivals import DEPTH, TIME, Arrivals, P, Rays, S, travel_times
+from seisdb.methods.traveltimes.layered import LayeredStructure, LayeredTimes
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 
@@ -37,7 +36,7 @@ _SETTINGS = Settings(iterations=20, tolerance=3e-3, direct=True, quiet=True)
 
 
 @dataclass(frozen=True)
-class Curve:
+class TravelTimeCurve:
     """The engine's `State`."""
 
     model: Floats
@@ -77,27 +76,29 @@ class CurveProblem:
         matrix = np.vstack([rises, -change[P, -1], change[P, 0] - change[S, 0]])
         return Prior([block], Limits(matrix, np.array(floor)))
 
-    def at(self, model: Floats) -> Curve:
+    def at(self, model: Floats) -> TravelTimeCurve:
         start, tame = self.reference, np.clip(model, -3, 3)
         thickness = np.diff(start.tops_km) * np.exp(tame[2 * len(start) :])
         speeds = start.speeds_km_s * np.exp(self.to_log_speeds @ tame).reshape(2, -1)
         layers = Layers(np.cumsum([start.tops_km[0], *thickness]), speeds)
-        arrivals, medium = self.arrivals, FlatMedium(layers, self.arrivals.sites)
+        arrivals, medium = self.arrivals, LayeredTimes(layers, self.arrivals.sites)
         predicted = travel_times(medium, arrivals, self.hypocentres)[0]
         residual = arrivals.time_s - self.hypocentres[arrivals.event, TIME] - predicted
-        return Curve(model, layers, residual, Local.none(len(arrivals)))
+        return TravelTimeCurve(model, layers, residual, Local.none(len(arrivals)))
 
-    def predict(self, model: Floats, previous: Curve, weights: Weights) -> Curve:
+    def predict(
+        self, model: Floats, previous: TravelTimeCurve, weights: Weights
+    ) -> TravelTimeCurve:
         return previous if model is previous.model else self.at(model)
 
     def seconds_in_layers(self, layers: Layers) -> Floats:
         """(picks, 2 × layers), P layers then S."""
         arrivals, structure = self.arrivals, LayeredStructure(layers, self.arrivals.sites)
         rays = Rays(arrivals.event, arrivals.site, arrivals.phase)
-        medium = FlatMedium(layers, arrivals.sites)
+        medium = LayeredTimes(layers, arrivals.sites)
         return structure.seconds_in_layers(medium, self.hypocentres, rays).toarray()
 
-    def derivatives(self, state: Curve) -> sparse.csr_array:
+    def derivatives(self, state: TravelTimeCurve) -> sparse.csr_array:
         rows, step = -self.seconds_in_layers(state.layers) @ self.to_log_speeds, 1e-3
         for column in range(2 * len(state.layers), self.prior.count):
             thicker = self.at(state.model + step * np.eye(self.prior.count)[column])
@@ -109,17 +110,17 @@ class CurveProblem:
         entered = self.seconds_in_layers(layers).reshape(-1, 2, len(layers)).any(axis=1)
         return np.max(entered * np.arange(len(layers)), axis=1)
 
-    def solve(self) -> Inversion[Curve]:
+    def solve(self) -> Inversion[TravelTimeCurve]:
         start = self.at(np.zeros(self.prior.count))
         return Inversion(self, start, self.arrivals.weights("huber"), _SETTINGS).run()
 
 
 @dataclass(frozen=True)
-class Curves:
+class BranchFit:
     """The fit to all the picks."""
 
     problem: CurveProblem
-    state: Curve
+    state: TravelTimeCurve
     weights: Weights
 
     def errors(self) -> tuple[Floats, Floats]:
@@ -154,7 +155,7 @@ class Curves:
 
 def fit_curves(
     arrivals: Arrivals, hypocentres: Floats, vp_vs: float, branches: int | None = None
-) -> Curves:
+) -> BranchFit:
     """Add a branch at a time, for as long as the picks call for it, or until there are `branches`.
 
     `vp_vs` is the ratio of any layer that S waves say little about.
@@ -182,7 +183,7 @@ def fit_curves(
         polish, polish.at(best.state.model), polish.arrivals.weights("huber"), settings
     ).run()
     state = whole.at(found.state.model)
-    return Curves(whole, state, arrivals.weights("huber").refit(state.residual, state.local))
+    return BranchFit(whole, state, arrivals.weights("huber").refit(state.residual, state.local))
 
 
 def _half_space(arrivals: Arrivals, hypocentres: Floats, distance: Floats, vp_vs: float) -> Layers:
@@ -222,7 +223,7 @@ def _is_seen(problem: CurveProblem, layers: Layers) -> bool:
     return counts[1:].min() >= _FEWEST_ON_BRANCH and layers.speeds_km_s.max() < 0.99 * _FASTEST_KM_S
 
 
-def _beats(more: Inversion[Curve], fewer: Inversion[Curve]) -> bool:
+def _beats(more: Inversion[TravelTimeCurve], fewer: Inversion[TravelTimeCurve]) -> bool:
     """By the Bayesian information criterion for three more unknowns, and by a clear share."""
     before, after = (fewer.weights.cost(one.state.residual) for one in (fewer, more))
     return before - after > max(1.5 * np.log(more.state.residual.size), _CLEARLY_BETTER * before)

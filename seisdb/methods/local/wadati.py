@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.arrivals import Arrivals
-from seisdb.methods.engine.weights import LOSSES
-from seisdb.methods.sandwich import standard_errors
+from seisdb.engine.weights import LOSSES
+from seisdb.methods.local.robust_covariance import standard_errors
+from seisdb.methods.traveltimes.arrivals import Arrivals
 
 FEWEST_PAIRS = 3
 _S_TO_P_ERROR = 3**0.5  # of a pick; both axes are in error, and ignoring that would bias k low

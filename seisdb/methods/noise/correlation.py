@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from seisdb.arrays import Flags, Floats, Singles
-from seisdb.methods.noise.scales import Settings, pass_band
+from seisdb.methods.noise.scales import NoiseProcessing, pass_band
 from solvers_cython.phases import phase_agreement
 
 
@@ -26,7 +26,7 @@ class Windows(NamedTuple):
         return Windows(np.tensordot(direction, self.motion, 1)[None], self.present)
 
 
-class Ready(NamedTuple):
+class NormalisedWindows(NamedTuple):
     """One component in the form that its method multiplies. The first axis is the window."""
 
     terms: NDArray[Any]
@@ -35,7 +35,7 @@ class Ready(NamedTuple):
     as_second: Singles
 
 
-def prepare(motion: Floats, present: Flags, settings: Settings) -> Windows:
+def prepare(motion: Floats, present: Flags, settings: NoiseProcessing) -> Windows:
     """Cut (components, samples) into windows, normalised in time and in frequency.
 
     The components share their weights, so rotating them afterwards is the same as before
@@ -56,7 +56,7 @@ def prepare(motion: Floats, present: Flags, settings: Settings) -> Windows:
     return Windows(windows, present)
 
 
-def make_ready(windows: Windows, settings: Settings) -> Ready:
+def make_ready(windows: Windows, settings: NoiseProcessing) -> NormalisedWindows:
     """Do all the work on one component that does not depend on the other station."""
     (motion,) = windows.motion
     if settings.method == "ccgn":
@@ -76,10 +76,14 @@ def make_ready(windows: Windows, settings: Settings) -> Ready:
     late, early = total - energy[:, : settings.lags], energy[:, : -settings.lags - 2 : -1]
     counted = np.hstack([late[:, ::-1], early]) if settings.method == "ccgn" else total
     overlap = np.sqrt(_divided(counted, total)).astype(np.float32)
-    return Ready(terms, total[:, 0] > 0, overlap, np.ascontiguousarray(overlap[:, ::-1]))
+    return NormalisedWindows(
+        terms, total[:, 0] > 0, overlap, np.ascontiguousarray(overlap[:, ::-1])
+    )
 
 
-def correlate(first: Ready, second: Ready, settings: Settings) -> tuple[Singles, int]:
+def correlate(
+    first: NormalisedWindows, second: NormalisedWindows, settings: NoiseProcessing
+) -> tuple[Singles, int]:
     """The correlation over the windows that both have, from −1 to 1, and their number.
 
     ccgn is Σ a(t) b(t + τ) / √(Σ a² Σ b²), with every sum over the overlap. With unit phasors for
@@ -110,7 +114,7 @@ def analytic(signal: NDArray[Any]) -> NDArray[Any]:
     return fft.ifft(spectrum, size)[..., :length]
 
 
-def _whitened(windows: Singles, settings: Settings) -> Singles:
+def _whitened(windows: Singles, settings: NoiseProcessing) -> Singles:
     size = fft.next_fast_len(settings.window, real=True)
     spectra = fft.rfft(windows, size)
     frequency = fft.rfftfreq(size, 1 / settings.rate_hz)
@@ -120,7 +124,7 @@ def _whitened(windows: Singles, settings: Settings) -> Singles:
     return fft.irfft(spectra * gain, size)[..., : settings.window]
 
 
-def _padded(settings: Settings) -> int:
+def _padded(settings: NoiseProcessing) -> int:
     return int(fft.next_fast_len(settings.window + settings.lags, real=True))
 
 

@@ -26,7 +26,7 @@ _BASIN = 0.7  # of the continent's group velocity
 _NEAR_FIELD = {"ZZ": -1 / 8, "RR": 7 / 8, "TT": 7 / 8}
 
 
-class Curve(NamedTuple):
+class DispersionCurve(NamedTuple):
     """One pair's measurements at the shared periods; NaN where its ridge does not reach."""
 
     distance_km: float
@@ -51,7 +51,7 @@ class Curve(NamedTuple):
         phase = phase - _NEAR_FIELD[self.components] / np.maximum(phase, np.pi)
         return 2 * np.pi * self.distance_km / (self.periods_s * phase)
 
-    def turned(self, cycles: float) -> "Curve":
+    def turned(self, cycles: float) -> "DispersionCurve":
         return self._replace(phase_rad=self.phase_rad + 2 * np.pi * cycles)
 
     def status(self, min_snr: float, min_wavelengths: float) -> Labels:
@@ -66,11 +66,13 @@ class Curve(NamedTuple):
 
 def at_periods(
     ridge: Ridge | None, periods_s: Floats, distance_km: float, components: str
-) -> Curve:
+) -> DispersionCurve:
     """Interpolate from the observed periods, never beyond them."""
     omega, nothing = 2 * np.pi / periods_s, np.full(len(periods_s), np.nan)
     if ridge is None:
-        return Curve(distance_km, components, periods_s, nothing, nothing, nothing, omega < 0)
+        return DispersionCurve(
+            distance_km, components, periods_s, nothing, nothing, nothing, omega < 0
+        )
     kept = ridge.rows(ridge.continuous)
     kept = kept.rows(kept.omega >= np.maximum.accumulate(kept.omega))
     group_s, phase, snr = (
@@ -78,12 +80,12 @@ def at_periods(
         for values in (kept.group_s, kept.phase_rad, kept.snr)
     )
     broken = np.isnan(group_s) & (omega >= ridge.omega.min()) & (omega <= ridge.omega.max())
-    return Curve(distance_km, components, periods_s, group_s, phase, snr, broken)
+    return DispersionCurve(distance_km, components, periods_s, group_s, phase, snr, broken)
 
 
 def settle_branches(
-    curves: list[Curve], guide: Guide | None, min_snr: float
-) -> list[tuple[Curve, bool]]:
+    curves: list[DispersionCurve], guide: Guide | None, min_snr: float
+) -> list[tuple[DispersionCurve, bool]]:
     """Add the whole cycles to curves of one wave, and say whether each count can be trusted.
 
     The branches lie farthest apart at the longest clear periods. Without a guide, paths that hold
@@ -109,7 +111,9 @@ def settle_branches(
     return settled
 
 
-def standard_errors(whole: Curve, parts: list[Curve], min_snr: float) -> tuple[Floats, Floats]:
+def standard_errors(
+    whole: DispersionCurve, parts: list[DispersionCurve], min_snr: float
+) -> tuple[Floats, Floats]:
     """Of the group and phase velocity, from the spread of two or more clear sub-stacks."""
     if len(parts) < 2:
         return (np.full(len(whole.periods_s), np.nan),) * 2
@@ -125,7 +129,7 @@ def standard_errors(whole: Curve, parts: list[Curve], min_snr: float) -> tuple[F
     return error(np.array([one.group_km_s for one in parts])), error(phase)
 
 
-def _unguided(curve: Curve, min_snr: float) -> tuple[Curve, float]:
+def _unguided(curve: DispersionCurve, min_snr: float) -> tuple[DispersionCurve, float]:
     """As `_nearest`, to the continent's phase velocity scaled by the path's group velocity.
 
     A basin is no such crust. There c = U (1 + d ln U / d ln T), as for a power law; that is good
@@ -147,7 +151,9 @@ def _unguided(curve: Curve, min_snr: float) -> tuple[Curve, float]:
     return settled, 3 * cycles
 
 
-def _nearest(curve: Curve, velocity_km_s: Floats, min_snr: float) -> tuple[Curve, float]:
+def _nearest(
+    curve: DispersionCurve, velocity_km_s: Floats, min_snr: float
+) -> tuple[DispersionCurve, float]:
     """The branch nearest to a velocity, and the fewest cycles at which the two were compared."""
     expected = curve.distance_km / (velocity_km_s * curve.periods_s)
     missing = expected - curve.phase_rad / (2 * np.pi)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.noise.scales import Settings, pass_band
+from seisdb.methods.noise.scales import NoiseProcessing, pass_band
 
 _ON_TIME = 0.02  # of a sample: a smaller timing error is ignored
 _WATER_LEVEL = 1e-3
@@ -52,7 +52,7 @@ class Piece(NamedTuple):
 
 
 def on_clock(
-    pieces: list[Piece], length: int, settings: Settings, counts: Counter[str]
+    pieces: list[Piece], length: int, settings: NoiseProcessing, counts: Counter[str]
 ) -> tuple[Floats, Flags]:
     """Return `length` samples, and where they hold data. What was mended is added to `counts`."""
     samples, present = np.zeros(length), np.zeros(length, bool)
@@ -110,7 +110,7 @@ def _joined(pieces: list[Piece], counts: Counter[str]) -> Iterator[Piece]:
 
 
 def _resampled(
-    piece: Piece, first: int, count: int, settings: Settings, counts: Counter[str]
+    piece: Piece, first: int, count: int, settings: NoiseProcessing, counts: Counter[str]
 ) -> Floats:
     """The filtered piece at the clock's samples `first` to `first + count`.
 

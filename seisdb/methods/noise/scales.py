@@ -21,7 +21,7 @@ _ROUND_PERIODS = (1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
 
 
 @dataclass(frozen=True)
-class Settings:
+class NoiseProcessing:
     """All that decides a day's correlations, but for the records."""
 
     method: str
@@ -62,7 +62,7 @@ def natural_lag_s(distances_km: Floats, band_hz: Band) -> float:
     return float(np.max(2 * distances_km / slowest_km_s(distances_km)) + 3 / band_hz[0])
 
 
-def choose_settings(options: Correlate, distances_km: Floats, rate_hz: float) -> Settings:
+def choose_settings(options: Correlate, distances_km: Floats, rate_hz: float) -> NoiseProcessing:
     """Fill in what the options leave open. `rate_hz` is the rate that every station can give."""
     low, high = options.band_hz or natural_band(distances_km, options.rate_hz or rate_hz)
     enough_hz = 1 / _round_numbers((1, 2, 2.5, 4, 5), 0, 1 / (high * _SAMPLES_PER_PERIOD))[-1]
@@ -82,7 +82,7 @@ def choose_settings(options: Correlate, distances_km: Floats, rate_hz: float) ->
             f"longest period, {1 / low:g} s. Change --window-s, --max-lag-s or --band-hz."
         )
     by_phase = options.method != "ccgn"
-    return Settings(
+    return NoiseProcessing(
         options.method,
         (low, high),
         float(rate),

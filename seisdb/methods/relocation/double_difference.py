@@ -20,14 +20,13 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.weights import Weights
 from seisdb.geometry import displace
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion
-from seisdb.methods.engine.prior import Block, Prior
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.events import travel_times
-from seisdb.methods.pairs import CORRELATION, Differences
+from seisdb.methods.relocation.pairs import CORRELATION, Differences
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, travel_times
 from solvers_cython.medium import Medium
 from solvers_cython.pairs import UNKNOWNS, summed_products, tied_product
 
@@ -40,7 +39,7 @@ _RIGID = 1e6  # times an unknown's own curvature
 
 
 @dataclass(frozen=True)
-class Placement:
+class PairState:
     """The events at one set of shifts: the engine's `State`."""
 
     model: Floats
@@ -71,7 +70,7 @@ class PairProblem:
         known = sparse.eye_array(count) / self.deviation_km**2
         return Prior([Block("hypocentres", count, known=known)])
 
-    def place(self, model: Floats) -> Placement:
+    def place(self, model: Floats) -> PairState:
         data, shift = self.data, model.reshape(-1, UNKNOWNS).copy()
         hypocentres, lag_s = self.start + shift[:, :LAG], self.start_lag_s + shift[:, LAG]
         hypocentres[:, LONGITUDE], hypocentres[:, LATITUDE] = displace(
@@ -94,7 +93,7 @@ class PairProblem:
             event, None
         ]
         first, second = times.ravel()[data.readings]
-        return Placement(
+        return PairState(
             model=shift.ravel(),
             hypocentres=hypocentres,
             lag_s=lag_s,
@@ -104,34 +103,34 @@ class PairProblem:
             local=Local.none(len(data)),
         )
 
-    def predict(self, model: Floats, previous: Placement, weights: Weights) -> Placement:
+    def predict(self, model: Floats, previous: PairState, weights: Weights) -> PairState:
         return previous if model is previous.model else self.place(model)
 
-    def derivatives(self, state: Placement) -> sparse.csr_array:
+    def derivatives(self, state: PairState) -> sparse.csr_array:
         """Derivatives by the shifts. `PairInversion` sums their products without forming them."""
         first, second = self.data.readings
         by_reading = self.reading_rows(state).tocsr()
         return by_reading[first] - by_reading[second]
 
-    def reading_rows(self, state: Placement) -> sparse.bsr_array:
+    def reading_rows(self, state: PairState) -> sparse.bsr_array:
         event = np.repeat(self.data.rays.event, 2)
         rows = state.jacobian[:, None, :], event, np.arange(event.size + 1)
         return sparse.bsr_array(rows, (event.size, self.prior.count))
 
-    def event_blocks(self, state: Placement, by_reading: Floats) -> Floats:
+    def event_blocks(self, state: PairState, by_reading: Floats) -> Floats:
         """Σ value g gᵀ over each event's readings, with g their derivatives, plus the prior's."""
         every, offsets = np.arange(by_reading.size), 2 * self.data.rays.offsets
         blocks = summed_products(state.jacobian, every, every, by_reading, offsets)
         return blocks + np.eye(UNKNOWNS) / self.deviation_km**2
 
-    def pair_blocks(self, state: Placement, weight: Floats) -> Floats:
+    def pair_blocks(self, state: PairState, weight: Floats) -> Floats:
         """The blocks of Gᵀ W G that tie each pair's first event to its second."""
         first, second = self.data.readings
         return summed_products(state.jacobian, first, second, -weight, self.data.offsets)
 
 
 @dataclass
-class PairInversion(Inversion[Placement]):
+class PairInversion(Inversion[PairState]):
     """The engine's loop, with a step that leaves every cluster's centroid where it is.
 
     Differences say little of where a cluster lies as a whole, and errors in the model would move

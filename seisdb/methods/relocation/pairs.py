@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.memory import require_memory
+from seisdb.compute.parallel import slices
 from seisdb.geometry import compass, to_surface
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
-from seisdb.methods.memory import require_memory
-from seisdb.methods.parallel import slices
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
 
 CORRELATION, CATALOG = range(2)
 KINDS = ("correlation", "catalog")

@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.engine.history import Iteration
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Loss
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import P, S
-from seisdb.methods.double_difference import PairInversion, PairProblem, Placement
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.loop import Settings
-from seisdb.methods.engine.weights import Loss
-from seisdb.methods.events import travel_times
-from seisdb.methods.pair_weights import PairWeights, SharedError, half_weight_km
-from seisdb.methods.pairs import CATALOG, CORRELATION, FEWEST_RAYS, FEWEST_SITES, KINDS
+from seisdb.methods.relocation.double_difference import PairInversion, PairProblem, PairState
+from seisdb.methods.relocation.pairs import CATALOG, CORRELATION, FEWEST_RAYS, FEWEST_SITES, KINDS
+from seisdb.methods.relocation.weights import PairWeights, SharedError, half_weight_km
+from seisdb.methods.traveltimes.arrivals import P, S, travel_times
 from seisdb.progress import log
 
 _TOLERANCES = (
@@ -28,7 +27,7 @@ _KEPT_PARTNERS = 4  # an event's nearest, which no derived cut-off takes from it
 
 
 @dataclass(frozen=True)
-class Rules:
+class Schedule:
     """What the user sets. The pairs of values are for correlation and catalog times."""
 
     loss: Loss
@@ -63,7 +62,7 @@ class Stage:
 @dataclass(frozen=True)
 class Relocation:
     problem: PairProblem
-    state: Placement
+    state: PairState
     weights: PairWeights
     too_far: Flags
     history: list[Iteration]
@@ -95,7 +94,7 @@ class Relocation:
         return (inverse @ problem.event_blocks(state, variance.ravel()) @ inverse)[:, :4, :4]
 
 
-def relocate(problem: PairProblem, rules: Rules) -> Relocation:
+def relocate(problem: PairProblem, rules: Schedule) -> Relocation:
     """Run the stages. Each starts, and centres its prior, where the one before ended."""
     data, state = problem.data, problem.place(np.zeros(problem.prior.count))
     typical_s = np.nanmedian(travel_times(problem.medium, data.rays, state.hypocentres)[0])
@@ -129,7 +128,7 @@ def relocate(problem: PairProblem, rules: Rules) -> Relocation:
     return done
 
 
-def _weightings(done: Relocation, rules: Rules) -> list[Weighting]:
+def _weightings(done: Relocation, rules: Schedule) -> list[Weighting]:
     """The next stage's. Before the first, residuals show the starts' errors and nothing else."""
     data, residual = done.problem.data, done.state.residual
     kinds = np.flatnonzero(np.bincount(data.kind)).tolist()
@@ -160,7 +159,7 @@ def _weightings(done: Relocation, rules: Rules) -> list[Weighting]:
     ]
 
 
-def _emphasis(done: Relocation, weightings: list[Weighting], rules: Rules) -> Floats:
+def _emphasis(done: Relocation, weightings: list[Weighting], rules: Schedule) -> Floats:
     """Each datum's factor: weight / (1 + s² / s₀²), and zero beyond the greatest separation."""
     data = done.problem.data
     separation, emphasis = data.separations_km(done.state.hypocentres), np.zeros(len(data))

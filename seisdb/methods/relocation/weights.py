@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.weights import Data, Loss, Weights
-from seisdb.methods.pairs import KINDS, Differences
+from seisdb.engine.local import Local
+from seisdb.engine.weights import Data, Loss, Weights
+from seisdb.methods.relocation.pairs import KINDS, Differences
 
 _SAMPLE = 4000  # data of each kind and wave: enough for a noise level good to 2%
 _BINS, _FEWEST_IN_BIN = 8, 50

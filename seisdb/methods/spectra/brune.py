@@ -51,7 +51,7 @@ class Displacement:
         return (jacobian * self.weight) @ jacobian.T * freedom / max(misfit, 1e-12)
 
 
-class Fit(NamedTuple):
+class BruneFit(NamedTuple):
     plateau: float
     tstar_s: float
     corner_hz: float
@@ -60,7 +60,7 @@ class Fit(NamedTuple):
     status: str
 
 
-def fit_brune(records: list[Displacement], tstar_s: tuple[float, float]) -> list[Fit]:
+def fit_brune(records: list[Displacement], tstar_s: tuple[float, float]) -> list[BruneFit]:
     """Fit records that share one corner, which is sought within their frequencies."""
     low = min(one.frequency_hz[0] for one in records)
     corners = np.geomspace(low, max(one.frequency_hz[-1] for one in records), _CORNERS)
@@ -77,7 +77,7 @@ def fit_brune(records: list[Displacement], tstar_s: tuple[float, float]) -> list
     for index, record in enumerate(records):
         status = "tstar_at_bound" if tstars[index] in tstar_s and np.ptp(tstar_s) else "ok"
         fits.append(
-            Fit(
+            BruneFit(
                 float(np.exp(plateaus[index])),
                 float(tstars[index]),
                 float(corners[best]),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.arrivals import P, S
+from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.attenuation import source_terms
-from seisdb.methods.engine.linear import DirectSystem
-from seisdb.methods.engine.weights import LOSSES, Data, Weights
+from seisdb.engine.linear import DirectSystem
+from seisdb.engine.weights import LOSSES, Data, Weights
+from seisdb.methods.attenuation.problem import source_terms
 
 # Where all events lie together, each station has one distance, and its site could stand in for any
 # Q. This prior deviation of a log site term then decides; elsewhere the data overrule it.
@@ -54,7 +54,7 @@ def separate(
     for _ in range(_REWEIGHTINGS):
         system = DirectSystem(matrix, weights.robust(residual), local)
         covariance = np.linalg.inv(system.normal + prior)
-        model = covariance @ system.downhill(data)
+        model = covariance @ system.descent_direction(data)
         residual = system.elimination.remainder(data - matrix @ model)
         weights = weights.refit(residual, local)
     error = float(np.sqrt(covariance[-1, -1]) / scale) if inverse_q is None else np.nan
@@ -76,7 +76,7 @@ def separate(
     )
 
 
-class Curves(NamedTuple):
+class Amplification(NamedTuple):
     """(stations, frequencies): the mean of a natural logarithm, its error, and the count."""
 
     mean: Floats
@@ -84,7 +84,7 @@ class Curves(NamedTuple):
     n_records: Integers
 
 
-def mean_curves(logarithms: Floats, station: Integers, stations: int) -> Curves:
+def mean_curves(logarithms: Floats, station: Integers, stations: int) -> Amplification:
     """Average the rows of each station, leaving out NaN."""
     known = np.isfinite(logarithms)
     member = sparse.csr_array(
@@ -94,7 +94,7 @@ def mean_curves(logarithms: Floats, station: Integers, stations: int) -> Curves:
     mean = member @ np.where(known, logarithms, 0) / np.where(count > 0, count, np.nan)
     squares = member @ np.where(known, logarithms - mean[station], 0) ** 2
     error = np.sqrt(squares / np.where(count > 1, count * (count - 1), np.nan))
-    return Curves(mean, error, count.astype(int))
+    return Amplification(mean, error, count.astype(int))
 
 
 def highest_peak(frequency_hz: Floats, logarithm: Floats, count: Integers) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from seisdb.arrays import Floats, Integers
 from seisdb.methods.noise.records import Piece
 from seisdb.methods.spectra import amplitudes
-from seisdb.methods.spectra.faults import OK, fault
+from seisdb.methods.spectra.channel_faults import OK, fault
 
 _LEAD = 2 * amplitudes.TAPERED  # of a window, before the onset: the taper, and as much for the pick
 _LEAST_SAMPLES, _FEWEST_SAMPLES = 200, 16  # in a window that is chosen here; in any window

@@ -11,14 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
+from seisdb.compute.memory import require_memory
+from seisdb.compute.parallel import spread
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Prior
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Weights
 from seisdb.geometry import ConformalFrame
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Prior
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.memory import require_memory
-from seisdb.methods.parallel import spread
 from solvers_cython import travel_times
 from solvers_cython.rays import frechet_rows
 
@@ -68,7 +69,7 @@ def b_spline(knots: Floats, positions: Floats) -> sparse.csr_array:
 
 
 @dataclass(frozen=True)
-class Paths:
+class StationPaths:
     """Pairs of stations, and the grid on which fronts travel between them."""
 
     knots: NodeGrid
@@ -155,7 +156,7 @@ class MapState:
 class MapProblem:
     """The engine's `Problem`. The unknowns are the spline's coefficients of log slowness."""
 
-    def __init__(self, paths: Paths, observed_s: Floats, reference_km_s: float) -> None:
+    def __init__(self, paths: StationPaths, observed_s: Floats, reference_km_s: float) -> None:
         self.paths, self.observed_s, self.reference_km_s = paths, observed_s, reference_km_s
         # Curvature, not slope, is what scatters rays, so that is what smoothing mostly holds down.
         block = paths.knots.block("map")

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Labels
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Data, Loss, Weights
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.prior import Block, Prior
-from seisdb.methods.engine.weights import Data, Loss, Weights
 from seisdb.models import Layers
 
 _LAYER_GROWTH = 1.25
@@ -21,7 +22,7 @@ _STILL_LINEAR = 0.04  # the change in log Vs over which derivatives are kept
 
 
 @dataclass(frozen=True)
-class Curves:
+class DispersionPoints:
     """Points of dispersion curves, in order of period within each wave and kind."""
 
     wave: Labels
@@ -88,7 +89,7 @@ class ProfileProblem:
 
     def __init__(
         self,
-        curves: Curves,
+        curves: DispersionPoints,
         observed_km_s: Floats,
         start: Layers,
         like: "ProfileProblem | None" = None,

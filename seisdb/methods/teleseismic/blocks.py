@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import flatten_depth
-from seisdb.methods.engine.nodes import NodeGrid
 from seisdb.methods.teleseismic.boxes import descend, flat_slowness
 from seisdb.methods.teleseismic.delays import Delays
 from seisdb.models import Layers

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.memory import require_memory
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, flatten_depth
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.memory import require_memory
 from seisdb.methods.teleseismic.delays import Delays
 from seisdb.models import Layers
 

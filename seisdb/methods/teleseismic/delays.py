@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.engine.local import Local
+from seisdb.engine.weights import LOSSES, Data, Weights
 from seisdb.geometry import Frame, compass, to_surface
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.weights import LOSSES, Data, Weights
 
 _EXPECTED_NOISE_S = np.array([0.05, 0.1])  # P and S
 

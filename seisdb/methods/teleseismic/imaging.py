@@ -8,16 +8,17 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine.appraisal import PROBES
-from seisdb.methods.engine.checkpoint import Arrays
-from seisdb.methods.engine.local import Elimination, Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Block, Prior
-from seisdb.methods.engine.weights import LOSSES, Weights
+from seisdb.compute.checkpoint import Arrays
+from seisdb.engine.appraisal import PROBES
+from seisdb.engine.local import Elimination, Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import LOSSES, Weights
+from seisdb.methods.local.tomography import NodeAppraisal
 from seisdb.methods.teleseismic.delays import Delays
 from seisdb.methods.teleseismic.relative import relative
-from seisdb.methods.tomography import NodeAppraisal
 
 # Steep rays leave many patterns unseen, and cross-validation cannot judge those. This prior holds
 # them to the size of the anomalies that the lithosphere is known to have.
@@ -38,7 +39,7 @@ class Forward(Protocol):
 
 
 @dataclass(frozen=True)
-class Fit:
+class DelayState:
     model: Floats
     residual: Floats
     local: Local
@@ -80,10 +81,10 @@ class DelayProblem:
         speeds, terms = (vector[span] for span in self.prior.span.values())
         return speeds[self._owner], terms
 
-    def solve(self, loss: str, settings: Settings) -> Inversion[Fit]:
+    def solve(self, loss: str, settings: Settings) -> Inversion[DelayState]:
         delays, model = self.delays, np.zeros(self.prior.count)
         residual = relative(delays, delays.delay_s, self.plane, np.ones(len(delays), bool))
-        start = Fit(model, residual, delays.local(self.plane), *self._forward(model))
+        start = DelayState(model, residual, delays.local(self.plane), *self._forward(model))
         # A compact body delays a few rays a lot, and a robust loss would take those for blunders
         # before the model had grown to explain them. So least squares always comes first.
         inversion = Inversion(self, start, delays.weights(), settings).run()
@@ -92,7 +93,7 @@ class DelayProblem:
         robust = replace(inversion.weights, loss=LOSSES[loss], fixed=True)
         return inversion.continued(self, inversion.state, robust).run()
 
-    def predict(self, model: Floats, previous: Fit, weights: Weights) -> Fit:
+    def predict(self, model: Floats, previous: DelayState, weights: Weights) -> DelayState:
         same = np.array_equal(model, previous.model)
         predicted, rows = (previous.predicted_s, previous.rows) if same else self._forward(model)
         residual = previous.residual + (previous.predicted_s - predicted)[self.fitted]
@@ -100,26 +101,28 @@ class DelayProblem:
         for _ in range(_REFITS):
             residual = Elimination(previous.local, weight).remainder(residual)
             weight = weights.robust(residual)
-        return Fit(model, residual, previous.local, predicted, rows)
+        return DelayState(model, residual, previous.local, predicted, rows)
 
-    def keep(self, state: Fit) -> Arrays:
+    def keep(self, state: DelayState) -> Arrays:
         return {"residual": state.residual}
 
-    def restore(self, model: Floats, kept: Arrays, start: Fit) -> Fit:
-        return Fit(model, kept["residual"], start.local, *self._forward(model))
+    def restore(self, model: Floats, kept: Arrays, start: DelayState) -> DelayState:
+        return DelayState(model, kept["residual"], start.local, *self._forward(model))
 
-    def derivatives(self, state: Fit) -> sparse.csr_array:
+    def derivatives(self, state: DelayState) -> sparse.csr_array:
         parts = [state.rows @ self._gather, self._term_rows]
         return sparse.hstack(parts, format="csr")[self.fitted]
 
-    def all_residuals(self, state: Fit) -> Floats:
+    def all_residuals(self, state: DelayState) -> Floats:
         """The residuals of the wild data too, with the terms that the others gave their waves."""
         delays = self.forward.delays
         residual, terms = delays.delay_s - state.predicted_s, np.zeros(len(delays))
         terms[self.fitted] = residual[self.fitted] - state.residual
         return residual - terms + relative(delays, terms, self.plane, self.fitted)
 
-    def appraise(self, inversion: Inversion[Fit], errors: bool) -> tuple[NodeAppraisal, Floats]:
+    def appraise(
+        self, inversion: Inversion[DelayState], errors: bool
+    ) -> tuple[NodeAppraisal, Floats]:
         """What the data say of each node, and the errors of the station terms."""
         resolution = error = np.full(self.prior.count, np.nan)
         if errors:

@@ -14,13 +14,13 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from seisdb.arrays import Floats, Singles
+from seisdb.compute.memory import require_memory
+from seisdb.compute.parallel import spread
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.memory import require_memory
-from seisdb.methods.parallel import spread
 from seisdb.methods.teleseismic.boxes import descend, entry_points_km, flat_slowness
 from seisdb.methods.teleseismic.delays import Delays, angle_between, direction
+from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 from seisdb.models import Layers
 from solvers_cython import travel_times
 from solvers_cython.rays import frechet_rows, trace_rays
@@ -50,7 +50,7 @@ def marching_grid(nodes: NodeGrid, step_km: float) -> MarchingGrid:
 
 
 @dataclass(frozen=True)
-class Marched:
+class MarchedDelays:
     """Marches each wave through the part of the grid that lies about its own rays."""
 
     delays: Delays

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine.local import Elimination
+from seisdb.engine.local import Elimination
 from seisdb.methods.teleseismic.delays import Delays
 
 # For P, then S: slowness, and so every limit on a time, grows by the Vp/Vs of a Poisson solid.

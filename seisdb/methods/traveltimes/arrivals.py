@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.parallel import slices, spread
+from seisdb.engine.weights import LOSSES, Data, Weights
 from seisdb.geometry import east_north_km
-from seisdb.methods.engine.weights import LOSSES, Data, Weights
-from seisdb.methods.parallel import slices, spread
+from solvers_cython.medium import Medium
 
 P, S, S_MINUS_P, PMP, SMS = range(5)  # only a model with interfaces predicts the last two
 PHASES = ("P", "S", "S-P")
@@ -21,6 +22,7 @@ TIME, LONGITUDE, LATITUDE, DEPTH = range(4)  # the columns of an array of hypoce
 # An error in the model delays S by Vp/Vs times as much as P. Only stated uncertainties, or the
 # user, can make the typical S pick count for less than this ratio of deviations allows.
 _WIDEST_S_TO_P = 2.0
+_DATA_PER_TASK = 20_000
 
 
 @dataclass(frozen=True)
@@ -157,3 +159,15 @@ class Arrivals:
         data = Data(self.ids, weight, kind, self.held_out)
         widest = np.inf if self.scale_s else _WIDEST_S_TO_P
         return Weights(data, LOSSES[loss], sigma, sigma, pick_error_s is not None, widest)
+
+
+def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tuple[Floats, Floats]:
+    """Each datum's travel time, and its derivatives by the source's east, north and depth."""
+    parts = spread(
+        lambda rows: medium.travel_times(
+            hypocentres, arrivals.event[rows], arrivals.site[rows], arrivals.phase[rows]
+        ),
+        slices(len(arrivals), _DATA_PER_TASK),
+    )
+    times, gradients = zip(*parts, strict=True)
+    return np.concatenate(times), np.concatenate(gradients)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.memory import BYTES_PER_PICK, require_memory
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame, flatten_depth
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.memory import BYTES_PER_PICK, require_memory
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 
@@ -23,7 +23,7 @@ _REFINEMENT = 1.25  # marching cells to one cell of unknowns
 
 
 @dataclass(frozen=True)
-class Survey:
+class RayExtent:
     """Where the rays of a study begin, end and turn."""
 
     frame: Frame
@@ -36,7 +36,7 @@ class Survey:
     @classmethod
     def of(
         cls, arrivals: Arrivals, hypocentres: Floats, layers: Layers, frame: Frame | None = None
-    ) -> "Survey":
+    ) -> "RayExtent":
         sites, used = arrivals.sites, np.unique(arrivals.site)
         frame = frame or Frame.around(sites.longitude[used], sites.latitude[used])
         sample = slice(None, None, max(len(arrivals) // 50_000, 1))
@@ -72,7 +72,7 @@ class Survey:
         return float(np.median(np.where(apart > 1e-3, apart, np.inf).min(axis=1)))
 
 
-def default_spacing_km(survey: Survey, picks: int) -> float:
+def default_spacing_km(survey: RayExtent, picks: int) -> float:
     """Nodes close enough that smoothing, not the grid, limits the detail.
 
     More picks earn more nodes, but only as their square root: new events mostly repeat old paths.
@@ -86,7 +86,7 @@ def default_spacing_km(survey: Survey, picks: int) -> float:
     return _round(max(spacing, least, 1e-3))
 
 
-def default_depths_km(survey: Survey, spacing_km: float) -> Floats:
+def default_depths_km(survey: RayExtent, spacing_km: float) -> Floats:
     """Even levels down to where most rays turn, and ever wider ones from there to the deepest."""
     busy, bottom = survey.depth_km(0.9), survey.depth_km(0.998)
     step = _round(np.clip(spacing_km / _FLATNESS, *(busy - survey.top_km) / np.array([24, 5])))
@@ -98,7 +98,7 @@ def default_depths_km(survey: Survey, spacing_km: float) -> Floats:
 
 
 def plan_nodes(
-    survey: Survey,
+    survey: RayExtent,
     picks: int,
     spacing_km: float | None = None,
     depths_km: Sequence[float] | None = None,

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats
-from seisdb.methods.arrivals import P, Rays, S
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Block
-from seisdb.methods.fields import MarchedMedium, Marcher
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Block
+from seisdb.methods.traveltimes.arrivals import P, Rays, S
+from seisdb.methods.traveltimes.marching import MarchedMedium, Marcher
 from seisdb.models import Layers
 from solvers_cython.medium import Medium
 

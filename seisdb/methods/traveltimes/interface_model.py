@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, Frame
-from seisdb.methods import layering
-from seisdb.methods.arrivals import PMP, WAVE_OF, P, Sites
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.grids import Survey
+from seisdb.methods.traveltimes import layering
+from seisdb.methods.traveltimes.arrivals import PMP, WAVE_OF, P, Sites
+from seisdb.methods.traveltimes.grid_planning import RayExtent
 from seisdb.models import Layers
 from solvers_cython.curved import CurvedMedium
 from solvers_cython.layered import Stack
@@ -159,7 +159,7 @@ def surface_grid(frame: Frame, box_km: Floats, spacing_km: float) -> NodeGrid:
     return NodeGrid(frame, across, along, np.zeros(1), cubic=True)
 
 
-def default_spacing_km(survey: Survey, picks: int, surfaces: int) -> float:
+def default_spacing_km(survey: RayExtent, picks: int, surfaces: int) -> float:
     """More picks earn more nodes, as their square root, down to half the stations' spacing."""
     sides = np.ptp(survey.box_km(0.005), axis=0)
     area = np.maximum(sides, sides.max() / 4).prod()

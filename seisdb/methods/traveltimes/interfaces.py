@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats
-from seisdb.methods.arrivals import LONGITUDE, WAVE_OF, Rays, Sites
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Block, Limits
-from seisdb.methods.interface_model import InterfaceMedium, InterfaceModel
-from seisdb.methods.parallel import slices, spread
+from seisdb.compute.parallel import slices, spread
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Block, Limits
+from seisdb.methods.traveltimes.arrivals import LONGITUDE, WAVE_OF, Rays, Sites
+from seisdb.methods.traveltimes.interface_model import InterfaceMedium, InterfaceModel
 from seisdb.models import Layers
 from solvers_cython.medium import Medium
 from solvers_cython.rays import axis_weights

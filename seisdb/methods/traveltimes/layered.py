@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.arrivals import Rays, Sites
-from seisdb.methods.engine.prior import Block, Limits
-from seisdb.methods.joint import FlatMedium
-from seisdb.methods.parallel import slices, spread
+from seisdb.compute.parallel import slices, spread
+from seisdb.engine.prior import Block, Limits
+from seisdb.methods.traveltimes.arrivals import Rays, Sites
 from seisdb.models import Layers
-from solvers_cython.layered import LayeredMedium
+from solvers_cython.layered import LayeredMedium, Stack
 from solvers_cython.medium import Medium
 
 DEFAULT_DEVIATION = 0.3  # of a layer's speed from the starting model's, as a fraction
@@ -24,6 +23,18 @@ _VP_VS_DEVIATION = 0.05
 # with the errors that paths share. Those pull harder the more picks there are, and so must the tie
 # to the next layer: with 2,500 picks, their changes may differ by about 10%.
 _TOP_TIE = 0.04
+
+
+class LayeredTimes(LayeredMedium):
+    """Layers under some sites. Like every medium here, it can be sent to a cluster's workers."""
+
+    def __init__(self, layers: Layers, sites: Sites) -> None:
+        p, s = (Stack(layers.tops_km, speeds) for speeds in layers.speeds_km_s)
+        super().__init__(sites.longitude, sites.latitude, sites.depth_km, p, s)
+        self._made_from = layers, sites
+
+    def __reduce__(self) -> tuple[type, tuple[Layers, Sites]]:
+        return LayeredTimes, self._made_from
 
 
 @dataclass(frozen=True)
@@ -100,7 +111,7 @@ class LayeredStructure:
         return Layers(self.reference.tops_km, self.reference.speeds_km_s * np.exp(-change))
 
     def medium(self, unknowns: Floats, hypocentres: Floats | None) -> Medium:
-        return FlatMedium(self.layers(unknowns), self.sites)
+        return LayeredTimes(self.layers(unknowns), self.sites)
 
     def rows(self, medium: Medium, hypocentres: Floats, rays: Rays) -> sparse.csr_array:
         return self.seconds_in_layers(medium, hypocentres, rays) @ self.expand

@@ -10,11 +10,20 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers, Singles
+from seisdb.compute.parallel import farm
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, P, Rays, S, Sites
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.grids import MarchingGrid
-from seisdb.methods.parallel import farm
+from seisdb.methods.traveltimes.arrivals import (
+    DEPTH,
+    LATITUDE,
+    LONGITUDE,
+    Arrivals,
+    P,
+    Rays,
+    S,
+    Sites,
+)
+from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 from seisdb.models import Layers
 from seisdb.progress import log
 from solvers_cython import travel_times

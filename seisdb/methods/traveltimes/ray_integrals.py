@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
+from seisdb.compute.parallel import slices, spread
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, flatten_depth
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.gridded import GridModel
-from seisdb.methods.parallel import slices, spread
-from seisdb.methods.ray_paths import Paths
+from seisdb.methods.traveltimes.gridded import GridModel
+from seisdb.methods.traveltimes.ray_paths import RayPaths
 from seisdb.models import Layers
 
 _RAYS_PER_TASK = 1000
@@ -20,7 +20,7 @@ _SAMPLES_PER_CELL = 2
 
 @dataclass(frozen=True)
 class RayIntegrals:
-    paths: Paths
+    paths: RayPaths
     wave: Integers  # of each ray
     layers: Layers
     grid: GridModel | None

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Floats, Integers, Labels
+from seisdb.compute.parallel import slices, spread
 from seisdb.geometry import EARTH_RADIUS_KM, Frame, compass, to_surface, unflatten_depth
-from seisdb.methods.arrivals import LONGITUDE, Arrivals
-from seisdb.methods.events import travel_times
-from seisdb.methods.fields import MarchedMedium
-from seisdb.methods.gridded import GridStructure
-from seisdb.methods.interface_model import InterfaceModel
-from seisdb.methods.parallel import slices, spread
+from seisdb.methods.traveltimes.arrivals import LONGITUDE, Arrivals, travel_times
+from seisdb.methods.traveltimes.gridded import GridStructure
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.marching import MarchedMedium
 from solvers_cython.rays import RayStatus, trace_rays
 from solvers_cython.two_point import Outcome
 
@@ -25,7 +24,7 @@ _OUTCOMES = {
 
 
 @dataclass(frozen=True)
-class Paths:
+class RayPaths:
     """One ray for each arrival. Points run from the source to the station."""
 
     status: Labels
@@ -53,7 +52,7 @@ class Paths:
 
 def paths_in_layers(
     model: InterfaceModel, arrivals: Arrivals, hypocentres: Floats, search: str
-) -> Paths:
+) -> RayPaths:
     sites, frame = arrivals.sites, model.nodes.frame
     sources = hypocentres[arrivals.event, LONGITUDE:]
     receivers = np.column_stack([sites.longitude, sites.latitude, sites.depth_km])[arrivals.site]
@@ -65,7 +64,7 @@ def paths_in_layers(
     positions = np.concatenate([part.points["position_km"] for part in parts])
     level = rays["by_source"][:, :2] @ frame.axes
     east, north = (np.sum(level * way, axis=1) for way in compass(*sources.T[:2])[:2])
-    return Paths(
+    return RayPaths(
         status=np.array(list(_OUTCOMES.values()), object)[rays["status"]],
         time_s=rays["time"],
         gradient=np.column_stack([east, north, rays["by_source"][:, 2]]),
@@ -75,7 +74,7 @@ def paths_in_layers(
     )
 
 
-def paths_in_grid(structure: GridStructure, hypocentres: Floats) -> Paths:
+def paths_in_grid(structure: GridStructure, hypocentres: Floats) -> RayPaths:
     """Down each station's field of times from its events, whose times are those of `locate`."""
     marcher, medium = structure.marcher, structure.medium(structure.start, hypocentres)
     assert isinstance(medium, MarchedMedium)
@@ -101,7 +100,7 @@ def paths_in_grid(structure: GridStructure, hypocentres: Floats) -> Paths:
     time, gradient = travel_times(medium, arrivals, hypocentres)
     time[status != "traced"] = gradient[status != "traced"] = np.nan
     points = _on_earth(grid.frame, positions[:, :2], unflatten_depth(positions[:, 2]))
-    return Paths(status, time, gradient, 0 * time, ray[order], points)
+    return RayPaths(status, time, gradient, 0 * time, ray[order], points)
 
 
 def _thinned(first: Integers, last: Integers) -> tuple[Integers, Integers]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.gridded import GridModel
+from seisdb.methods.traveltimes.gridded import GridModel
 from seisdb.models import Layers
 
 _MOST_COLUMNS = 40_000

@@ -7,16 +7,15 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.columns import Columns, encode
+from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.spectra import Spectra, read_spectra, with_spectra
 from seisdb.errors import SeisdbError
-from seisdb.methods.spectra.faults import OK
+from seisdb.methods.spectra.channel_faults import OK
 from seisdb.options.spectra import InvertQ
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
-from seisdb.store.runs import IMPORT
-from seisdb.workflows.linked import read_linked
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.spectra_data import Spectra, read_spectra, with_spectra
 
 _STEPS_APART = 6  # of the spectra's frequencies: half an octave
 _LEAST_SHARE = 0.5  # of the records at the best frequency, for another to be inverted by default
@@ -49,7 +48,7 @@ class QData:
         return replace(self, status=np.where(dropped & (self.status == OK), reason, self.status))
 
 
-def with_data(catalog: Catalog, options: InvertQ) -> InvertQ:
+def with_data(catalog: Store, options: InvertQ) -> InvertQ:
     """Settle which kind of data is meant, and name its runs."""
     runs = [run for run in catalog.runs() if run.tables.keys() & {"tstar", "spectra", "site_peaks"}]
     if not runs:
@@ -63,13 +62,13 @@ def with_data(catalog: Catalog, options: InvertQ) -> InvertQ:
     if not catalog.runs("tstar"):
         raise SeisdbError("The catalog has no t*. Import some, or run `seisdb spectra source`.")
     run = catalog.run(options.tstar or catalog.runs("tstar")[-1], "tstar")
-    named = run.id if options.tstar or run.kind != IMPORT else None
+    named = run.id if options.tstar or not run.is_import else None
     log.info("Using the t* of %s.", named or "the imports")
     origins = options.origins or run.inputs.get("origins", [None])[0]
     return replace(options, data="tstar", tstar=named, origins=origins)
 
 
-def _with_sites(catalog: Catalog, options: InvertQ) -> InvertQ:
+def _with_sites(catalog: Store, options: InvertQ) -> InvertQ:
     sites = None if options.sites is None else catalog.run(options.sites, "site_terms")
     own = sites.inputs.get("spectra", [None])[0] if sites else None
     options = with_spectra(
@@ -89,14 +88,14 @@ def _with_sites(catalog: Catalog, options: InvertQ) -> InvertQ:
     return replace(options, sites=sites.id if sites else None)
 
 
-def read_q_data(catalog: Catalog, options: InvertQ, selected: Selected) -> QData:
+def read_q_data(catalog: Store, options: InvertQ, selected: Selected) -> QData:
     if options.data == "tstar":
         return _tstar(catalog, options, selected)
     return _amplitudes(catalog, options, read_spectra(catalog, options, selected).comparable())
 
 
-def _tstar(catalog: Catalog, options: InvertQ, selected: Selected) -> QData:
-    rows = read_linked(catalog, "tstar", options.tstar)
+def _tstar(catalog: Store, options: InvertQ, selected: Selected) -> QData:
+    rows = read_with_event_ids(catalog, "tstar", options.tstar)
     numbers = {event: number for number, event in enumerate(selected.event_id.tolist())}
     rows["event"] = np.array([numbers.get(event, -1) for event in rows["event_id"].tolist()])
     kept = np.flatnonzero((rows["event"] >= 0) | (rows["event_id"] < 0))
@@ -122,7 +121,7 @@ def _tstar(catalog: Catalog, options: InvertQ, selected: Selected) -> QData:
     )
 
 
-def _amplitudes(catalog: Catalog, options: InvertQ, spectra: Spectra) -> QData:
+def _amplitudes(catalog: Store, options: InvertQ, spectra: Spectra) -> QData:
     records, level = dict(spectra.records), spectra.at_source(options.spreading)
     names = (encode(records[key]) for key in ("network", "station", "phase"))
     records["datum_id"] = content_ids("amplitude", records["event_id"], *names)
@@ -140,7 +139,7 @@ def _amplitudes(catalog: Catalog, options: InvertQ, spectra: Spectra) -> QData:
     return data.without(np.isfinite(sites).sum(axis=1) == 0, "no_site_term")
 
 
-def _site_terms(catalog: Catalog, run: str | None, spectra: Spectra, at_hz: Floats) -> Floats:
+def _site_terms(catalog: Store, run: str | None, spectra: Spectra, at_hz: Floats) -> Floats:
     network, code, number = spectra.stations
     if run is None:
         return np.zeros((number.size, at_hz.size))

@@ -7,28 +7,29 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.parallel import spread
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.spectra import tally
+from seisdb.engine.local import Local
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
 from seisdb.errors import SeisdbError
-from seisdb.methods.attenuation import (
+from seisdb.methods.attenuation.problem import (
     AttenuationProblem,
     AttenuationState,
     source_terms,
     uniform_inverse_q,
 )
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.weights import LOSSES, Data, Weights, draw_lots
-from seisdb.methods.grids import Survey, plan_nodes
-from seisdb.methods.parallel import spread
-from seisdb.methods.spectra.faults import OK
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.traveltimes.grid_planning import RayExtent, plan_nodes
 from seisdb.models import Layers
 from seisdb.options.spectra import InvertQ
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.q_data import QData, Series, read_q_data
-from seisdb.workflows.q_rays import QRays, trace_records
-from seisdb.workflows.selection import Selected, select_events
-from seisdb.workflows.spectra_data import tally
+from seisdb.store.catalog import Store
+from seisdb.studies.attenuation.data import QData, Series, read_q_data
+from seisdb.studies.attenuation.rays import QRays, trace_records
 
 _TOLERANCE = 0.01
 _AGREEMENT = 0.0  # most of a record's error is its own, so prediction alone is a fair judge
@@ -36,7 +37,7 @@ _SITE_DEVIATION, _UNKNOWN_SITE_DEVIATION = 0.3, 1.5  # of a log site term, with 
 _FEWEST_DATA = 4
 
 
-class Earlier(NamedTuple):
+class ImageSettings(NamedTuple):
     """What an image settled, for a test to repeat it."""
 
     scale: float  # on the starting 1/Q
@@ -67,9 +68,9 @@ class QImage:
     def rays(self) -> Integers:
         return np.bincount(self.problem.kernel[self.fitted].indices, minlength=self.start.size)
 
-    def earlier(self) -> Earlier:
+    def earlier(self) -> ImageSettings:
         noise = float(np.median(np.abs(self.inversion.state.residual[self.fitted])) / 0.6745)
-        return Earlier(self.scale, *self.inversion.strength, noise)
+        return ImageSettings(self.scale, *self.inversion.strength, noise)
 
 
 @dataclass(frozen=True)
@@ -84,13 +85,13 @@ class QStudy:
     held_out: Flags  # for each record
 
     @classmethod
-    def of(cls, catalog: Catalog, options: InvertQ) -> "QStudy":
+    def of(cls, catalog: Store, options: InvertQ) -> "QStudy":
         """`options` must name its runs by id."""
         selected = select_events(catalog, options)
         data = read_q_data(catalog, options, selected)
         start = _read_start(catalog, options.q_start, data.series)
         data, rays = trace_records(catalog, options, selected, data)
-        survey = Survey.of(rays.arrivals, rays.hypocentres, rays.integrals.layers)
+        survey = RayExtent.of(rays.arrivals, rays.hypocentres, rays.integrals.layers)
         nodes = plan_nodes(
             survey, len(rays.arrivals), options.spacing_km, options.depths_km or None
         )
@@ -116,14 +117,14 @@ class QStudy:
     def ray_of(self, records: Integers) -> Integers:
         return np.searchsorted(self.rays.records, records)
 
-    def solve(self, earlier: list[Earlier] | None = None) -> list[QImage]:
+    def solve(self, earlier: list[ImageSettings] | None = None) -> list[QImage]:
         """One image for each series; with `earlier`, from the same start and regularisation."""
         series = self.data.series
         return spread(
             lambda n: self._solve(series[n], (earlier and earlier[n]) or None), range(len(series))
         )
 
-    def _solve(self, series: Series, earlier: Earlier | None) -> QImage:
+    def _solve(self, series: Series, earlier: ImageSettings | None) -> QImage:
         options, records = self.options, self.usable(series)
         ray, observed = self.ray_of(records), series.observed[records]
         kernel = self.kernel[ray] * per_tstar(series)
@@ -166,7 +167,7 @@ def per_tstar(series: Series) -> float:
     return -np.pi * series.frequency_hz if series.frequency_hz else 1.0
 
 
-def _read_start(catalog: Catalog, run: str | None, series: list[Series]) -> Layers:
+def _read_start(catalog: Store, run: str | None, series: list[Series]) -> Layers:
     if run is None:
         return Layers(np.zeros(1), np.ones((2, 1)))
     rows = catalog.read(run, "q_layers")

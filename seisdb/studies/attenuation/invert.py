@@ -7,22 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.spectra.faults import OK
-from seisdb.methods.spectra.sites import mean_curves, power_law
-from seisdb.options.fitting import Modelled
-from seisdb.options.spectra import InvertQ
-from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.commit import conform
-from seisdb.store.ids import content_ids
-from seisdb.store.runs import Run
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.q_data import with_data
-from seisdb.workflows.q_study import QImage, QStudy
-from seisdb.workflows.rays import FOLLOWS
-from seisdb.workflows.results import (
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.results import (
     FITTED,
     Summary,
     Tables,
@@ -31,13 +18,26 @@ from seisdb.workflows.results import (
     misfit_summary,
     recorded,
 )
-from seisdb.workflows.spectra_data import tally
-from seisdb.workflows.velocity_models import resolve_inputs
+from seisdb.datasets.spectra import tally
+from seisdb.datasets.velocity_models import resolve_inputs
+from seisdb.engine.history import Iteration
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.site_response import mean_curves, power_law
+from seisdb.options.fitting import Modelled
+from seisdb.options.spectra import InvertQ
+from seisdb.progress import log
+from seisdb.store.catalog import Store
+from seisdb.store.commit import conform
+from seisdb.store.ids import content_ids
+from seisdb.store.runs import StoredRun
+from seisdb.studies.attenuation.data import with_data
+from seisdb.studies.attenuation.inputs import QImage, QStudy
+from seisdb.studies.attenuation.kinds import INVERT_Q
 
 Rows = dict[str, Any]
 
 
-def invert_q(catalog: Catalog, options: InvertQ) -> Run:
+def invert_q(catalog: Store, options: InvertQ) -> StoredRun:
     """Invert t*, or the spectral amplitudes at each frequency, for Q at the nodes of a grid."""
     options = _resolved(catalog, options)
     with threads(options.threads):
@@ -56,10 +56,10 @@ def invert_q(catalog: Catalog, options: InvertQ) -> Run:
     return catalog.commit("invert-q", options.name, parameters, inputs, tables, summary, notes)
 
 
-def _resolved(catalog: Catalog, options: InvertQ) -> InvertQ:
+def _resolved(catalog: Store, options: InvertQ) -> InvertQ:
     """Name every input. With no --origins or --from, the origins are those of the measurements."""
     names = "model", "from_", "origins", "subset"
-    found = resolve_inputs(catalog, Modelled(**{n: getattr(options, n) for n in names}), FOLLOWS)
+    found = resolve_inputs(catalog, Modelled(**{n: getattr(options, n) for n in names}), INVERT_Q)
     origins = found.origins if options.from_ or options.origins else None
     options = with_data(
         catalog, replace(options, model=found.model, subset=found.subset, origins=origins)

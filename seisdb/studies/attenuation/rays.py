@@ -5,25 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
+from seisdb.datasets.arrivals import WAVES, Stations
+from seisdb.datasets.rays import FARTHEST_KM, trace
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.spectra import tally
+from seisdb.datasets.station_matching import SITE_STATUS, find_sites
+from seisdb.datasets.velocity_models import read_model
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import LONGITUDE, Arrivals
-from seisdb.methods.gridded import GridModel
-from seisdb.methods.interface_model import InterfaceModel
-from seisdb.methods.ray_integrals import RayIntegrals
-from seisdb.methods.ray_paths import paths_in_layers
-from seisdb.methods.spectra.faults import OK
+from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.onsets import STANDARD_EARTH
+from seisdb.methods.traveltimes.arrivals import LONGITUDE, Arrivals
+from seisdb.methods.traveltimes.gridded import GridModel
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.ray_integrals import RayIntegrals
+from seisdb.methods.traveltimes.ray_paths import paths_in_layers
 from seisdb.options.interfaces import TraceRays
 from seisdb.options.spectra import InvertQ
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.pick_data import WAVES, Stations
-from seisdb.workflows.q_data import QData
-from seisdb.workflows.rays import FARTHEST_KM, trace
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import SITE_STATUS, find_sites
-from seisdb.workflows.spectra_data import tally
-from seisdb.workflows.velocity_models import read_model
+from seisdb.store.catalog import Store
+from seisdb.studies.attenuation.data import QData
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class QRays:
 
 
 def trace_records(
-    catalog: Catalog, options: InvertQ, selected: Selected, data: QData
+    catalog: Store, options: InvertQ, selected: Selected, data: QData
 ) -> tuple[QData, QRays]:
     """The data, with a reason for each record that has no ray, and the rays."""
     place = selected.longitude, selected.latitude, selected.depth_km
@@ -67,7 +67,7 @@ def trace_records(
 
 
 def _arrivals(
-    catalog: Catalog, selected: Selected, data: QData, hypocentres: Floats
+    catalog: Store, selected: Selected, data: QData, hypocentres: Floats
 ) -> tuple[QData, Arrivals]:
     records, event = data.records, data.records["event"]
     asked = {key: records[key] for key in ("network", "station")}

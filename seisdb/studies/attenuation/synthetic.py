@@ -5,25 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.columns import Columns
+from seisdb.datasets.repeatable import Recovered, options_of
+from seisdb.engine.nodes import NodeGrid
+from seisdb.options.resolution import Synthetic
 from seisdb.options.spectra import InvertQ
-from seisdb.options.trials import Synthetic
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.invert_q import q_results
-from seisdb.workflows.q_study import Earlier, QStudy, per_tstar
-from seisdb.workflows.repeating import Recovered, options_of
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.attenuation.inputs import ImageSettings, QStudy, per_tstar
+from seisdb.studies.attenuation.invert import q_results
 
 
-def repeat(catalog: Catalog, run: Run) -> "RepeatedQ":
-    earlier = [Earlier(**note) for note in run.notes["images"]]
+def repeat(catalog: Store, run: StoredRun) -> "RepeatedQ":
+    earlier = [ImageSettings(**note) for note in run.notes["images"]]
     return RepeatedQ(QStudy.of(catalog, options_of(run, InvertQ)), earlier)
 
 
 @dataclass(frozen=True)
 class RepeatedQ:
     study: QStudy
-    earlier: list[Earlier]
+    earlier: list[ImageSettings]
 
     @property
     def nodes(self) -> NodeGrid:
@@ -56,6 +57,9 @@ class RepeatedQ:
         data = replace(study.data, series=simulated, weight=np.ones(study.data.weight.size))
         afresh = [one._replace(damping=None, smoothing=None) for one in self.earlier]
         return RepeatedQ(replace(study, data=data), afresh if options.retune else self.earlier)
+
+    def stored_values(self, rows: Columns) -> Floats:
+        return rows["value"][np.isin(rows["quantity"], ["qp", "qs"])]  # not Q₀ and its exponent
 
     def recover(self) -> Recovered:
         images = self.study.solve(self.earlier)

@@ -6,28 +6,28 @@ import numpy as np
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded
+from seisdb.compute.parallel import threads
+from seisdb.datasets.arrivals import CODE, STATUSES, PickData
+from seisdb.datasets.picks import read_picks
+from seisdb.datasets.results import Summary, Tables, figures, fit_status, recorded
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.velocity_models import layer_tables
+from seisdb.engine.history import misfits
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import S
-from seisdb.methods.curves import Curves, fit_curves
-from seisdb.methods.engine.history import misfits
-from seisdb.methods.parallel import threads
-from seisdb.methods.wadati import FEWEST_PAIRS, likely_vp_vs, wadati_line
+from seisdb.methods.local.travel_time_curves import BranchFit, fit_curves
+from seisdb.methods.local.wadati import FEWEST_PAIRS, likely_vp_vs, wadati_line
+from seisdb.methods.traveltimes.arrivals import S
 from seisdb.options import estimates
 from seisdb.options.shared import Computing
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.pick_data import CODE, STATUSES, PickData
-from seisdb.workflows.picks import read_picks
-from seisdb.workflows.results import Summary, Tables, figures, fit_status, recorded
-from seisdb.workflows.selection import Selected, select_events
-from seisdb.workflows.velocity_models import layer_tables
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 _FEWEST_PICKS = 10
 _MANY_OUTLIERS = 0.05
 
 
-def estimate_wadati(catalog: Catalog, options: estimates.Wadati) -> Run:
+def estimate_wadati(catalog: Store, options: estimates.Wadati) -> StoredRun:
     """Fit Vp/Vs to the P and S picks that each event has at the same stations."""
     selected, data = _read(catalog, options)
     arrivals = data.arrivals
@@ -67,7 +67,7 @@ def estimate_wadati(catalog: Catalog, options: estimates.Wadati) -> Run:
     )
 
 
-def estimate_curves(catalog: Catalog, options: estimates.Curves) -> Run:
+def estimate_curves(catalog: Store, options: estimates.EstimateCurves) -> StoredRun:
     """Fit a few layers to the travel times, with the origins held as they are."""
     selected, data = _read(catalog, options)
     place = selected.longitude, selected.latitude, selected.depth_km
@@ -102,7 +102,7 @@ def estimate_curves(catalog: Catalog, options: estimates.Curves) -> Run:
     )
 
 
-def _read(catalog: Catalog, options: Computing) -> tuple[Selected, PickData]:
+def _read(catalog: Store, options: Computing) -> tuple[Selected, PickData]:
     selected = select_events(catalog, options)
     return selected, PickData.of(read_picks(catalog, selected), selected.time, 0, options.seed)
 
@@ -119,7 +119,7 @@ def _require_picks(data: PickData) -> None:
     log.info("Using %s%s.", usable, aside)
 
 
-def _layers(curves: Curves, farthest_km: float) -> tuple[Tables, Summary]:
+def _layers(curves: BranchFit, farthest_km: float) -> tuple[Tables, Summary]:
     layers, (error, top_error) = curves.state.layers, curves.errors()
     rays = np.count_nonzero(curves.problem.seconds_in_layers(layers), axis=0).reshape(2, -1)
     error, crossover = np.where(rays > 0, error, np.nan), curves.crossovers_km(farthest_km)

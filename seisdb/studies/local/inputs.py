@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Labels
+from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.picks import read_picks
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.engine.loop import Inversion
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import Weights
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import DEPTH, LONGITUDE, TIME, Arrivals
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.weights import Weights
-from seisdb.methods.events import EventPrior
-from seisdb.methods.joint import Fit, JointProblem, Structure
-from seisdb.methods.location import locate
-from seisdb.methods.station_terms import StationTerms
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
+from seisdb.methods.local.hypocentre_fit import EventPrior
+from seisdb.methods.local.location import locate
+from seisdb.methods.local.station_terms import StationTerms
+from seisdb.methods.traveltimes.arrivals import DEPTH, LONGITUDE, TIME, Arrivals
+from seisdb.methods.traveltimes.structure import Structure
 from seisdb.options.local import Locate, PickFitting
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.pick_data import PickData
-from seisdb.workflows.picks import read_picks
-from seisdb.workflows.selection import Selected, select_events
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
 
 
 @dataclass(frozen=True)
-class Study:
+class LocalStudy:
     """Origin times count from `selected.time`. Every event that has arrivals can be fitted."""
 
     options: PickFitting
@@ -46,15 +48,15 @@ class Study:
     def weigh(self, arrivals: Arrivals) -> Weights:
         return arrivals.weights(self.options.loss, self.options.s_weight, self.options.pick_error)
 
-    def locate(self, structure: Structure) -> Inversion[Fit]:
+    def locate(self, structure: Structure) -> Inversion[CoupledState]:
         """Search for every event in a fixed structure, with the given station terms.
 
         The search knows first arrivals only. Reflections join in once it has found a place.
         """
 
-        def pose(arrivals: Arrivals) -> JointProblem:
+        def pose(arrivals: Arrivals) -> CoupledProblem:
             terms = StationTerms(arrivals, self.terms_s)
-            return JointProblem(arrivals, structure, terms, self.prior)
+            return CoupledProblem(arrivals, structure, terms, self.prior)
 
         arrivals, hypocentres = self.arrivals, self.hypocentres
         if not arrivals.reflected.any():
@@ -66,24 +68,24 @@ class Study:
         settings = Settings(iterations=2, tolerance=0, quiet=True)
         return Inversion(problem, problem.begin(hypocentres), self.weigh(arrivals), settings).run()
 
-    def without(self, dropped: Flags, reason: str) -> "Study":
+    def without(self, dropped: Flags, reason: str) -> "LocalStudy":
         """Set some arrivals aside, and with them the events that are left with too few."""
         return replace(self, data=self.data.without(dropped, reason))._locatable()
 
-    def without_events(self, dropped: Flags, reason: str) -> "Study":
+    def without_events(self, dropped: Flags, reason: str) -> "LocalStudy":
         status = np.where(dropped & (self.event_status == "located"), reason, self.event_status)
         data = self.data.without(dropped[self.arrivals.event], reason)
         if not len(data.arrivals):
             raise SeisdbError(f"No pick can be used: {data.reasons or 'these events have none'}.")
         return replace(self, data=data, event_status=status)
 
-    def placed(self, structure: Structure) -> "Study":
+    def placed(self, structure: Structure) -> "LocalStudy":
         """With a hypocentre for every event: if any lacks one, all are located."""
         if not np.isnan(self.hypocentres[self.arrivals.has_data]).any():
             return self
         return replace(self, hypocentres=self.locate(structure).state.hypocentres)
 
-    def within_reach(self, structure: Structure) -> "Study":
+    def within_reach(self, structure: Structure) -> "LocalStudy":
         """Apply --max-distance."""
         if self.options.max_distance is None:
             return self
@@ -91,7 +93,7 @@ class Study:
         distance = np.hypot(*study.arrivals.to_stations_km(study.hypocentres))
         return study.without(distance > self.options.max_distance, "too_far")
 
-    def hypocentres_in(self, catalog: Catalog, run: Run) -> Floats:
+    def hypocentres_in(self, catalog: Store, run: StoredRun) -> Floats:
         """These events' hypocentres in another run; NaN where it has none."""
         rows = catalog.query(
             f"""SELECT (epoch_us(time) - reference_us) / 1e6 AS time, longitude, latitude, depth_km
@@ -105,14 +107,14 @@ class Study:
         )
         return np.column_stack(list(rows.values()))
 
-    def restarted(self, run: Run, hypocentres: Floats) -> "Study":
+    def restarted(self, run: StoredRun, hypocentres: Floats) -> "LocalStudy":
         """Start from hypocentres made from those of `run`. Soft priors stay as they are."""
         soft = np.isfinite(self.prior.stiffness) & (self.prior.stiffness > 0)
         prior = replace(self.prior, anchor=np.where(soft, self.prior.anchor, hypocentres))
         selected = replace(self.selected, start_run_id=np.full(len(self.selected), run.id, object))
         return replace(self, selected=selected, hypocentres=hypocentres, prior=prior)
 
-    def report(self) -> "Study":
+    def report(self) -> "LocalStudy":
         """Say what is used, and what is not."""
         aside = self.data.reasons
         log.info(
@@ -124,7 +126,7 @@ class Study:
         )
         return self
 
-    def _locatable(self) -> "Study":
+    def _locatable(self) -> "LocalStudy":
         """An event needs a pick for each free unknown, and three stations for a free epicentre."""
         arrivals, free = self.arrivals, self.prior.stiffness == 0
         first = ~arrivals.held_out & ~arrivals.reflected  # the search for a place needs these
@@ -137,7 +139,7 @@ class Study:
         return study.without_events(free[:, LONGITUDE] & (stations < 3), "too_few_stations")
 
 
-def read_study(catalog: Catalog, options: PickFitting, reflections: bool = False) -> Study:
+def read_study(catalog: Store, options: PickFitting, reflections: bool = False) -> LocalStudy:
     """Read the selected events with their picks. `options` must name its runs by id."""
     selected = select_events(catalog, options)
     picks = read_picks(catalog, selected)
@@ -156,7 +158,7 @@ def read_study(catalog: Catalog, options: PickFitting, reflections: bool = False
     untimed = np.bincount(data.arrivals.event, data.arrivals.timed, len(selected)) == 0
     prior.stiffness[untimed & selected.has_origin, TIME] = np.inf
     status = np.full(len(selected), "located", object)
-    study = Study(options, selected, data, hypocentres, prior, terms, status)
+    study = LocalStudy(options, selected, data, hypocentres, prior, terms, status)
     unknown = (np.isinf(prior.stiffness) & np.isnan(prior.anchor)).sum(axis=1) > 0
     return study.without_events(unknown, "no_origin")._locatable()
 

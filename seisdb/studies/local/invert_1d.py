@@ -1,111 +1,63 @@
 """seisdb invert 1d"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.errors import SeisdbError
-from seisdb.methods import layering
-from seisdb.methods.arrivals import TIME, P, S
-from seisdb.methods.engine.loop import Inversion
-from seisdb.methods.grids import Survey
-from seisdb.methods.joint import Fit, JointSetup
-from seisdb.methods.layered import DEFAULT_DEVIATION, HELD, LayeredStructure
-from seisdb.methods.minimum_1d import LayerAppraisal, Minimum1D
-from seisdb.methods.parallel import threads
-from seisdb.methods.station_terms import StationTerms
+from seisdb.compute.parallel import farm, threads
+from seisdb.datasets.results import Summary, Tables, figures
+from seisdb.datasets.velocity_models import layer_tables, resolve_inputs
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.methods.local.coupled_problem import CoupledSetup, CoupledState
+from seisdb.methods.local.minimum_1d import LayerAppraisal, Minimum1D
+from seisdb.methods.local.station_terms import StationTerms
+from seisdb.methods.traveltimes import layering
+from seisdb.methods.traveltimes.arrivals import TIME, P, S
+from seisdb.methods.traveltimes.layered import DEFAULT_DEVIATION, HELD, LayeredStructure
 from seisdb.models import Layers
 from seisdb.options.local import Invert1D
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.own_start import own_start
-from seisdb.workflows.pick_results import pick_results
-from seisdb.workflows.results import Summary, Tables
-from seisdb.workflows.study import Study, read_study
-from seisdb.workflows.velocity_models import layer_tables, read_model, resolve_inputs
-from solvers_cython.layered import MAX_LAYERS
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local.kinds import INVERT_1D, MEMBER
+from seisdb.studies.local.results import pick_results
+from seisdb.studies.local.starting_model import StartingModel, read_start
 
-KIND = "invert-1d"
 _HOLDING_DAMPING = 999  # VELEST's damping for a layer that must not move
 
 
 @dataclass(frozen=True)
-class Start:
-    """A starting model, with its damping by wave and layer."""
-
-    layers: Layers
-    damping: Floats
-    label: str
-    run_id: str | None = None
-
-    def on(self, layers: Layers) -> "Start":
-        """With other layers, each damped like the one that held its top."""
-        return replace(
-            self, layers=layers, damping=self.damping[:, self.layers.index_at(layers.tops_km)]
-        )
-
-
-@dataclass(frozen=True)
-class Result:
-    inversion: Inversion[Fit]
+class LayeredResult:
+    inversion: Inversion[CoupledState]
     layers: Layers
     tables: Tables
     summary: Summary
 
 
-def invert_1d(catalog: Catalog, options: Invert1D) -> Run:
+def invert_1d(catalog: Store, options: Invert1D) -> StoredRun:
     """Invert arrival times for a layered model, hypocentres and station terms."""
     if options.starts and not (options.model or options.from_):
         options = replace(options, model=options.starts[0])
-    options = resolve_inputs(catalog, options)
+    options = resolve_inputs(catalog, options, INVERT_1D)
     with threads(options.threads):
         study = read_study(catalog, options)
         start = read_start(catalog, study, options, options.model)
         study = study.within_reach(LayeredStructure(start.layers, study.arrivals.sites)).report()
         if options.starts or options.ensemble:
-            from seisdb.workflows.ensemble import invert_ensemble
-
             return invert_ensemble(catalog, study, options, start)
         result = solve(study, options, start)
-    return catalog.commit(KIND, options.name, options, study.inputs, result.tables, result.summary)
+    return catalog.commit(
+        INVERT_1D.name, options.name, options, study.inputs, result.tables, result.summary
+    )
 
 
-def read_start(catalog: Catalog, study: Study, options: Invert1D, run: str | None) -> Start:
-    """A run's layers, or a start made from the picks, changed as the options ask."""
-    if run is None:
-        layers = own_start(study)
-        start = Start(layers, np.ones_like(layers.speeds_km_s), "the picks")
-    else:
-        model = read_model(catalog, run)
-        if model.grid is not None:
-            log.warning("%s is a 3-D model: starting from its layered background.", run)
-        start = Start(model.layers, model.damping, model.run.id, model.run.id)
-    if given := options.layer_damping:
-        if len(given) not in (1, len(start.layers)):
-            raise SeisdbError(
-                f"--layer-damping has {len(given)} values, but {start.label} has "
-                f"{counted(len(start.layers), 'layer')}. Give one value, or one for each."
-            )
-        start = replace(start, damping=np.broadcast_to(given, start.damping.shape))
-    if options.vp_vs:
-        vp = start.layers.speeds_km_s[P]
-        start = start.on(Layers(start.layers.tops_km, np.array([vp, vp / options.vp_vs])))
-    if options.split_km:
-        start = start.on(_split(study, start.layers, options.split_km))
-    return start
-
-
-def _split(study: Study, layers: Layers, thickness_km: float) -> Layers:
-    hypocentres = study.placed(LayeredStructure(layers, study.arrivals.sites)).hypocentres
-    bottom = Survey.of(study.arrivals, hypocentres, layers).depth_km(0.995)
-    if (bottom - layers.tops_km[0]) / thickness_km + len(layers) > MAX_LAYERS:
-        raise SeisdbError(f"--split-km {thickness_km:g} would make over {MAX_LAYERS} layers.")
-    return layering.split(layers, thickness_km, bottom)
-
-
-def solve(study: Study, options: Invert1D, start: Start, quiet: bool = False) -> Result:
+def solve(
+    study: LocalStudy, options: Invert1D, start: StartingModel, quiet: bool = False
+) -> LayeredResult:
     """One inversion, and a second on merged layers if the options ask for it."""
     inversion = pose(study, options, start).solve(study.hypocentres, options.iterations, quiet)
     found = LayerAppraisal.of(inversion)
@@ -137,10 +89,10 @@ def solve(study: Study, options: Invert1D, start: Start, quiet: bool = False) ->
         found.layers.tops_km, found.layers.speeds_km_s.T, found.rays.T, strict=True
     ):
         summary[f"from {top:g} km"] = f"Vp {vp:.2f}, Vs {vs:.2f} km/s; {counted(rays.sum(), 'ray')}"
-    return Result(inversion, found.layers, tables, summary)
+    return LayeredResult(inversion, found.layers, tables, summary)
 
 
-def pose(study: Study, options: Invert1D, start: Start) -> Minimum1D:
+def pose(study: LocalStudy, options: Invert1D, start: StartingModel) -> Minimum1D:
     """The problem that the options describe."""
     unknowns = options.unknowns
     deviation: Floats | float = DEFAULT_DEVIATION
@@ -166,5 +118,104 @@ def pose(study: Study, options: Invert1D, start: Start) -> Minimum1D:
     terms = StationTerms(
         study.arrivals, study.terms_s, solving, options.prior_term_s, reference, zero_mean
     )
-    setup = JointSetup(terms, study.prior, study.weigh)
+    setup = CoupledSetup(terms, study.prior, study.weigh)
     return Minimum1D(structure, setup, options.low_velocity == "auto")
+
+
+def invert_ensemble(
+    catalog: Store, study: LocalStudy, options: Invert1D, first: StartingModel
+) -> StoredRun:
+    """The summing-up run holds the best member's results, and each layer's spread."""
+    starts = _starts(catalog, study, options, first)
+    results = []
+    for start, result in zip(starts, farm(_invert, (study, options), starts), strict=True):
+        log.info("From %s: RMS %.4g s", start.label, result.fit.rms)
+        results.append(result)
+    fits = [result.fit for result in results]
+    scores = [_score(fit, options.loss) for fit in fits]
+    best = int(np.argmin(scores))
+
+    name, members = f"{options.name or INVERT_1D.name}-member"[-100:], []
+    for number, (start, result) in enumerate(zip(starts, results, strict=True), start=1):
+        parameters = {**options.parameters(), "model": start.run_id, "member": number}
+        inputs = {**study.inputs, "model": [start.run_id] if start.run_id else []}
+        summary = {"start": start.label, **result.summary}
+        members.append(
+            catalog.commit(MEMBER.name, name, parameters, inputs, result.tables, summary).id
+        )
+
+    vp_spread, vs_spread = _spread(results, results[best])
+    tables = dict(results[best].tables)
+    tables["model_layers"] |= {"spread_vp_km_s": vp_spread, "spread_vs_km_s": vs_spread}
+    tables["ensemble_members"] = {
+        "member": np.arange(len(starts)) + 1,
+        "member_run_id": members,
+        "start": [start.label for start in starts],
+        "rms_s": [fit.rms for fit in fits],
+        "mean_absolute_s": [fit.mean_absolute for fit in fits],
+        "held_out_mean_absolute_s": [fit.held_out_mean_absolute for fit in fits],
+        "rank": np.argsort(np.argsort(scores, kind="stable")) + 1,
+    }
+    sampled = tables["model_layers"]["status"] == "sampled"
+    summary = {
+        "members": len(members),
+        "best member": f"{members[best]}, from {starts[best].label}",
+        "worst misfit over the best": figures(max(scores) / max(min(scores), 1e-12)),
+        "median spread of Vp, km/s": figures(np.median(vp_spread[sampled]), 2),
+        **results[best].summary,
+    }
+    inputs = {**study.inputs, "member": members}
+    return catalog.commit(INVERT_1D.name, options.name, options, inputs, tables, summary)
+
+
+class _Member(NamedTuple):
+    """A result without its inversion, which is too large to keep or send."""
+
+    fit: Iteration
+    layers: Layers
+    tables: Tables
+    summary: Summary
+
+
+def _invert(shared: tuple[LocalStudy, Invert1D], start: StartingModel) -> _Member:
+    result = solve(*shared, start, quiet=True)
+    fit = Iteration.of(result.inversion.state.residual, result.inversion.weights, np.nan)
+    return _Member(fit, result.layers, result.tables, result.summary)
+
+
+def _starts(
+    catalog: Store, study: LocalStudy, options: Invert1D, first: StartingModel
+) -> list[StartingModel]:
+    """The given models, then perturbations of each in turn."""
+    others = dict.fromkeys(catalog.run(run, "models").id for run in options.starts)
+    given = [
+        first,
+        *(read_start(catalog, study, options, run) for run in others if run != first.run_id),
+    ]
+    starts = list(given)
+    for number in range(options.ensemble):
+        start, random = given[number % len(given)], np.random.default_rng([options.seed, number])
+        layers = layering.perturb(
+            start.layers, options.perturb_speeds, options.perturb_tops, random
+        )
+        if options.vp_vs or options.keep_vp_vs:
+            factor = layers.speeds_km_s[0] / start.layers.speeds_km_s[0]
+            layers = replace(layers, speeds_km_s=start.layers.speeds_km_s * factor)
+        starts.append(
+            replace(start, layers=layers, label=f"{start.label}, perturbation {number + 1}")
+        )
+    return starts
+
+
+def _score(fit: Iteration, loss: str) -> float:
+    """The misfit that suits the loss, on the held-out picks if there are any."""
+    if np.isnan(fit.held_out_rms):
+        return fit.rms if loss == "l2" else fit.mean_absolute
+    return fit.held_out_rms if loss == "l2" else fit.held_out_mean_absolute
+
+
+def _spread(results: list[_Member], best: _Member) -> Floats:
+    """The standard deviation of the members' speeds within each of the best one's layers."""
+    tops = best.layers.tops_km
+    bottoms = np.append(tops[1:], tops[-1] + np.diff(tops, prepend=tops[0] - 1)[-1])
+    return np.std([1 / result.layers.mean_slowness(tops, bottoms) for result in results], axis=0)

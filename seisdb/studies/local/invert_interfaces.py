@@ -6,33 +6,34 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.compute.memory import require_memory
+from seisdb.compute.parallel import threads
+from seisdb.datasets.interface_tables import check_layer_count, interface_tables
+from seisdb.datasets.results import Summary, Tables, figures, recorded
+from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.engine.loop import Inversion
+from seisdb.engine.problem import Settings
 from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import DEPTH, P, S
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.grids import Survey
-from seisdb.methods.interface_model import (
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
+from seisdb.methods.local.station_terms import StationTerms
+from seisdb.methods.traveltimes.arrivals import DEPTH, P, S
+from seisdb.methods.traveltimes.grid_planning import RayExtent
+from seisdb.methods.traveltimes.interface_model import (
     InterfaceModel,
     default_spacing_km,
     merge_layers,
     surface_grid,
 )
-from seisdb.methods.interfaces import InterfaceStructure
-from seisdb.methods.joint import Fit, JointProblem
-from seisdb.methods.memory import require_memory
-from seisdb.methods.parallel import threads
-from seisdb.methods.station_terms import StationTerms
+from seisdb.methods.traveltimes.interfaces import InterfaceStructure
 from seisdb.models import Layers
 from seisdb.options.interfaces import InvertInterfaces
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.interface_tables import check_layer_count, interface_tables
-from seisdb.workflows.pick_results import pick_results
-from seisdb.workflows.results import Summary, Tables, figures, recorded
-from seisdb.workflows.study import Study, read_study
-from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local.kinds import INTERFACES
+from seisdb.studies.local.results import pick_results
 
-KIND = "invert-interfaces"
 _TOLERANCE = 0.01
 # Asked of cross-validation's two models. It is high because they agree on the planes for free.
 _AGREEMENT = 0.98
@@ -43,21 +44,23 @@ _COMPARED_RAYS = 2000
 _TERM_DEVIATION = 0.02
 
 
-def invert_interfaces(catalog: Catalog, options: InvertInterfaces) -> Run:
+def invert_interfaces(catalog: Store, options: InvertInterfaces) -> StoredRun:
     """Invert arrival times for curved interfaces, layer speeds, hypocentres and station terms."""
-    options = resolve_inputs(catalog, options, follows=("invert-1d", "locate"))
+    options = resolve_inputs(catalog, options, INTERFACES)
     with threads(options.threads):
-        plan = Plan.of(catalog, options)
+        plan = InterfaceStudy.of(catalog, options)
         found = plan.solve()
     spacing, strength = plan.start.nodes.spacing_km, found.inversion.strength._asdict()
     parameters = recorded(options, spacing_km=spacing, moho=plan.start.moho + 1, **strength)
     inputs = plan.study.inputs
-    return catalog.commit(KIND, options.name, parameters, inputs, found.tables, found.summary)
+    return catalog.commit(
+        INTERFACES.name, options.name, parameters, inputs, found.tables, found.summary
+    )
 
 
 @dataclass(frozen=True)
-class Found:
-    inversion: Inversion[Fit]
+class InterfaceResult:
+    inversion: Inversion[CoupledState]
     model: InterfaceModel
     rays: Floats  # (surfaces, nodes)
     tables: Tables
@@ -65,15 +68,15 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Plan:
+class InterfaceStudy:
     """A study with its starting model: all that is settled before inverting."""
 
     options: InvertInterfaces
-    study: Study
+    study: LocalStudy
     start: InterfaceModel
 
     @classmethod
-    def of(cls, catalog: Catalog, options: InvertInterfaces) -> "Plan":
+    def of(cls, catalog: Store, options: InvertInterfaces) -> "InterfaceStudy":
         model = read_model(catalog, options.model)
         study = read_study(catalog, options, reflections=True)
         given = InterfaceStructure(_as_given(study, model, options), study.arrivals.sites)
@@ -98,13 +101,13 @@ class Plan:
         arrivals, moving = self.study.arrivals, "interfaces" in unknowns
         return InterfaceStructure(self.start, arrivals.sites, waves, moving, len(arrivals))
 
-    def solve(self) -> Found:
+    def solve(self) -> InterfaceResult:
         options, study, structure = self.options, self.study, self.structure
         deviation = options.prior_term_s or _TERM_DEVIATION * study.arrivals.time_scale_s
         terms = StationTerms(
             study.arrivals, study.terms_s, "station_terms" in options.unknowns, deviation
         )
-        problem = JointProblem(study.arrivals, structure, terms, study.prior)
+        problem = CoupledProblem(study.arrivals, structure, terms, study.prior)
         settings = Settings(
             options.iterations,
             _TOLERANCE,
@@ -117,8 +120,11 @@ class Plan:
         return self._results(problem, structure, Inversion(problem, state, weights, settings).run())
 
     def _results(
-        self, problem: JointProblem, structure: InterfaceStructure, inversion: Inversion[Fit]
-    ) -> Found:
+        self,
+        problem: CoupledProblem,
+        structure: InterfaceStructure,
+        inversion: Inversion[CoupledState],
+    ) -> InterfaceResult:
         model = structure.model(problem.split(inversion.state.model)[0])
         matrix = problem.derivatives(inversion.state)
         appraisal, fitted = inversion.appraise(matrix), abs(matrix[~problem.arrivals.held_out])
@@ -152,7 +158,9 @@ class Plan:
         if structure.moving:
             summary["grid"] = _describe_grid(model)
             summary |= {key: figures(x, 3) for key, x in inversion.strength._asdict().items()}
-        return Found(inversion, model, rays[1], tables, summary | _describe(model, coverage[1]))
+        return InterfaceResult(
+            inversion, model, rays[1], tables, summary | _describe(model, coverage[1])
+        )
 
 
 def _whole(counts: Floats) -> np.ndarray:
@@ -183,7 +191,7 @@ def _describe(model: InterfaceModel, coverage: Floats) -> Summary:
     return summary
 
 
-def _as_given(study: Study, model: StoredModel, options: InvertInterfaces) -> InterfaceModel:
+def _as_given(study: LocalStudy, model: StoredModel, options: InvertInterfaces) -> InterfaceModel:
     if model.interfaces is not None:
         if options.layers or options.interfaces_km:
             raise SeisdbError(
@@ -200,7 +208,7 @@ def _as_given(study: Study, model: StoredModel, options: InvertInterfaces) -> In
 
 
 def _merged(
-    study: Study, model: StoredModel, given: InterfaceModel, options: InvertInterfaces
+    study: LocalStudy, model: StoredModel, given: InterfaceModel, options: InvertInterfaces
 ) -> InterfaceModel:
     """A layered start with only the interfaces that were asked for, or that matter most."""
     layers, arrivals = model.layers, study.arrivals
@@ -226,7 +234,7 @@ def _merged(
 
 
 def _on_its_grid(
-    study: Study, model: StoredModel, start: InterfaceModel, options: InvertInterfaces
+    study: LocalStudy, model: StoredModel, start: InterfaceModel, options: InvertInterfaces
 ) -> InterfaceModel:
     """The start on nodes that suit the rays. Surfaces that stay fixed keep theirs."""
     if model.solved_surfaces and options.spacing_km in (None, start.nodes.spacing_km):
@@ -234,7 +242,7 @@ def _on_its_grid(
     moving = "interfaces" in options.unknowns
     if model.interfaces is not None and not moving:
         return start
-    survey = Survey.of(study.arrivals, study.hypocentres, start.layers)
+    survey = RayExtent.of(study.arrivals, study.hypocentres, start.layers)
     surfaces, box = len(start.depths_km), survey.box_km(0.005)
     spacing = options.spacing_km or default_spacing_km(survey, len(study.arrivals), surfaces)
     unknowns = surfaces * np.prod(np.ptp(box, axis=0) / spacing + 3)

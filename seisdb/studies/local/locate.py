@@ -2,23 +2,21 @@
 
 from dataclasses import replace
 
-from seisdb.methods.gridded import GridStructure
-from seisdb.methods.joint import Structure
-from seisdb.methods.parallel import threads
+from seisdb.compute.parallel import threads
+from seisdb.datasets.velocity_models import read_model, resolve_inputs
+from seisdb.methods.traveltimes.gridded import GridStructure
+from seisdb.methods.traveltimes.structure import Structure
 from seisdb.options.local import Locate
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.pick_results import pick_results
-from seisdb.workflows.study import Study, read_study
-from seisdb.workflows.velocity_models import read_model, resolve_inputs
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local.kinds import LOCATE
+from seisdb.studies.local.results import pick_results
 
 
-def locate(catalog: Catalog, options: Locate) -> Run:
+def locate(catalog: Store, options: Locate) -> StoredRun:
     """Locate each event on its own, in a model of any kind."""
-    follows = "invert-1d", "invert-3d", "invert-interfaces"
-    asked, options = options, resolve_inputs(catalog, options, follows)
-    if asked.from_ is None:  # an inversion that was only implied lends its model, not its events
-        options = replace(options, from_=None, origins=asked.origins and options.origins)
+    options = resolve_inputs(catalog, options, LOCATE)
     model = read_model(catalog, options.model)
     with threads(options.threads):
         study = read_study(catalog, options, reflections=model.interfaces is not None)
@@ -31,7 +29,7 @@ def locate(catalog: Catalog, options: Locate) -> Run:
     return catalog.commit("locate", options.name, options, study.inputs, tables, summary)
 
 
-def inside_grid(study: Study, structure: Structure) -> Study:
+def inside_grid(study: LocalStudy, structure: Structure) -> LocalStudy:
     """Set aside the picks of stations that a 3-D model's marching grid does not reach."""
     if not isinstance(structure, GridStructure):
         return study

@@ -6,13 +6,8 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, PHASES, TIME
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.loop import Inversion
-from seisdb.methods.joint import Fit, JointProblem
-from seisdb.methods.location import Quality, assess
-from seisdb.workflows.pick_data import CODE, STATUSES
-from seisdb.workflows.results import (
+from seisdb.datasets.arrivals import CODE, STATUSES
+from seisdb.datasets.results import (
     Summary,
     Tables,
     engine_tables,
@@ -20,11 +15,16 @@ from seisdb.workflows.results import (
     fit_status,
     misfit_summary,
 )
-from seisdb.workflows.study import Study
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
+from seisdb.methods.local.location import LocationErrors, assess
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, PHASES, TIME
+from seisdb.studies.local.inputs import LocalStudy
 
 
 def pick_results(
-    study: Study, inversion: Inversion[Fit], term_error_s: Floats | None = None
+    study: LocalStudy, inversion: Inversion[CoupledState], term_error_s: Floats | None = None
 ) -> tuple[Tables, Summary]:
     """One origin for every selected event, and one residual for every pick of theirs."""
     fit, weights = inversion.state, inversion.weights
@@ -53,7 +53,7 @@ def pick_results(
     return tables, summary
 
 
-def _origins(study: Study, fit: Fit, quality: Quality) -> dict[str, Any]:
+def _origins(study: LocalStudy, fit: CoupledState, quality: LocationErrors) -> dict[str, Any]:
     hypocentres, covariance = fit.hypocentres, quality.covariance
     lengths, azimuths, plunges = quality.ellipsoids()
     fixed = np.isinf(study.prior.stiffness[:, DEPTH])
@@ -102,7 +102,7 @@ def _origins(study: Study, fit: Fit, quality: Quality) -> dict[str, Any]:
 
 
 def _residuals(
-    study: Study, inversion: Inversion[Fit], east: Floats, north: Floats
+    study: LocalStudy, inversion: Inversion[CoupledState], east: Floats, north: Floats
 ) -> dict[str, Any]:
     picks, rows, residual = study.data.picks, study.data.pick_of, inversion.state.residual
     fitted_status, weight = fit_status(residual, inversion.weights)
@@ -132,10 +132,10 @@ def _residuals(
 
 
 def _station_terms(
-    study: Study, inversion: Inversion[Fit], error_s: Floats | None
+    study: LocalStudy, inversion: Inversion[CoupledState], error_s: Floats | None
 ) -> dict[str, Any]:
     problem, stations = inversion.problem, study.data.stations
-    assert isinstance(problem, JointProblem)
+    assert isinstance(problem, CoupledProblem)
     terms, counts = problem.terms_s(inversion.state), problem.terms.counts
     wave, station = np.nonzero((counts > 0) | (terms != 0))
     return {

@@ -1,45 +1,55 @@
-"""seisdb test shift"""
+"""Inversions of local picks, repeated from displaced hypocentres."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.errors import SeisdbError
-from seisdb.methods.events import moved, shifts
-from seisdb.methods.parallel import threads
+from seisdb.datasets.repeatable import options_of
+from seisdb.datasets.results import Summary, Tables, figures
+from seisdb.datasets.velocity_models import read_model
+from seisdb.methods.local.hypocentre_fit import moved, shifts
 from seisdb.options.local import Invert1D
-from seisdb.options.trials import Shift
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows import invert_1d
-from seisdb.workflows.repeating import options_of
-from seisdb.workflows.results import Summary, Tables, figures, recorded
-from seisdb.workflows.study import Study, read_study
-from seisdb.workflows.tomography_trials import repeat
-from seisdb.workflows.velocity_models import read_model
+from seisdb.options.resolution import Shift
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local import invert_1d
+from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local.starting_model import read_start
+from seisdb.studies.local.synthetic import RepeatedImaging, repeat_section, repeat_volume
 
 _SHARE_OF_DISTANCE = 0.1  # the default displacement, over the median distance to the stations
 
 
-def test_shift(catalog: Catalog, options: Shift) -> Run:
-    """Displace a run's hypocentres, invert again, and see how far they and the model return."""
-    run = catalog.run(options.run)
-    if run.kind not in ("invert-1d", "invert-2d", "invert-3d"):
-        raise SeisdbError(f"{run.id} is a run of {run.kind}; this tests `invert 1d`, 2d or 3d.")
-    with threads(options.threads):
-        trial = _Layered(catalog, run) if run.kind == "invert-1d" else _Gridded(catalog, run)
-        study = trial.study
-        found = study.hypocentres_in(catalog, run)
-        distance = np.median(np.hypot(*study.arrivals.to_stations_km(found)))
-        size = float(f"{_SHARE_OF_DISTANCE * distance:.2g}")
-        random_km = size if options.random_km is None else options.random_km
-        systematic_km = options.systematic_km or (0.0, 0.0, size)
+Returned = tuple[Tables, Summary, dict[str, Any]]  # the last holds the shifts that were chosen
 
-        direction = np.random.default_rng(options.seed).normal(size=(len(found), 3))
-        shift = random_km * direction / np.linalg.norm(direction, axis=1, keepdims=True)
-        shift = (shift + systematic_km) * np.isfinite(study.prior.stiffness[:, 1:])
-        returned, tables, summary = trial.invert(study.restarted(run, moved(found, shift)))
+
+def shift_in_layers(catalog: Store, run: StoredRun, options: Shift) -> Returned:
+    return _shifted(catalog, _Layered(catalog, run), options)
+
+
+def shift_in_section(catalog: Store, run: StoredRun, options: Shift) -> Returned:
+    return _shifted(catalog, _Gridded(catalog, repeat_section(catalog.before(run), run)), options)
+
+
+def shift_in_volume(catalog: Store, run: StoredRun, options: Shift) -> Returned:
+    return _shifted(catalog, _Gridded(catalog, repeat_volume(catalog.before(run), run)), options)
+
+
+def _shifted(catalog: Store, trial: "_Layered | _Gridded", options: Shift) -> Returned:
+    run = trial.run
+    study = trial.study
+    found = study.hypocentres_in(catalog, run)
+    distance = np.median(np.hypot(*study.arrivals.to_stations_km(found)))
+    size = float(f"{_SHARE_OF_DISTANCE * distance:.2g}")
+    random_km = size if options.random_km is None else options.random_km
+    systematic_km = options.systematic_km or (0.0, 0.0, size)
+
+    direction = np.random.default_rng(options.seed).normal(size=(len(found), 3))
+    shift = random_km * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+    shift = (shift + systematic_km) * np.isfinite(study.prior.stiffness[:, 1:])
+    returned, tables, summary = trial.invert(study.restarted(run, moved(found, shift)))
 
     fitted = study.arrivals.has_data
     left = shifts(found, returned)[fitted, 1:]
@@ -51,16 +61,8 @@ def test_shift(catalog: Catalog, options: Shift) -> Run:
             for index, axis in enumerate(("east", "north", "down"))
         },
     }
-    summary = {
-        "tested": run.id,
-        **_describe("displaced", shift[fitted]),
-        **_describe("remaining", left),
-        **summary,
-    }
-    parameters = recorded(options, random_km=random_km, systematic_km=systematic_km)
-    return catalog.commit(
-        "test-shift", options.name, parameters, {"tested": run.id}, tables, summary
-    )
+    summary = _describe("displaced", shift[fitted]) | _describe("remaining", left) | summary
+    return tables, summary, {"random_km": random_km, "systematic_km": systematic_km}
 
 
 def _describe(stage: str, shift_km: Floats) -> Summary:
@@ -71,7 +73,7 @@ def _describe(stage: str, shift_km: Floats) -> Summary:
     }
 
 
-def _misfits(summary: Summary, run: Run) -> Summary:
+def _misfits(summary: Summary, run: StoredRun) -> Summary:
     keys = "RMS, s", "mean absolute residual, s"
     return {key: f"{summary[key]}, where {run.id} has {run.summary[key]}" for key in keys}
 
@@ -79,7 +81,7 @@ def _misfits(summary: Summary, run: Run) -> Summary:
 class _Layered:
     """Starts from the run's own layers and station terms."""
 
-    def __init__(self, catalog: Catalog, run: Run) -> None:
+    def __init__(self, catalog: Store, run: StoredRun) -> None:
         self.catalog, self.run = catalog, run
         self.options = replace(
             options_of(run, Invert1D), split_km=None, merge_km_s=None, layer_damping=()
@@ -94,8 +96,8 @@ class _Layered:
         )
         self.study = study.without(~np.isin(study.arrivals.ids, used["datum_id"]), "too_far")
 
-    def invert(self, study: Study) -> tuple[Floats, Tables, Summary]:
-        start = invert_1d.read_start(self.catalog, study, self.options, self.run.id)
+    def invert(self, study: LocalStudy) -> tuple[Floats, Tables, Summary]:
+        start = read_start(self.catalog, study, self.options, self.run.id)
         result = invert_1d.solve(study, self.options, start)
         rays = result.tables["model_layers"]["n_rays_p"]
         change = np.abs(result.layers.speeds_km_s - start.layers.speeds_km_s)[
@@ -117,11 +119,11 @@ class _Layered:
 class _Gridded:
     """Starts from the model that the run started from."""
 
-    def __init__(self, catalog: Catalog, run: Run) -> None:
-        self.run, self.plan = run, repeat(catalog.before(run), run).plan
-        self.study, self.model = self.plan.study, read_model(catalog, run.id).grid
+    def __init__(self, catalog: Store, repeated: RepeatedImaging) -> None:
+        self.run, self.plan = repeated.run, repeated.plan
+        self.study, self.model = self.plan.study, read_model(catalog, self.run.id).grid
 
-    def invert(self, study: Study) -> tuple[Floats, Tables, Summary]:
+    def invert(self, study: LocalStudy) -> tuple[Floats, Tables, Summary]:
         assert self.model is not None
         plan = replace(self.plan, study=study)
         image = replace(plan.pose(), with_errors=False).solve(study.hypocentres)

@@ -4,46 +4,48 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seisdb.compute.parallel import threads
+from seisdb.datasets.grid_tables import image_tables
+from seisdb.datasets.results import Summary, Tables, figures, recorded
+from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.problem import Settings
 from seisdb.errors import SeisdbError
 from seisdb.geometry import Frame, east_north_km
-from seisdb.methods.arrivals import LATITUDE, LONGITUDE
-from seisdb.methods.engine.loop import Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.gridded import GridModel
-from seisdb.methods.grids import Survey, plan_marching, plan_nodes
-from seisdb.methods.joint import JointSetup
-from seisdb.methods.layered import LayeredStructure
-from seisdb.methods.parallel import threads
-from seisdb.methods.station_terms import StationTerms
-from seisdb.methods.tomography import TERM_DEVIATION, Image, Tomography
+from seisdb.kinds import Kind
+from seisdb.methods.local.coupled_problem import CoupledSetup
+from seisdb.methods.local.station_terms import StationTerms
+from seisdb.methods.local.tomography import TERM_DEVIATION, LocalImage, Tomography
+from seisdb.methods.traveltimes.arrivals import LATITUDE, LONGITUDE
+from seisdb.methods.traveltimes.grid_planning import RayExtent, plan_marching, plan_nodes
+from seisdb.methods.traveltimes.gridded import GridModel
+from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.options.local import Imaging, Invert2D, Invert3D, parse_profile
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.grid_tables import image_tables
-from seisdb.workflows.locate import inside_grid
-from seisdb.workflows.pick_results import pick_results
-from seisdb.workflows.results import Summary, Tables, figures, recorded
-from seisdb.workflows.study import Study, read_study
-from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local.kinds import INVERT_2D, INVERT_3D
+from seisdb.studies.local.locate import inside_grid
+from seisdb.studies.local.results import pick_results
 
 _TOLERANCE = 0.01
 
 
-def invert_3d(catalog: Catalog, options: Invert3D) -> Run:
+def invert_3d(catalog: Store, options: Invert3D) -> StoredRun:
     """Invert arrival times for a 3-D model, hypocentres and station terms."""
-    return _invert(catalog, options, "invert-3d")
+    return _invert(catalog, options, INVERT_3D)
 
 
-def invert_2d(catalog: Catalog, options: Invert2D) -> Run:
+def invert_2d(catalog: Store, options: Invert2D) -> StoredRun:
     """As `invert_3d`, for speeds that do not change across a profile."""
-    return _invert(catalog, options, "invert-2d")
+    return _invert(catalog, options, INVERT_2D)
 
 
-def _invert(catalog: Catalog, options: Imaging, kind: str) -> Run:
-    options = resolve_inputs(catalog, options, follows=("invert-1d", "locate"))
+def _invert(catalog: Store, options: Imaging, kind: Kind) -> StoredRun:
+    options = resolve_inputs(catalog, options, kind)
     with threads(options.threads):
-        plan = Plan.of(catalog, options)
+        plan = TomographyStudy.of(catalog, options)
         image = plan.pose().solve(plan.study.hypocentres)
         tables, summary = plan.results(image)
     nodes, strength = plan.grids[0], image.inversion.strength
@@ -54,20 +56,20 @@ def _invert(catalog: Catalog, options: Imaging, kind: str) -> Run:
         march_km=image.march_km,
         **strength._asdict(),
     )
-    return catalog.commit(kind, options.name, parameters, plan.study.inputs, tables, summary)
+    return catalog.commit(kind.name, options.name, parameters, plan.study.inputs, tables, summary)
 
 
 @dataclass(frozen=True)
-class Plan:
+class TomographyStudy:
     """A study with its starting model and grids: all that is settled before inverting."""
 
     options: Imaging
-    study: Study
+    study: LocalStudy
     start: GridModel
     grids: list[NodeGrid]
 
     @classmethod
-    def of(cls, catalog: Catalog, options: Imaging) -> "Plan":
+    def of(cls, catalog: Store, options: Imaging) -> "TomographyStudy":
         model, study = read_model(catalog, options.model), read_study(catalog, options)
         if options.origins is None and "hypocentres" in options.unknowns:
             log.info("Locating the events in the starting model.")
@@ -104,7 +106,7 @@ class Plan:
         settings = Settings(
             options.iterations, _TOLERANCE, options.damping, options.smoothing, seed=options.seed
         )
-        setup = JointSetup(terms, study.prior, study.weigh)
+        setup = CoupledSetup(terms, study.prior, study.weigh)
         return Tomography(
             setup,
             self.start,
@@ -115,7 +117,7 @@ class Plan:
             options.march_km,
         )
 
-    def results(self, image: Image) -> tuple[Tables, Summary]:
+    def results(self, image: LocalImage) -> tuple[Tables, Summary]:
         tables, summary = pick_results(self.study, image.inversion, image.term_error_s)
         summary["grid"] = str(image.model.nodes)
         summary |= {
@@ -132,7 +134,7 @@ class Plan:
         return tables | image_tables(image, self.quantities), summary
 
 
-def _plan_volume(study: Study, model: StoredModel, options: Invert3D) -> list[NodeGrid]:
+def _plan_volume(study: LocalStudy, model: StoredModel, options: Invert3D) -> list[NodeGrid]:
     """The first grid, then the same turned. An earlier 3-D run's grid is kept unless changed."""
     cubic, depths = options.interpolation == "cubic", options.depths_km or None
     spacing = options.spacing_km
@@ -143,15 +145,15 @@ def _plan_volume(study: Study, model: StoredModel, options: Invert3D) -> list[No
     for turn in np.arange(options.grids) * 90 / options.grids:
         sites = study.arrivals.sites
         frame = Frame.around(sites.longitude, sites.latitude, options.rotation + float(turn))
-        survey = Survey.of(study.arrivals, study.hypocentres, model.layers, frame)
+        survey = RayExtent.of(study.arrivals, study.hypocentres, model.layers, frame)
         grids.append(plan_nodes(survey, len(study.arrivals), spacing, depths, cubic))
         spacing, depths = grids[0].spacing_km, tuple(grids[0].depths_km)
     return grids
 
 
 def _plan_section(
-    study: Study, model: StoredModel, options: Invert2D
-) -> tuple[Study, list[NodeGrid]]:
+    study: LocalStudy, model: StoredModel, options: Invert2D
+) -> tuple[LocalStudy, list[NodeGrid]]:
     """Keep the events and stations in the swath, and lay nodes from end to end of the profile."""
     longitude, latitude = np.reshape(parse_profile(options.profile), (2, 2)).T
     middle = Frame.around(longitude, latitude)
@@ -173,7 +175,7 @@ def _plan_section(
         study = study.without(np.asarray(sites_out)[study.arrivals.site], "outside_swath")
     except SeisdbError as error:
         raise SeisdbError(f"{error} Check --profile, or widen --swath-km.") from None
-    survey = Survey.of(study.arrivals, hypocentres, model.layers, frame)
+    survey = RayExtent.of(study.arrivals, hypocentres, model.layers, frame)
     cubic = options.interpolation == "cubic"
     nodes = plan_nodes(
         survey, len(study.arrivals), options.spacing_km, options.depths_km or None, cubic

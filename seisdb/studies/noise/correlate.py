@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import Geod
 
+from seisdb.compute.parallel import slices, threads
+from seisdb.datasets.results import Summary, recorded
+from seisdb.datasets.waveforms import Station, WaveformIndex, station_labels
 from seisdb.errors import SeisdbError
-from seisdb.methods.noise.scales import Settings, choose_settings, natural_lag_s
-from seisdb.methods.parallel import slices, threads
+from seisdb.methods.noise.scales import NoiseProcessing, choose_settings, natural_lag_s
 from seisdb.options.noise import Correlate, Dated
 from seisdb.options.shared import parse_time
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.noise_days import Day, Job, Order, cache_folder, correlate_days
-from seisdb.workflows.results import Summary, recorded
-from seisdb.workflows.station_days import (
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.noise.daily_cache import Day, DayTask, PairTask, cache_folder, correlate_days
+from seisdb.studies.noise.kinds import CORRELATE
+from seisdb.studies.noise.station_days import (
     DAY_US,
     HORIZONTAL,
     VERTICAL,
@@ -30,9 +32,7 @@ from seisdb.workflows.station_days import (
     find_sensors,
     middle_us,
 )
-from seisdb.workflows.waveform_index import Station, WaveformIndex, station_labels
 
-KIND = "noise-correlate"
 _DAYS_AT_ONCE = 128  # planned together, for a cluster to share
 _DIRECTIONS = {"ZZ": VERTICAL, "RR": HORIZONTAL, "TT": HORIZONTAL}
 _SAME_SITE_M = 100.0
@@ -52,16 +52,16 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class CorrelationSchedule:
     """What to correlate, and how."""
 
     sensors: dict[int, dict[tuple[Station, str], Sensor]]
     pairs: list[Pair]
     components: tuple[str, ...]
-    settings: Settings
+    settings: NoiseProcessing
     cache: Path
 
-    def days(self) -> Iterator[tuple[int, list[tuple[Pair, str, Job]], Day]]:
+    def days(self) -> Iterator[tuple[int, list[tuple[Pair, str, PairTask]], Day]]:
         """Yield each day's number, its jobs, and their results."""
         numbers = sorted(self.sensors)
         for run in slices(len(numbers), _DAYS_AT_ONCE):
@@ -69,7 +69,7 @@ class Plan:
             days = correlate_days([order for _, order in planned], self.settings)
             yield from zip(numbers[run], (jobs for jobs, _ in planned), days, strict=True)
 
-    def _plan(self, number: int) -> tuple[list[tuple[Pair, str, Job]], Order]:
+    def _plan(self, number: int) -> tuple[list[tuple[Pair, str, PairTask]], DayTask]:
         sensors = self.sensors[number]
         digests = {key: sensor.digest() for key, sensor in sensors.items()}
         jobs = []
@@ -80,14 +80,14 @@ class Plan:
                 )
                 if first and second:
                     jobs.append(
-                        (pair, components, Job(first, second, pair.azimuths_rad(components)))
+                        (pair, components, PairTask(first, second, pair.azimuths_rad(components)))
                     )
         named = {digests[key]: sensor for key, sensor in sensors.items()}
         path = self.cache / f"{np.datetime64(number, 'D')}.npz"
-        return jobs, Order(path, [job for _, _, job in jobs], named)
+        return jobs, DayTask(path, [job for _, _, job in jobs], named)
 
 
-def noise_correlate(catalog: Catalog, options: Correlate) -> Run:
+def noise_correlate(catalog: Store, options: Correlate) -> StoredRun:
     """Correlate every pair of stations on every day that both recorded."""
     index = WaveformIndex(catalog, options.channels)
     left_out: Counter[str] = Counter({"files moved or changed": len(index.lost)})
@@ -96,14 +96,18 @@ def noise_correlate(catalog: Catalog, options: Correlate) -> Run:
     settings = _settings(catalog, options, pairs, sensors)
     chosen = _chosen_sensors(sensors, settings, left_out)
     components = tuple(dict.fromkeys(options.components))
-    plan = Plan(chosen, pairs, components, settings, cache_folder(catalog.folder, settings))
+    plan = CorrelationSchedule(
+        chosen, pairs, components, settings, cache_folder(catalog.folder, settings)
+    )
     with threads(options.threads):
         summary = _compute(plan) | dict(+left_out)
         inputs = {"data": [run.id for run in catalog.runs() if _is_source(run)]}
         parameters = recorded(options, **asdict(settings))
         tables = {"correlations": _rows(plan)}
         notes = {"band_hz": settings.band_hz, "lost": index.lost}
-        return catalog.commit(KIND, options.name, parameters, inputs, tables, summary, notes)
+        return catalog.commit(
+            CORRELATE.name, options.name, parameters, inputs, tables, summary, notes
+        )
 
 
 def day_range(options: Dated) -> tuple[float, float]:
@@ -118,7 +122,7 @@ def day_range(options: Dated) -> tuple[float, float]:
     return start, end
 
 
-def _is_source(run: Run) -> bool:
+def _is_source(run: StoredRun) -> bool:
     return bool(run.tables.keys() & {"waveforms", "responses", "stations"})
 
 
@@ -168,7 +172,7 @@ def _places(
 
 
 def _pairs(
-    catalog: Catalog, places: dict[Station, tuple[float, float]], options: Correlate
+    catalog: Store, places: dict[Station, tuple[float, float]], options: Correlate
 ) -> list[Pair]:
     if len(places) < 2:
         raise SeisdbError(
@@ -190,8 +194,8 @@ def _pairs(
 
 
 def _settings(
-    catalog: Catalog, options: Correlate, pairs: list[Pair], sensors: Sensors
-) -> Settings:
+    catalog: Store, options: Correlate, pairs: list[Pair], sensors: Sensors
+) -> NoiseProcessing:
     """Derive the settings, but keep the last run's while they serve, so that its work is reused."""
     rates: dict[tuple[Station, str], float] = defaultdict(float)
     for own in sensors.values():
@@ -199,15 +203,15 @@ def _settings(
             rates[key] = max(rates[key], *(sensor.rate_hz for sensor in found))
     distances = np.array([pair.distance_km for pair in pairs])
     settings = choose_settings(options, distances, min(rates.values()))
-    earlier = [run for run in catalog.runs() if run.kind == KIND]
+    earlier = catalog.runs(kinds=[CORRELATE.name])
     if earlier:
-        used, names = earlier[-1].parameters, [one.name for one in fields(Settings)]
+        used, names = earlier[-1].parameters, [one.name for one in fields(NoiseProcessing)]
         used = {**used, "band_hz": tuple(used["band_hz"])}
         same_options = all(
             getattr(options, name) == (None if name in used["derived"] else used[name])
             for name in names
         )
-        last = Settings(**{name: used[name] for name in names})
+        last = NoiseProcessing(**{name: used[name] for name in names})
         long_enough = last.max_lag_s >= min(
             0.6 * natural_lag_s(distances, last.band_hz), settings.max_lag_s
         )
@@ -225,7 +229,7 @@ def _settings(
 
 
 def _chosen_sensors(
-    sensors: Sensors, settings: Settings, left_out: Counter[str]
+    sensors: Sensors, settings: NoiseProcessing, left_out: Counter[str]
 ) -> dict[int, dict[tuple[Station, str], Sensor]]:
     chosen: dict[int, dict[tuple[Station, str], Sensor]] = defaultdict(dict)
     slow, raw = set(), set()
@@ -247,7 +251,7 @@ def _chosen_sensors(
     return chosen
 
 
-def _compute(plan: Plan) -> Summary:
+def _compute(plan: CorrelationSchedule) -> Summary:
     """Fill the cache, a day at a time, and count what was done."""
     counts: Counter[str] = Counter()
     damaged: set[str] = set()
@@ -277,7 +281,7 @@ def _compute(plan: Plan) -> Summary:
     return {**totals, "computed now": computed, **+counts}
 
 
-def _rows(plan: Plan) -> Iterator[dict[str, Any]]:
+def _rows(plan: CorrelationSchedule) -> Iterator[dict[str, Any]]:
     settings = plan.settings
     for number, jobs, day in plan.days():
         if jobs := [one for one in jobs if day.results[one[2].key][1]]:

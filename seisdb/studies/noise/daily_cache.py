@@ -1,9 +1,6 @@
 """One day's correlations: taken from the catalog's cache where they are there, else computed."""
 
 import hashlib
-import json
-import uuid
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdb.arrays import Singles
-from seisdb.methods.noise.correlation import Ready, Windows, correlate, make_ready
-from seisdb.methods.noise.scales import DAY_S, Settings
-from seisdb.methods.parallel import farm, slices, spread
-from seisdb.workflows.station_days import Sensor, read_windows
+from seisdb.compute.checkpoint import load_arrays, save_arrays
+from seisdb.compute.parallel import farm, slices, spread
+from seisdb.methods.noise.correlation import NormalisedWindows, Windows, correlate, make_ready
+from seisdb.methods.noise.scales import DAY_S, NoiseProcessing
+from seisdb.studies.noise.station_days import Sensor, read_windows
 
 _RECIPE = 1  # raise it with any change to the processing, so that older caches go unused
-_UNREADABLE = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
 _BLOCK_SAMPLES = 2**19  # of one channel in memory; a fast day is taken a few windows at a time
 
 
-class Job(NamedTuple):
+class PairTask(NamedTuple):
     """One correlation, of two sensors named by their digests."""
 
     first: str
@@ -52,20 +49,20 @@ class Day:
         self.computed += other.computed
 
 
-def cache_folder(catalog_folder: Path, settings: Settings) -> Path:
+def cache_folder(catalog_folder: Path, settings: NoiseProcessing) -> Path:
     digest = hashlib.sha256(repr((_RECIPE, settings)).encode()).hexdigest()[:20]
     return catalog_folder / "cache" / "noise" / digest
 
 
-class Order(NamedTuple):
+class DayTask(NamedTuple):
     """A day's jobs, with their sensors by digest, and the file that may hold their results."""
 
     cache: Path
-    jobs: list[Job]
+    jobs: list[PairTask]
     sensors: dict[str, Sensor]
 
 
-def correlate_days(orders: list[Order], settings: Settings) -> Iterator[Day]:
+def correlate_days(orders: list[DayTask], settings: NoiseProcessing) -> Iterator[Day]:
     """Do the jobs that each cache file lacks, and add them to it."""
     missing = []
     for order in orders:
@@ -83,7 +80,7 @@ def correlate_days(orders: list[Order], settings: Settings) -> Iterator[Day]:
         yield day
 
 
-def _correlate(settings: Settings, order: Order) -> Day:
+def _correlate(settings: NoiseProcessing, order: DayTask) -> Day:
     jobs = order.jobs
     needed = {name: order.sensors[name] for job in jobs for name in (job.first, job.second)}
     day = Day(counts={name: Counter() for name in needed})
@@ -101,17 +98,25 @@ def _correlate(settings: Settings, order: Order) -> Day:
 
 
 def _block(
-    jobs: list[Job], sensors: dict[str, Sensor], block: slice, settings: Settings, day: Day
+    jobs: list[PairTask],
+    sensors: dict[str, Sensor],
+    block: slice,
+    settings: NoiseProcessing,
+    day: Day,
 ) -> list[tuple[Singles, int]]:
-    def station(name: str) -> Windows | Ready:
+    def station(name: str) -> Windows | NormalisedWindows:
         windows = read_windows(sensors[name], block, settings, day.counts[name], day.damaged)
         return make_ready(windows, settings) if len(windows.motion) == 1 else windows
 
-    def ready(name: str, azimuth_rad: float) -> Ready:
+    def ready(name: str, azimuth_rad: float) -> NormalisedWindows:
         own = prepared[name]
-        return own if isinstance(own, Ready) else make_ready(own.along(azimuth_rad), settings)
+        return (
+            own
+            if isinstance(own, NormalisedWindows)
+            else make_ready(own.along(azimuth_rad), settings)
+        )
 
-    def pair(job: Job) -> tuple[Singles, int]:
+    def pair(job: PairTask) -> tuple[Singles, int]:
         at_first, at_second = job.azimuths_rad or (0, 0)
         return correlate(ready(job.first, at_first), ready(job.second, at_second), settings)
 
@@ -120,33 +125,21 @@ def _block(
 
 
 def _cached_jobs(path: Path) -> set[str]:
-    try:
-        with path.open("rb") as file, np.load(file) as saved:
-            return set(json.loads(saved["index"].tobytes())[0])
-    except _UNREADABLE:
-        return set()
+    saved = load_arrays(path, facts_only=True)
+    return set(saved[0]["windows"]) if saved else set()
 
 
 def _load(path: Path) -> Day:
-    try:
-        with path.open("rb") as file, np.load(file) as saved:
-            windows, counts = json.loads(saved["index"].tobytes())
-            results = zip(saved["samples"], windows.values(), strict=True)
-            return Day(
-                dict(zip(windows, results, strict=True)),
-                {name: Counter(own) for name, own in counts.items()},
-            )
-    except _UNREADABLE:
+    if (saved := load_arrays(path)) is None:
         return Day()
+    facts, arrays = saved
+    results = zip(arrays["samples"], facts["windows"].values(), strict=True)
+    counts = {name: Counter(own) for name, own in facts["counts"].items()}
+    return Day(dict(zip(facts["windows"], results, strict=True)), counts)
 
 
 def _save(path: Path, day: Day) -> None:
     windows = {key: count for key, (_, count) in day.results.items()}
-    index = np.frombuffer(json.dumps([windows, day.counts]).encode(), np.uint8)
+    samples = [samples for samples, _ in day.results.values()]
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{uuid.uuid4().hex}.npz")
-    try:
-        np.savez(draft, index=index, samples=[samples for samples, _ in day.results.values()])
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    save_arrays(path, {"windows": windows, "counts": day.counts}, {"samples": samples})

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.results import recorded
 from seisdb.errors import SeisdbError
-from seisdb.formats.guide_curve import read_guide
-from seisdb.methods.noise.curves import (
-    Curve,
+from seisdb.formats.measurements.guide_curve import read_guide
+from seisdb.methods.noise.dispersion import (
+    DispersionCurve,
     Guide,
     at_periods,
     settle_branches,
@@ -24,24 +26,22 @@ from seisdb.methods.noise.scales import (
     slowest_km_s,
 )
 from seisdb.methods.noise.stacking import Trace
-from seisdb.methods.parallel import spread, threads
 from seisdb.options.noise import Dispersion
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.import_rows import dispersion_ids
-from seisdb.workflows.noise_stack import Key, Row, correlation_rows, correlation_runs, key_of
-from seisdb.workflows.results import recorded
+from seisdb.store.catalog import Store
+from seisdb.store.ids import dispersion_ids
+from seisdb.store.runs import StoredRun
+from seisdb.studies.noise.kinds import DISPERSION
+from seisdb.studies.noise.stack import Key, Row, correlation_rows, correlation_runs, key_of
 
-KIND = "noise-dispersion"
 _COMPONENTS = ("ZZ", "RR", "TT")
 _BEYOND_BAND = 1.3  # a filter's observed period is drawn towards the middle of the band
 
 
-def noise_dispersion(catalog: Catalog, options: Dispersion) -> Run:
+def noise_dispersion(catalog: Store, options: Dispersion) -> StoredRun:
     """Measure every pair at one set of periods. A measurement's status says if it is usable."""
     guide = _guide(options.guide)
-    runs = correlation_runs(catalog, options.from_, "noise-stack")
+    runs = correlation_runs(catalog, options.from_, DISPERSION)
     rows = stacks(runs)
     distances = np.array([row["distance_km"] for row in rows])
     rate_hz = 1 / max(row["lag_step_s"] for row in rows)
@@ -51,7 +51,7 @@ def noise_dispersion(catalog: Catalog, options: Dispersion) -> Run:
     band = min(band[0], 1 / periods[-1]), max(band[1], 1 / periods[0])
     substacks = _substacks(catalog, runs[-1])
 
-    def measure(row: Row) -> list[Curve]:
+    def measure(row: Row) -> list[DispersionCurve]:
         parts = (row["trace"]._replace(samples=one) for one in substacks[key_of(row)])
         return [_curve(one, row, periods, band, options) for one in (row["trace"], *parts)]
 
@@ -68,7 +68,7 @@ def noise_dispersion(catalog: Catalog, options: Dispersion) -> Run:
     statuses = Counter(table["status"])
     summary = {"correlations": len(rows), "periods": len(periods), "used": statuses.pop("used", 0)}
     return catalog.commit(
-        KIND,
+        DISPERSION.name,
         options.name,
         recorded(options, periods=periods.tolist()),
         {"correlations": [run.id for run in runs]},
@@ -84,7 +84,7 @@ def _guide(path: str | None) -> Guide | None:
     return lambda periods_s: np.interp(periods_s, periods, velocities)
 
 
-def stacks(runs: list[Run], keys: set[Key] | None = None) -> list[Row]:
+def stacks(runs: list[StoredRun], keys: set[Key] | None = None) -> list[Row]:
     """One correlation for each pair and wave. ZZ is preferred to RR, which has more noise."""
     found: dict[Key, Row] = {}
     for row in (row for rows in correlation_rows(runs, keys) for row in rows):
@@ -111,7 +111,7 @@ def stacks(runs: list[Run], keys: set[Key] | None = None) -> list[Row]:
     return kept
 
 
-def _substacks(catalog: Catalog, run: Run) -> dict[Key, list[Floats]]:
+def _substacks(catalog: Store, run: StoredRun) -> dict[Key, list[Floats]]:
     rows, parts = catalog.read(run, "substacks"), defaultdict(list)
     for values in zip(*rows.values(), strict=True):
         row = dict(zip(rows, values, strict=True))
@@ -119,7 +119,9 @@ def _substacks(catalog: Catalog, run: Run) -> dict[Key, list[Floats]]:
     return parts
 
 
-def _curve(trace: Trace, row: Row, periods: Floats, band: Band, options: Dispersion) -> Curve:
+def _curve(
+    trace: Trace, row: Row, periods: Floats, band: Band, options: Dispersion
+) -> DispersionCurve:
     trace, distance = trace.side(options.side), row["distance_km"]
     ridge = analyse(trace, search_of(trace, distance, band, options), options.phase_match)
     return at_periods(ridge, periods, distance, row["components"])
@@ -138,7 +140,7 @@ def search_of(trace: Trace, distance: float, band: Band, options: Dispersion) ->
 
 
 def _tables(
-    row: Row, curve: Curve, sure: bool, parts: list[Curve], options: Dispersion
+    row: Row, curve: DispersionCurve, sure: bool, parts: list[DispersionCurve], options: Dispersion
 ) -> list[dict[str, Any]]:
     """A pair's rows for group velocity, and for phase velocity."""
     status = curve.status(options.min_snr, options.min_wavelengths)

@@ -10,18 +10,19 @@ import pyarrow.parquet as pq
 
 from seisdb.arrays import Singles
 from seisdb.columns import to_numpy
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.results import figures
 from seisdb.errors import SeisdbError
+from seisdb.kinds import Kind
 from seisdb.methods.noise.stacking import Stacker, Trace, peak_and_snr, voices
-from seisdb.methods.parallel import spread, threads
 from seisdb.options.noise import Stack
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.noise_correlate import day_range
-from seisdb.workflows.results import figures
-from seisdb.workflows.station_days import DAY_US
+from seisdb.store.catalog import Store
+from seisdb.store.runs import IMPORT, StoredRun
+from seisdb.studies.noise.correlate import day_range
+from seisdb.studies.noise.kinds import STACK
+from seisdb.studies.noise.station_days import DAY_US
 
-KIND = "noise-stack"
 _SUMS_BYTES = 4e8  # with more running sums than this, the pairs are stacked in turns
 _BATCH_ROWS = 256
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
@@ -38,9 +39,9 @@ class PairStack:
     parts: dict[str, Stacker] = field(default_factory=dict)
 
 
-def noise_stack(catalog: Catalog, options: Stack) -> Run:
+def noise_stack(catalog: Store, options: Stack) -> StoredRun:
     """Stack the correlations of each pair and component."""
-    runs = correlation_runs(catalog, options.from_, "noise-correlate")
+    runs = correlation_runs(catalog, options.from_, STACK)
     stacks, substacks = [], []
     with threads(options.threads):
         for keys in _turns(catalog, runs, options):
@@ -66,25 +67,26 @@ def noise_stack(catalog: Catalog, options: Stack) -> Run:
         summary["peak at, s"] = figures(stacks[0]["peak_lag_s"], 6)
     notes = {"band_hz": options.band_hz or runs[-1].notes.get("band_hz")}
     inputs = {"correlations": [run.id for run in runs]}
-    return catalog.commit(KIND, options.name, options, inputs, tables, summary, notes)
+    return catalog.commit(STACK.name, options.name, options, inputs, tables, summary, notes)
 
 
-def correlation_runs(catalog: Catalog, reference: str | None, kind: str) -> list[Run]:
-    """The run that was named; else the newest of a kind, or all imports if one is newer."""
+def correlation_runs(catalog: Store, reference: str | None, kind: Kind) -> list[StoredRun]:
+    """The run named; else the newest that `kind` follows, or all imports if one is newer."""
     if reference is not None:
         return [catalog.run(reference, "correlations")]
-    runs = [run for run in catalog.runs("correlations") if run.kind in (kind, IMPORT)]
+    runs = catalog.runs("correlations", [*kind.follows, IMPORT])
     if not runs:
+        before = kind.follows[0].replace("-", " ")
         raise SeisdbError(
-            f"There are no correlations to use. Run `seisdb {kind.replace('-', ' ')}` first, or "
+            f"There are no correlations to use. Run `seisdb {before}` first, or "
             "import some from SAC."
         )
-    runs = [run for run in runs if run.kind == IMPORT] if runs[-1].kind == IMPORT else runs[-1:]
+    runs = [run for run in runs if run.is_import] if runs[-1].is_import else runs[-1:]
     log.info("Correlations: %s.", ", ".join(run.id for run in runs))
     return runs
 
 
-def correlation_rows(runs: list[Run], keys: set[Key] | None = None) -> Iterator[list[Row]]:
+def correlation_rows(runs: list[StoredRun], keys: set[Key] | None = None) -> Iterator[list[Row]]:
     """Yield the rows in batches. Of a file that was imported twice, only the newer counts."""
     seen: set[str] = set()
     for run in reversed(runs):
@@ -111,7 +113,7 @@ def key_of(row: Row) -> Key:
     return second, first, row["components"][::-1]
 
 
-def _turns(catalog: Catalog, runs: list[Run], options: Stack) -> Iterator[set[Key]]:
+def _turns(catalog: Store, runs: list[StoredRun], options: Stack) -> Iterator[set[Key]]:
     """Groups of pairs whose running sums fit in memory together."""
     written = " UNION ALL ".join(f"FROM {catalog.written(run, 'correlations')}" for run in runs)
     part = {"season": "month(start_time) % 12 // 3", "month": "month(start_time)", "none": "0"}
@@ -137,7 +139,7 @@ def _voices(method: str, length: int) -> Singles:
     return voices(method, length)
 
 
-def _summed(runs: list[Run], keys: set[Key], options: Stack) -> dict[Key, PairStack]:
+def _summed(runs: list[StoredRun], keys: set[Key], options: Stack) -> dict[Key, PairStack]:
     stacks: dict[Key, PairStack] = {}
     start, end = day_range(options)
     for rows in correlation_rows(runs, keys):

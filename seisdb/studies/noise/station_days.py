@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.datasets.waveforms import Epoch, Station, WaveformIndex, WaveformSpan
 from seisdb.errors import FileError
-from seisdb.formats.samples import Indexed, read_samples
+from seisdb.formats.waveforms.samples import Indexed, read_samples
 from seisdb.methods.noise.correlation import Windows, prepare
 from seisdb.methods.noise.records import Piece, on_clock
-from seisdb.methods.noise.scales import DAY_S, Settings
-from seisdb.workflows.waveform_index import Epoch, Record, Station, WaveformIndex
+from seisdb.methods.noise.scales import DAY_S, NoiseProcessing
 
 DAY_US = DAY_S * 1_000_000
 VERTICAL, HORIZONTAL = "vertical", "horizontal"
@@ -21,10 +21,10 @@ _SEISMIC = "HLNPG"  # SEED's instrument codes for ground motion
 _LEAST_ANGLE = 0.5  # sine of the angle between two horizontals that can be told apart
 
 
-class Channel(NamedTuple):
+class DayChannel(NamedTuple):
     """One channel's records on one day, each with its epoch."""
 
-    records: list[tuple[Record, Epoch | None]]
+    records: list[tuple[WaveformSpan, Epoch | None]]
     azimuth_deg: float
     dip_deg: float
 
@@ -46,7 +46,7 @@ class Sensor(NamedTuple):
     """A vertical channel, or two horizontals, on one day."""
 
     day: int
-    channels: list[Channel]
+    channels: list[DayChannel]
 
     @property
     def rate_hz(self) -> float:
@@ -76,7 +76,7 @@ Sensors = dict[int, dict[tuple[Station, str], list[Sensor]]]
 
 def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
     """For each day, station and direction, every sensor that recorded."""
-    grouped: dict[tuple[int, Station, str], dict[str, list[Record]]] = {}
+    grouped: dict[tuple[int, Station, str], dict[str, list[WaveformSpan]]] = {}
     for record in index.records:
         piece = record.piece
         code = piece.seed_id.rpartition(".")[2]
@@ -98,7 +98,7 @@ def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
     return sensors
 
 
-def best_sensor(sensors: list[Sensor], settings: Settings) -> Sensor | None:
+def best_sensor(sensors: list[Sensor], settings: NoiseProcessing) -> Sensor | None:
     """Of those fast enough: the most hours, then a known response, then the least to read."""
     return max(
         (one for one in sensors if one.rate_hz > 2 * settings.band_hz[1]),
@@ -108,7 +108,11 @@ def best_sensor(sensors: list[Sensor], settings: Settings) -> Sensor | None:
 
 
 def read_windows(
-    sensor: Sensor, windows: slice, settings: Settings, counts: Counter[str], damaged: set[str]
+    sensor: Sensor,
+    windows: slice,
+    settings: NoiseProcessing,
+    counts: Counter[str],
+    damaged: set[str],
 ) -> Windows:
     """Some of the day's windows, as upward motion, or as north and east."""
     start_us = sensor.day * DAY_US + round(windows.start * settings.window / settings.rate_hz * 1e6)
@@ -131,10 +135,10 @@ def middle_us(piece: Indexed, day: int) -> int:
 
 
 def _read(
-    channel: Channel,
+    channel: DayChannel,
     start_us: int,
     length: int,
-    settings: Settings,
+    settings: NoiseProcessing,
     counts: Counter[str],
     damaged: set[str],
 ) -> tuple[Floats, Flags]:
@@ -156,7 +160,7 @@ def _read(
     return on_clock(pieces, length, settings, counts)
 
 
-def _channel(index: WaveformIndex, records: list[Record], day: int) -> Channel:
+def _channel(index: WaveformIndex, records: list[WaveformSpan], day: int) -> DayChannel:
     """An orientation comes from the response's file, else the waveform's, else the last letter."""
     epochs = [index.epoch(one.piece.seed_id, middle_us(one.piece, day)) for one in records]
     told = [(one.azimuth_deg, one.dip_deg) for one in (epochs[0], records[0]) if one]
@@ -165,9 +169,9 @@ def _channel(index: WaveformIndex, records: list[Record], day: int) -> Channel:
         next((angle for angle in angles if np.isfinite(angle)), np.nan)
         for angles in np.array(told, float).T
     )
-    return Channel(list(zip(records, epochs, strict=True)), azimuth, dip)
+    return DayChannel(list(zip(records, epochs, strict=True)), azimuth, dip)
 
 
-def _directions(channels: list[Channel]) -> Floats:
+def _directions(channels: list[DayChannel]) -> Floats:
     azimuth = np.radians([channel.azimuth_deg for channel in channels])
     return np.column_stack([np.cos(azimuth), np.sin(azimuth)])

@@ -7,21 +7,20 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Coded, Columns, encode
-from seisdb.methods.arrivals import Sites
-from seisdb.methods.engine.weights import draw_lots
-from seisdb.methods.pairs import CATALOG, KINDS, Differences, distinct_rays
+from seisdb.datasets.arrivals import STATUSES as PICK_STATUSES
+from seisdb.datasets.arrivals import WAVES, PickData
+from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.station_matching import MATCHED_PICKS, SITE_STATUS, match_sites
+from seisdb.engine.weights import draw_lots
+from seisdb.methods.relocation.pairs import CATALOG, KINDS, Differences, distinct_rays
+from seisdb.methods.traveltimes.arrivals import Sites
 from seisdb.options.relocation import Relocate
-from seisdb.store.catalog import Catalog
+from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows import pick_data
-from seisdb.workflows.linked import read_linked
-from seisdb.workflows.pick_data import WAVES, PickData
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import MATCHED_PICKS, SITE_STATUS, match_sites
 
 STATUSES = np.append(
-    pick_data.STATUSES,
+    PICK_STATUSES,
     [
         "no_event",
         "not_selected",
@@ -113,7 +112,7 @@ def formed_rows(data: PickData, selected: Selected, first: Integers, second: Int
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedTimes:
     """The imported differential times that concern the selected events."""
 
     rows: PairRows
@@ -123,9 +122,9 @@ class Imported:
 
 
 def read_imported(
-    catalog: Catalog, selected: Selected, sites: Columns, options: Relocate
-) -> Imported:
-    table = read_linked(catalog, "differential_times")
+    catalog: Store, selected: Selected, sites: Columns, options: Relocate
+) -> ImportedTimes:
+    table = read_with_event_ids(catalog, "differential_times")
     kind = (table["kind"] == KINDS[CATALOG]).astype(np.int8)
     event_id = np.array([table["event_a"], table["event_b"]])
     event = _places(selected.event_id, event_id)
@@ -154,7 +153,7 @@ def read_imported(
         "no_origin": np.isnan(rows.dt_s),
     }.items():
         rows = rows.without(dropped, reason)
-    return Imported(rows, sites, lateness, int(np.sum(wanted & ~kept)))
+    return ImportedTimes(rows, sites, lateness, int(np.sum(wanted & ~kept)))
 
 
 def _coded(texts: Labels) -> Coded:
@@ -171,11 +170,11 @@ def _places(known: Integers, ids: Integers) -> Integers:
     return np.where(known[found] == ids, found, -1).astype(np.int32)
 
 
-def _lateness_s(catalog: Catalog, selected: Selected) -> Floats:
+def _lateness_s(catalog: Store, selected: Selected) -> Floats:
     """Origins imported after the differential times, such as a .reloc, are not their reference."""
-    newest = max((run.created_at for run in imports(catalog, "differential_times")), default="~")
+    newest = max((run.created_at for run in catalog.imports("differential_times")), default="~")
     lateness = np.full(len(selected), np.nan)
-    for run in imports(catalog, "origins"):
+    for run in catalog.imports("origins"):
         origins = catalog.query(f"SELECT event_id, time FROM {catalog.written(run, 'origins')}")
         row = _places(origins["event_id"], selected.event_id)
         taken = (row >= 0) & (np.isnan(lateness) | (run.created_at <= newest))
@@ -183,12 +182,8 @@ def _lateness_s(catalog: Catalog, selected: Selected) -> Floats:
     return lateness
 
 
-def imports(catalog: Catalog, table: str) -> list[Run]:
-    return [run for run in catalog.runs(table) if run.kind == IMPORT]
-
-
 def _find_sites(
-    catalog: Catalog,
+    catalog: Store,
     network: Coded,
     station: Coded,
     time: Integers,

@@ -5,39 +5,46 @@ from dataclasses import replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.parallel import threads
+from seisdb.datasets.arrivals import PickData, Stations
+from seisdb.datasets.picks import read_picks
+from seisdb.datasets.results import recorded
+from seisdb.datasets.selection import select_events
+from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.engine.weights import LOSSES
 from seisdb.errors import SeisdbError
-from seisdb.methods import relocation
-from seisdb.methods.arrivals import Sites
-from seisdb.methods.double_difference import PairProblem
-from seisdb.methods.engine.weights import LOSSES
-from seisdb.methods.pairs import CATALOG, KINDS, pair_picks, typical_ray_km
-from seisdb.methods.parallel import threads
+from seisdb.methods.relocation import stages
+from seisdb.methods.relocation.double_difference import PairProblem
+from seisdb.methods.relocation.pairs import CATALOG, KINDS, pair_picks, typical_ray_km
+from seisdb.methods.traveltimes.arrivals import Sites
 from seisdb.options.relocation import Relocate
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.pair_data import CODE, STATUSES, PairRows, formed_rows, imports, read_imported
-from seisdb.workflows.pair_results import PairStudy, pair_results
-from seisdb.workflows.pair_starts import Starts, find_starts
-from seisdb.workflows.pick_data import PickData, Stations
-from seisdb.workflows.picks import read_picks
-from seisdb.workflows.results import recorded
-from seisdb.workflows.selection import select_events
-from seisdb.workflows.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.relocation.data import (
+    CODE,
+    STATUSES,
+    PairRows,
+    formed_rows,
+    read_imported,
+)
+from seisdb.studies.relocation.kinds import RELOCATE
+from seisdb.studies.relocation.results import PairStudy, pair_results
+from seisdb.studies.relocation.starting_origins import StartingOrigins, find_starts
 
 # Both are shares of the typical ray's length.
 _PAIRING_REACH = 0.5
 _PRIOR_SHIFT = 0.05
 
 
-def relocate(catalog: Catalog, options: Relocate) -> Run:
+def relocate(catalog: Store, options: Relocate) -> StoredRun:
     """Relocate events relative to one another, from differences between their travel times."""
-    options = _resolved(catalog, options)
+    options = resolve_inputs(catalog, options, RELOCATE)
     model = read_model(catalog, options.model)
     with threads(options.threads):
         study = _read_pairs(catalog, options, model)
         problem, fitted = _pose(study, options, model)
-        found = relocation.relocate(problem, _rules(options))
+        found = stages.relocate(problem, _rules(options))
         tables, summary = pair_results(study, found, fitted)
     tables |= model.tables(catalog)
     if options.terms:
@@ -47,21 +54,13 @@ def relocate(catalog: Catalog, options: Relocate) -> Run:
         **study.selected.inputs,
         "model": options.model,
         "terms": options.terms,
-        "differential_times": [run.id for run in imports(catalog, "differential_times")],
+        "differential_times": [run.id for run in catalog.imports("differential_times")],
     }
     parameters = recorded(options, prior_shift_km=problem.deviation_km)
     return catalog.commit("relocate", options.name, parameters, inputs, tables, summary)
 
 
-def _resolved(catalog: Catalog, asked: Relocate) -> Relocate:
-    """An implied `locate` lends its origins too; an implied inversion lends only its model."""
-    options = resolve_inputs(catalog, asked, follows=("invert-1d", "invert-3d", "locate"))
-    if asked.from_ is None and options.from_ and catalog.run(options.from_).kind != "locate":
-        return replace(options, from_=None, origins=asked.origins and options.origins)
-    return options
-
-
-def _read_pairs(catalog: Catalog, options: Relocate, model: StoredModel) -> PairStudy:
+def _read_pairs(catalog: Store, options: Relocate, model: StoredModel) -> PairStudy:
     selected = select_events(catalog, options)
     picks = read_picks(catalog, selected)
     imported = read_imported(catalog, selected, picks.sites, options)
@@ -89,14 +88,16 @@ def _read_pairs(catalog: Catalog, options: Relocate, model: StoredModel) -> Pair
     return PairStudy(selected, starts, imported, rows, data, pick_status)
 
 
-def _terms_s(catalog: Catalog, stations: Stations, options: Relocate) -> Floats:
+def _terms_s(catalog: Store, stations: Stations, options: Relocate) -> Floats:
     """They cancel in a difference, and serve only to locate events that have no start."""
     if options.terms is None:
         return np.zeros((2, stations.code.size))
     return stations.terms_s(catalog.read(options.terms, "station_terms"))
 
 
-def _paired_arrivals(data: PickData, starts: Starts, seeking: Flags, options: Relocate) -> Integers:
+def _paired_arrivals(
+    data: PickData, starts: StartingOrigins, seeking: Flags, options: Relocate
+) -> Integers:
     arrivals = data.arrivals
     if "picks" not in options.data or not (seeking & arrivals.has_data).any():
         return np.empty((2, 0), int)
@@ -108,7 +109,9 @@ def _paired_arrivals(data: PickData, starts: Starts, seeking: Flags, options: Re
     return both
 
 
-def _within_reach(rows: PairRows, sites: Sites, starts: Starts, limit_km: float | None) -> PairRows:
+def _within_reach(
+    rows: PairRows, sites: Sites, starts: StartingOrigins, limit_km: float | None
+) -> PairRows:
     """Apply --max-distance."""
     if limit_km is None or not np.any(rows.status == 0):
         return rows
@@ -151,9 +154,9 @@ def _report(rows: PairRows) -> None:
     log.info("Using %s times%s.", using, aside and f"; set aside: {aside}")
 
 
-def _rules(options: Relocate) -> relocation.Rules:
+def _rules(options: Relocate) -> stages.Schedule:
     loss, widest = LOSSES[options.loss], options.max_separation_km
-    return relocation.Rules(
+    return stages.Schedule(
         loss=loss if options.loss == "l2" else replace(loss, tail=options.cutoff),
         iterations=options.iterations,
         s_weight=options.s_weight,

@@ -7,17 +7,17 @@ import numpy as np
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded, encode
+from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.results import Summary, Tables, figures, fit_status
+from seisdb.datasets.selection import Selected
+from seisdb.engine.history import misfits
 from seisdb.geometry import largest_gaps
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
-from seisdb.methods.engine.history import misfits
-from seisdb.methods.location import horizontal_error
-from seisdb.methods.pairs import KINDS
-from seisdb.methods.relocation import Relocation
-from seisdb.workflows.pair_data import CODE, STATUSES, Imported, PairRows, joined
-from seisdb.workflows.pair_starts import Starts
-from seisdb.workflows.pick_data import PickData
-from seisdb.workflows.results import Summary, Tables, figures, fit_status
-from seisdb.workflows.selection import Selected
+from seisdb.methods.local.location import horizontal_error
+from seisdb.methods.relocation.pairs import KINDS
+from seisdb.methods.relocation.stages import Relocation
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
+from seisdb.studies.relocation.data import CODE, STATUSES, ImportedTimes, PairRows, joined
+from seisdb.studies.relocation.starting_origins import StartingOrigins
 
 _ROW_KINDS = np.array([*KINDS, "pick"], object)
 
@@ -27,8 +27,8 @@ class PairStudy:
     """Everything that a relocation starts from."""
 
     selected: Selected
-    starts: Starts
-    imported: Imported
+    starts: StartingOrigins
+    imported: ImportedTimes
     rows: PairRows  # the imported, then those formed from picks
     picks: PickData
     pick_status: Integers | None  # None if the picks were not asked for

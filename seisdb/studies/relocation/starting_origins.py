@@ -5,26 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.datasets.selection import Selected
 from seisdb.geometry import east_north_km
-from seisdb.methods.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals
-from seisdb.methods.first_locations import locate_in_layers
-from seisdb.methods.pairs import FEWEST_RAYS, FEWEST_SITES
+from seisdb.methods.local.first_locations import locate_in_layers
+from seisdb.methods.relocation.pairs import FEWEST_RAYS, FEWEST_SITES
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals
 from seisdb.models import Layers
 from seisdb.progress import counted, log
-from seisdb.workflows.selection import Selected
 
 _CROWD = 5  # events at exactly one point, and most of all the events: a placeholder
 _CRUSTAL_DEPTH_KM = 10.0
 
 
 @dataclass(frozen=True)
-class Starts:
+class StartingOrigins:
     hypocentres: Floats  # finite, but meaningless where not `placed`
     placed: Flags
     anchors: Flags  # (events, 4): the coordinates that were given or located, not guessed
 
 
-def find_starts(selected: Selected, arrivals: Arrivals, layers: Layers, terms_s: Floats) -> Starts:
+def find_starts(
+    selected: Selected, arrivals: Arrivals, layers: Layers, terms_s: Floats
+) -> StartingOrigins:
     """Take the given origins, but locate from their picks the events that only have a placeholder.
 
     A depth that is missing or exactly zero is one, and so is a point that most events share.
@@ -45,7 +47,7 @@ def find_starts(selected: Selected, arrivals: Arrivals, layers: Layers, terms_s:
     if guessed.any() and len(arrivals.sites):
         hypocentres[guessed, DEPTH] = depth = _likely_depth_km(hypocentres[placed], arrivals)
         log.info("Starting %s with no depth at %.3g km.", counted(guessed.sum(), "event"), depth)
-    return Starts(np.nan_to_num(hypocentres), placed, anchors)
+    return StartingOrigins(np.nan_to_num(hypocentres), placed, anchors)
 
 
 def _locatable(arrivals: Arrivals) -> Flags:

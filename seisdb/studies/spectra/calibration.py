@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.formats import sac
-from seisdb.methods.spectra import amplitudes, faults, windows
-from seisdb.methods.spectra.faults import OK
+from seisdb.datasets.instruments import Channel, Instrument
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.spectra import ABSOLUTE, RELATIVE, UNKNOWN
+from seisdb.datasets.waveforms import WaveformIndex
+from seisdb.formats.waveforms import sac
+from seisdb.methods.spectra import amplitudes, channel_faults, windows
+from seisdb.methods.spectra.channel_faults import OK
 from seisdb.options.spectra import Measure
 from seisdb.progress import listed, log
-from seisdb.workflows.event_records import EventRecords
-from seisdb.workflows.instruments import Channel, Instrument
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.spectra_data import ABSOLUTE, RELATIVE, UNKNOWN
-from seisdb.workflows.waveform_index import WaveformIndex
+from seisdb.studies.spectra.event_records import EventRecords
 
 # For each kind of motion: how often it is differentiated, and a size that no ground has reached.
 _MOTIONS = {"displacement": (2, 50.0), "velocity": (1, 10.0), "acceleration": (0, 100.0)}
@@ -41,7 +41,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Record:
+class EventRecord:
     row: int  # among the EventRecords
     instrument: Instrument
     start_s: float
@@ -51,13 +51,13 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Meter:
+class Calibrator:
     index: WaveformIndex
     selected: Selected
     pairs: EventRecords
     options: Measure
 
-    def measure(self, row: int) -> Record | None:
+    def measure(self, row: int) -> EventRecord | None:
         """None if the instrument was not running when the wave came, or that time is unknown."""
         pairs, options, instrument = self.pairs, self.options, self.pairs.instruments[row]
         p_s, s_s = pairs.onsets_s[:, row]
@@ -83,7 +83,7 @@ class Meter:
             )
             for channel, own in zip(channels, pieces, strict=True)
         ]
-        return Record(row, instrument, onsets.start_s(length), length, frequency, measured)
+        return EventRecord(row, instrument, onsets.start_s(length), length, frequency, measured)
 
     def _calibrated(
         self, channel: Channel, raw: windows.ChannelSpectrum, at_hz: Floats, during_us: list[int]
@@ -107,24 +107,26 @@ class Meter:
         return found
 
 
-def mark_weak(records: list[Record]) -> None:
+def mark_weak(records: list[EventRecord]) -> None:
     """A channel is weak if it is far below another in this record, or well below in most."""
     levels: dict[int, list[tuple[Measured, float]]] = defaultdict(list)
     for record in records:
         live = [one for one in record.channels if one.status in (OK, "low_snr")]
         if len(live) > 1 and len({one.unit for one in live}) == 1:
-            found = faults.relative_levels(np.array([one.signal for one in live]))
+            found = channel_faults.relative_levels(np.array([one.signal for one in live]))
             for one, level in zip(live, found, strict=True):
                 levels[id(one.channel)].append((one, level))
     for history in levels.values():
         typical = np.median([level for _, level in history])
         for one, level in history:
-            habitual = len(history) >= 3 and max(typical, level / 4) < faults.WEAK_IN_MOST_RECORDS
-            if habitual or level < faults.WEAK_IN_ONE_RECORD:
+            habitual = (
+                len(history) >= 3 and max(typical, level / 4) < channel_faults.WEAK_IN_MOST_RECORDS
+            )
+            if habitual or level < channel_faults.WEAK_IN_ONE_RECORD:
                 one.status = "weak"
 
 
-def settle_units(records: list[Record], options: Measure) -> None:
+def settle_units(records: list[EventRecord], options: Measure) -> None:
     channels = [one for record in records for one in record.channels]
     if options.units and np.mean([one.impossible for one in channels]) > 0.1:
         log.warning(

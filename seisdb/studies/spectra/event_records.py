@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.datasets.arrivals import WAVES
+from seisdb.datasets.instruments import Instrument
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.station_matching import find_sites
 from seisdb.geometry import east_north_km
-from seisdb.methods.arrivals import P, S
 from seisdb.methods.spectra.onsets import Timing, layered_times_s
+from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.models import Layers
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.instruments import Instrument
-from seisdb.workflows.pick_data import WAVES
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import find_sites
+from seisdb.store.catalog import Store
 
 _LONGEST_TRAVEL_US = 1_800_000_000
 _GOOD_STRETCH = 0.3  # mean |log| of observed over modelled S-P times, for a place that fits
@@ -42,7 +42,7 @@ class EventRecords:
     misplaced: Flags
 
 
-def read_picked(catalog: Catalog, selected: Selected) -> Picked:
+def read_picked(catalog: Store, selected: Selected) -> Picked:
     """Every P and S pick, latest first. One of no weight still marks its wave."""
     rows = catalog.rows(
         """SELECT position, station, network, phase, (epoch_us(time) - reference_us) / 1e6
@@ -61,7 +61,7 @@ def read_picked(catalog: Catalog, selected: Selected) -> Picked:
 
 
 def find_records(
-    catalog: Catalog, selected: Selected, picked: Picked, known: list[Instrument], layers: Layers
+    catalog: Store, selected: Selected, picked: Picked, known: list[Instrument], layers: Layers
 ) -> EventRecords | None:
     """Pair each event with the instruments that were running soon after it; None if none was."""
     pairs = sorted((event, n) for n, one in enumerate(known) for event in _during(selected, one))
@@ -104,7 +104,7 @@ def _during(selected: Selected, instrument: Instrument) -> list[int]:
     return sorted({event for low, high in ranges for event in range(low, high)})
 
 
-def _places(catalog: Catalog, instruments: list[Instrument], time_us: Integers) -> Floats:
+def _places(catalog: Store, instruments: list[Instrument], time_us: Integers) -> Floats:
     """Longitude, latitude and elevation in km, under the first of its names that has a place."""
     places = np.full((3, len(instruments)), np.nan)
     for choice in (-1, 0):

@@ -7,37 +7,44 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.instruments import read_instruments
+from seisdb.datasets.results import Summary
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.spectra import ABSOLUTE, layers_at_hand, tally
+from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.errors import SeisdbError
 from seisdb.formats.contents import as_columns
-from seisdb.methods.arrivals import P, S
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.spectra.faults import OK
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.options.spectra import Measure
 from seisdb.progress import counted, listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.event_records import EventRecords, Picked, find_records, read_picked
-from seisdb.workflows.instruments import read_instruments
-from seisdb.workflows.results import Summary
-from seisdb.workflows.selection import Selected, select_events
-from seisdb.workflows.spectra_data import ABSOLUTE, layers_at_hand, tally
-from seisdb.workflows.spectra_meter import LEAST_SNR, Meter, Record, mark_weak, settle_units
-from seisdb.workflows.waveform_index import WaveformIndex
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.spectra.calibration import (
+    LEAST_SNR,
+    Calibrator,
+    EventRecord,
+    mark_weak,
+    settle_units,
+)
+from seisdb.studies.spectra.event_records import EventRecords, Picked, find_records, read_picked
+from seisdb.studies.spectra.kinds import MEASURE
 
 _WINDOW_COLUMNS = (
     "event_id network station location channel phase onset start_time window_s snr status"
 )
 
 
-def spectra_measure(catalog: Catalog, options: Measure) -> Run:
+def spectra_measure(catalog: Store, options: Measure) -> StoredRun:
     """Measure the spectrum of each event at each station that recorded it."""
     index, selected = WaveformIndex(catalog, options.channels), select_events(catalog, options)
-    model, layers = layers_at_hand(catalog, options.model)
+    model, layers = layers_at_hand(catalog, MEASURE, options.model)
     picked = read_picked(catalog, selected)
     pairs = find_records(catalog, selected, picked, read_instruments(catalog, index), layers)
-    records: list[Record] = []
+    records: list[EventRecord] = []
     if pairs is not None:
-        meter = Meter(index, selected, pairs, options)
+        meter = Calibrator(index, selected, pairs, options)
         with threads(options.threads):
             found = spread(meter.measure, range(pairs.event.size), "measuring")
         records = [record for record in found if record]
@@ -59,7 +66,7 @@ def spectra_measure(catalog: Catalog, options: Measure) -> Run:
 
 
 def _window_table(
-    records: list[Record], pairs: EventRecords, selected: Selected, picked: Picked, phase: str
+    records: list[EventRecord], pairs: EventRecords, selected: Selected, picked: Picked, phase: str
 ) -> dict[str, Any]:
     wave, seen = S if phase == "S" else P, set()
     rows: list[tuple[Any, ...]] = []
@@ -85,7 +92,7 @@ def _window_table(
     return as_columns(_WINDOW_COLUMNS, rows)
 
 
-def _component(record: Record, name: str) -> tuple[Floats, Floats, str, str] | None:
+def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str] | None:
     """Signal, noise, unit and status. One sound horizontal stands for both."""
     own = [one for one in record.channels if one.channel.is_vertical == (name == "Z")]
     if not own or not record.frequency_hz.size:
@@ -103,7 +110,7 @@ def _component(record: Record, name: str) -> tuple[Floats, Floats, str, str] | N
 
 
 def _spectra_table(
-    records: list[Record], pairs: EventRecords, selected: Selected, phase: str
+    records: list[EventRecord], pairs: EventRecords, selected: Selected, phase: str
 ) -> dict[str, Any]:
     """Of a station's instruments, the sound and calibrated one that rises most above its noise."""
     best: dict[tuple[int, str, str], tuple[Any, ...]] = {}
@@ -143,7 +150,7 @@ def _spectra_table(
     }
 
 
-def _summary(records: list[Record], pairs: EventRecords, table: dict[str, Any]) -> Summary:
+def _summary(records: list[EventRecord], pairs: EventRecords, table: dict[str, Any]) -> Summary:
     rows = [record.row for record in records]
     summary: Summary = {
         "events": np.unique(pairs.event[rows]).size,

@@ -6,20 +6,20 @@ from statistics import median
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
+from seisdb.compute.parallel import spread
+from seisdb.datasets.instruments import Instrument, read_instruments
+from seisdb.datasets.results import Summary
+from seisdb.datasets.spectra import tally
+from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.errors import SeisdbError
-from seisdb.methods.parallel import spread
-from seisdb.methods.spectra import amplitudes, faults
-from seisdb.methods.spectra.faults import OK
-from seisdb.methods.spectra.sites import mean_curves
+from seisdb.methods.spectra import amplitudes, channel_faults
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.site_response import mean_curves
 from seisdb.methods.spectra.windows import between
 from seisdb.options.shared import parse_time
 from seisdb.options.spectra import Site
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.instruments import Instrument, read_instruments
-from seisdb.workflows.results import Summary
-from seisdb.workflows.site_curves import SiteCurves
-from seisdb.workflows.spectra_data import tally
-from seisdb.workflows.waveform_index import WaveformIndex
+from seisdb.store.catalog import Store
+from seisdb.studies.spectra.site_curves import SiteCurves
 
 _USUAL_WINDOW_S = 60.0
 _LEAST_CYCLES = 10
@@ -29,7 +29,7 @@ _EVER = 2**62
 Span = tuple[int, int]
 
 
-def noise_hv(catalog: Catalog, options: Site) -> tuple[SiteCurves, Summary]:
+def noise_hv(catalog: Store, options: Site) -> tuple[SiteCurves, Summary]:
     """Average log H/V over windows that hold no picked earthquake."""
     index = WaveformIndex(catalog, options.channels)
     picks = defaultdict(list)
@@ -123,7 +123,9 @@ def _ratios(
                     for one in channels
                 ]
             parts = [between(one, start, start + window_s, start + window_s / 2) for one in pieces]
-            found = [faults.fault(part) if part.size >= size - 1 else "gap" for part in parts]
+            found = [
+                channel_faults.fault(part) if part.size >= size - 1 else "gap" for part in parts
+            ]
             statuses.append(next((status for status in found if status != OK), OK))
             if statuses[-1] == OK:
                 raw = (
@@ -131,9 +133,9 @@ def _ratios(
                 )
                 raw = np.vstack([raw, np.hypot(raw[0], raw[1]) / np.sqrt(2)])
                 smooth = amplitudes.smoothed(raw, rate, steps[own], bandwidth)
-                levels.append(faults.relative_levels(smooth[:3]))
+                levels.append(channel_faults.relative_levels(smooth[:3]))
                 ratios.append(np.full(steps.size, np.nan))
                 ratios[-1][own] = np.log(smooth[3] / smooth[2])
-    if levels and np.median(levels, axis=0).min() < faults.WEAK_IN_MOST_RECORDS:
+    if levels and np.median(levels, axis=0).min() < channel_faults.WEAK_IN_MOST_RECORDS:
         ratios, statuses = [], ["weak"] * len(statuses)
     return np.reshape(ratios, (len(ratios), steps.size)), statuses

@@ -6,24 +6,30 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.results import Summary, Tables, figures
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.spectra import Spectra, read_spectra, tally, with_spectra
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.spectra.faults import OK
-from seisdb.methods.spectra.sites import Curves, Separated, mean_curves, power_law, separate
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.site_response import (
+    Amplification,
+    Separated,
+    mean_curves,
+    power_law,
+    separate,
+)
 from seisdb.options.spectra import Site
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.noise_hv import noise_hv
-from seisdb.workflows.results import Summary, Tables, figures
-from seisdb.workflows.selection import Selected, select_events
-from seisdb.workflows.site_curves import SiteCurves
-from seisdb.workflows.spectra_data import Spectra, read_spectra, tally, with_spectra
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.spectra.noise_hv import noise_hv
+from seisdb.studies.spectra.site_curves import SiteCurves
 
 _FEWEST_RECORDS = 3
 
 
-def spectra_site(catalog: Catalog, options: Site) -> Run:
+def spectra_site(catalog: Store, options: Site) -> StoredRun:
     """Find each station's amplification, frequency by frequency."""
     method = options.method or ("inversion" if catalog.runs("events") else "noise-hv")
     options = replace(options, method=method)
@@ -52,7 +58,7 @@ def spectra_site(catalog: Catalog, options: Site) -> Run:
     )
 
 
-def _site_curves(spectra: Spectra, curves: Curves, otherwise: str) -> SiteCurves:
+def _site_curves(spectra: Spectra, curves: Amplification, otherwise: str) -> SiteCurves:
     """A station with no curve gets its records' commonest status, or `otherwise` if that is ok."""
     network, code, number = spectra.stations
     own = (spectra.status[number == station].tolist() for station in range(code.size))
@@ -61,9 +67,7 @@ def _site_curves(spectra: Spectra, curves: Curves, otherwise: str) -> SiteCurves
     return SiteCurves(network, code, spectra.frequency_hz, curves, causes)
 
 
-def _earthquake_hv(
-    catalog: Catalog, options: Site, selected: Selected
-) -> tuple[SiteCurves, Summary]:
+def _earthquake_hv(catalog: Store, options: Site, selected: Selected) -> tuple[SiteCurves, Summary]:
     across, up = (
         read_spectra(catalog, replace(options, component=name), selected) for name in ("H", "Z")
     )
@@ -148,7 +152,7 @@ def _inversion(spectra: Spectra, options: Site) -> tuple[SiteCurves, Summary, Ta
     for column, one in zip(columns, found, strict=True):
         mean[:, column], error[:, column] = one.site, one.site_error
         source[used[:, column], column] = one.source
-    curves = Curves(mean, error, mean_curves(source, number, code.size).n_records)
+    curves = Amplification(mean, error, mean_curves(source, number, code.size).n_records)
     ids, of_record = np.unique(spectra.records["event_id"], return_inverse=True)
     sources = np.exp(mean_curves(source, of_record, ids.size).mean)
     row, step = np.nonzero(np.isfinite(sources))

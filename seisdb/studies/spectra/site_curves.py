@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdb.arrays import Floats, Labels
+from seisdb.datasets.results import Summary, Tables
+from seisdb.datasets.spectra import tally
 from seisdb.errors import SeisdbError
-from seisdb.methods.spectra.faults import OK
-from seisdb.methods.spectra.sites import Curves, highest_peak
-from seisdb.workflows.results import Summary, Tables
-from seisdb.workflows.spectra_data import tally
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.site_response import Amplification, highest_peak
 
 _MOST_LISTED = 40  # stations whose peaks are printed
 
@@ -19,7 +19,7 @@ class SiteCurves:
     network: Labels
     station: Labels
     frequency_hz: Floats
-    curves: Curves
+    curves: Amplification
     causes: list[str]  # for each station, why it has no curve, if it has none
 
     def terms(self, method: str) -> Tables:

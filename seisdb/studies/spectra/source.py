@@ -7,21 +7,10 @@ import numpy as np
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import encode
-from seisdb.errors import SeisdbError
-from seisdb.methods.arrivals import P, S
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.spectra import brune
-from seisdb.methods.spectra.faults import OK
-from seisdb.models import Layers, density_kg_m3
-from seisdb.options.spectra import Source
-from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.ids import content_ids
-from seisdb.store.runs import Run
-from seisdb.store.schema import TABLES
-from seisdb.workflows.results import Summary, figures, recorded
-from seisdb.workflows.selection import select_events
-from seisdb.workflows.spectra_data import (
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.results import Summary, figures, recorded
+from seisdb.datasets.selection import select_events
+from seisdb.datasets.spectra import (
     ABSOLUTE,
     UNKNOWN,
     Spectra,
@@ -30,6 +19,18 @@ from seisdb.workflows.spectra_data import (
     tally,
     with_spectra,
 )
+from seisdb.errors import SeisdbError
+from seisdb.methods.spectra import brune
+from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.traveltimes.arrivals import P, S
+from seisdb.models import Layers, density_kg_m3
+from seisdb.options.spectra import FitSource
+from seisdb.progress import counted, log
+from seisdb.store.catalog import Store
+from seisdb.store.ids import content_ids
+from seisdb.store.runs import StoredRun
+from seisdb.store.schema import TABLES
+from seisdb.studies.spectra.kinds import SOURCE
 
 Row = dict[str, Any]
 _RADIATION = {"P": 0.52, "S": 0.63}  # over the focal sphere (Boore and Boatwright 1984)
@@ -38,7 +39,7 @@ _OUTLYING = 3.0  # robust deviations from the median of an event's records
 _LN_MOMENT_PER_MW = 1.5 * np.log(10)
 
 
-def spectra_source(catalog: Catalog, options: Source) -> Run:
+def spectra_source(catalog: Store, options: FitSource) -> StoredRun:
     """Fit a Brune spectrum to every record, and take each event's means."""
     options = with_spectra(catalog, options)
     selected = select_events(catalog, options)
@@ -49,7 +50,7 @@ def spectra_source(catalog: Catalog, options: Source) -> Run:
     )
     if (options.vp if spectra.phase == "S" else options.vs) and not (options.vp and options.vs):
         raise SeisdbError(f"These spectra are of {spectra.phase}: give --v{spectra.phase.lower()}.")
-    model, layers = layers_at_hand(catalog, options.model)
+    model, layers = layers_at_hand(catalog, SOURCE, options.model)
     radiation = options.radiation or _RADIATION[spectra.phase]
     event = spectra.records["event"]
     groups = np.split(np.arange(event.size), np.flatnonzero(np.diff(event)) + 1)
@@ -75,7 +76,7 @@ def spectra_source(catalog: Catalog, options: Source) -> Run:
     return catalog.commit("spectra-source", options.name, parameters, inputs, tables, summary)
 
 
-def _rocks(layers: Layers, depth_km: float, phase: str, options: Source) -> list[brune.Rock]:
+def _rocks(layers: Layers, depth_km: float, phase: str, options: FitSource) -> list[brune.Rock]:
     """At the source, and under the stations. A single value from the user holds at both."""
     speeds = layers.at(np.array([depth_km, 0.0]))
     speed = (options.vs if phase == "S" else options.vp) or speeds[S if phase == "S" else P]
@@ -84,7 +85,7 @@ def _rocks(layers: Layers, depth_km: float, phase: str, options: Source) -> list
 
 
 def _fit_records(
-    spectra: Spectra, group: Integers, rocks: list[brune.Rock], radiation: float, options: Source
+    spectra: Spectra, group: Integers, rocks: list[brune.Rock], radiation: float, options: FitSource
 ) -> list[Row]:
     names = "event_id", "network", "station", "phase"
     rows = {
@@ -115,7 +116,7 @@ def _fit_records(
     return list(rows.values())
 
 
-def _shape(fit: brune.Fit) -> Row:
+def _shape(fit: brune.BruneFit) -> Row:
     _, tstar_error, corner_error = np.sqrt(np.diag(fit.covariance))
     values = {name: value for name, value in fit._asdict().items() if name != "covariance"}
     return {**values, "error_tstar_s": tstar_error, "error_corner_hz": corner_error * fit.corner_hz}

@@ -8,22 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.arrays import Floats, Integers
-from seisdb.errors import SeisdbError
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Strength
-from seisdb.methods.engine.weights import LOSSES, Data, Weights, draw_lots
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.surface_maps import MapProblem, MapState, Paths, plan_knots
-from seisdb.options.surface import InvertSurface
-from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.commit import conform
-from seisdb.store.runs import Run
-from seisdb.workflows.dispersion_data import Curve, Measurements, read_measurements
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.results import (
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.dispersion import Measurements, WavePeriod, read_measurements
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.results import (
     FITTED,
     Summary,
     Tables,
@@ -32,16 +20,29 @@ from seisdb.workflows.results import (
     misfit_summary,
     recorded,
 )
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Strength
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
+from seisdb.errors import SeisdbError
+from seisdb.methods.surface.maps import MapProblem, MapState, StationPaths, plan_knots
+from seisdb.options.surface import InvertSurface
+from seisdb.progress import counted, log
+from seisdb.store.catalog import Store
+from seisdb.store.commit import conform
+from seisdb.store.runs import StoredRun
 
 _FEWEST_PATHS = 3
 _TOLERANCE = 0.03
 _AGREEMENT = 0.0  # each path is measured on its own, so prediction alone is a fair judge
 
 
-def invert_surface(catalog: Catalog, options: InvertSurface) -> Run:
+def invert_surface(catalog: Store, options: InvertSurface) -> StoredRun:
     """Invert the travel times between stations for one map at each period."""
     with threads(options.threads):
-        survey = Survey.of(catalog, options)
+        survey = MapStudy.of(catalog, options)
         maps = survey.solve()
         tables, summary = survey.results(maps)
     notes = {"maps": [one.note() for one in maps]}
@@ -53,7 +54,7 @@ def invert_surface(catalog: Catalog, options: InvertSurface) -> Run:
 
 @dataclass(frozen=True)
 class Map:
-    curve: Curve
+    curve: WavePeriod
     rows: Integers  # of the measurements
     inversion: Inversion[MapState]
     reference_km_s: float
@@ -72,7 +73,7 @@ class Map:
 
 
 @dataclass(frozen=True)
-class Survey:
+class MapStudy:
     """The measurements, and the knots that all their maps share."""
 
     options: InvertSurface
@@ -81,7 +82,7 @@ class Survey:
     held_out: np.ndarray
 
     @classmethod
-    def of(cls, catalog: Catalog, options: InvertSurface) -> "Survey":
+    def of(cls, catalog: Store, options: InvertSurface) -> "MapStudy":
         data = read_measurements(catalog, options, options.from_)
         data = data.without(np.isnan(data.distance_km), "no_station")
         data = data.without(data.distance_km < 1e-6, "same_place")
@@ -94,17 +95,17 @@ class Survey:
         log.info("%s; %s.", data.causes(), _describe(knots))
         return cls(options, data, knots, held_out)
 
-    def paths(self, rows: Integers) -> Paths:
+    def paths(self, rows: Integers) -> StationPaths:
         data = self.data
         used, ends = np.unique(data.ends[rows], return_inverse=True)
         places = self.knots.frame.project(data.longitude[used], data.latitude[used])
-        return Paths(self.knots, places, ends.reshape(-1, 2), self.options.solver)
+        return StationPaths(self.knots, places, ends.reshape(-1, 2), self.options.solver)
 
-    def solve(self, strengths: dict[Curve, Strength] | None = None) -> list[Map]:
+    def solve(self, strengths: dict[WavePeriod, Strength] | None = None) -> list[Map]:
         """Every map. Given `strengths`, it repeats an earlier run, and skips the appraisal."""
         groups, options = self.data.by_curve(), self.options
 
-        def solve_one(curve: Curve) -> Map:
+        def solve_one(curve: WavePeriod) -> Map:
             damping, smoothing = (strengths or {}).get(curve, (options.damping, options.smoothing))
             settings = Settings(options.iterations, _TOLERANCE, damping, smoothing, _AGREEMENT)
             settings = replace(settings, seed=options.seed, quiet=len(groups) > 1)
@@ -112,7 +113,7 @@ class Survey:
 
         return spread(solve_one, groups)
 
-    def _solve(self, curve: Curve, rows: Integers, settings: Settings, appraise: bool) -> Map:
+    def _solve(self, curve: WavePeriod, rows: Integers, settings: Settings, appraise: bool) -> Map:
         distance, held_out = self.data.distance_km[rows], self.held_out[rows]
         observed = distance / self.data.rows["velocity_km_s"][rows]
         reference = float(np.median((distance / observed)[~held_out]))

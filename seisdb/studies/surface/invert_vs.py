@@ -8,22 +8,10 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import encode
-from seisdb.errors import SeisdbError
-from seisdb.methods.engine.history import Iteration
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.weights import LOSSES
-from seisdb.methods.parallel import spread, threads
-from seisdb.methods.shear_profile import Curves, ProfileProblem, ProfileState, middles_km
-from seisdb.models import Layers
-from seisdb.options.surface import InvertVs
-from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.ids import content_ids
-from seisdb.store.runs import Run
-from seisdb.workflows.dispersion_data import read_measurements, wanted
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.results import (
+from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.dispersion import read_measurements, wanted
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.results import (
     FITTED,
     Summary,
     Tables,
@@ -32,21 +20,40 @@ from seisdb.workflows.results import (
     fit_status,
     misfit_summary,
 )
-from seisdb.workflows.velocity_models import layer_tables, read_model
+from seisdb.datasets.velocity_models import layer_tables, read_model
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.problem import Settings
+from seisdb.engine.weights import LOSSES
+from seisdb.errors import SeisdbError
+from seisdb.methods.surface.shear_profile import (
+    DispersionPoints,
+    ProfileProblem,
+    ProfileState,
+    middles_km,
+)
+from seisdb.models import Layers
+from seisdb.options.surface import InvertVs
+from seisdb.progress import counted, log
+from seisdb.store.catalog import Store
+from seisdb.store.ids import content_ids
+from seisdb.store.runs import StoredRun
+from seisdb.studies.surface.kinds import VS
 
 _FEWEST_PERIODS = 3
 _VP_VS = 1.75
 _RESOLVED = 0.1  # the resolution above which a layer owes more to the data than to its neighbours
 
 
-def invert_vs(catalog: Catalog, options: InvertVs) -> Run:
+def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
     """Invert one dispersion curve for layers, or the curves under a run's maps for a 3-D model."""
-    maps = [run for run in catalog.runs() if run.kind == "invert-surface"]
+    maps = catalog.runs(kinds=VS.follows)
     source = catalog.run(options.from_) if options.from_ else None
     if source is None and maps and not options.pair:
         source = maps[-1]
     with threads(options.threads):
-        if source is not None and source.kind == "invert-surface":
+        if source is not None and source in maps:
             if options.pair:
                 raise SeisdbError(f"{source.id} holds maps; --pair needs dispersion data.")
             inputs = {"maps": [source.id]}
@@ -87,9 +94,9 @@ class _Column:
     @classmethod
     def first(
         cls,
-        catalog: Catalog,
+        catalog: Store,
         options: InvertVs,
-        curves: Curves,
+        curves: DispersionPoints,
         velocity: Floats,
         deviation: Floats,
     ) -> "_Column":
@@ -142,8 +149,8 @@ class _Column:
 
 
 def _one_curve(
-    catalog: Catalog, options: InvertVs
-) -> tuple[Curves, Floats, Floats, dict[str, list[str]]]:
+    catalog: Store, options: InvertVs
+) -> tuple[DispersionPoints, Floats, Floats, dict[str, list[str]]]:
     """A pair's curve, or the median over all pairs with the standard error of that."""
     data = read_measurements(catalog, options, options.from_)
     if options.pair:
@@ -162,10 +169,10 @@ def _one_curve(
     )
     median = np.array([np.median(values) for values in samples])
     error = np.array([1.25 * np.std(values) / np.sqrt(values.size) for values in samples])
-    return Curves(wave, kind, period.astype(float)), median, error, data.inputs
+    return DispersionPoints(wave, kind, period.astype(float)), median, error, data.inputs
 
 
-def _under_maps(catalog: Catalog, options: InvertVs, source: Run) -> tuple[Tables, Summary]:
+def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[Tables, Summary]:
     """Invert the maps' mean curve, and then from its layers the curve under each node."""
     knots = NodeGrid.from_description(json.loads(catalog.read(source, "models")["geometry"][0]))
     rows = {
@@ -176,7 +183,7 @@ def _under_maps(catalog: Catalog, options: InvertVs, source: Run) -> tuple[Table
         [quantity.removesuffix("_velocity") for quantity in rows["quantity"][:, 0]], object
     )
     chosen = wanted(options, rows["wave"][:, 0], kind, rows["period_s"][:, 0])
-    curves = Curves(rows["wave"][chosen, 0], kind[chosen], rows["period_s"][chosen, 0])
+    curves = DispersionPoints(rows["wave"][chosen, 0], kind[chosen], rows["period_s"][chosen, 0])
     velocity = np.where(rows["n_rays"] > 0, rows["value"], np.nan)[chosen]
     deviation, coverage = rows["standard_error"][chosen], rows["coverage"][chosen]
     typical = np.sum(np.nan_to_num(velocity) * coverage, axis=1) / coverage.sum(axis=1)

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.columns import Columns
+from seisdb.datasets.dispersion import WavePeriod
+from seisdb.datasets.repeatable import Recovered, options_of
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Strength
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Strength
+from seisdb.options.resolution import Synthetic
 from seisdb.options.surface import InvertSurface
-from seisdb.options.trials import Synthetic
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.dispersion_data import Curve
-from seisdb.workflows.invert_surface import Survey
-from seisdb.workflows.repeating import Recovered, options_of
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.surface.invert_maps import MapStudy
 
 _FINER_MARCH = 1.6  # than the inversion's, for simulated times
 
 
-def repeat(catalog: Catalog, run: Run) -> "RepeatedMaps":
-    survey = Survey.of(catalog, options_of(run, InvertSurface))
+def repeat(catalog: Store, run: StoredRun) -> "RepeatedMaps":
+    survey = MapStudy.of(catalog, options_of(run, InvertSurface))
     curves = list(survey.data.by_curve())
     notes = run.notes["maps"]
     strengths = {
@@ -31,8 +32,8 @@ def repeat(catalog: Catalog, run: Run) -> "RepeatedMaps":
 
 @dataclass(frozen=True)
 class RepeatedMaps:
-    survey: Survey
-    strengths: dict[Curve, Strength]
+    survey: MapStudy
+    strengths: dict[WavePeriod, Strength]
     notes: list[dict[str, float]]  # each map's reference_km_s and noise_s
 
     @property
@@ -74,6 +75,9 @@ class RepeatedMaps:
         data = replace(survey.data, rows={**survey.data.rows, "velocity_km_s": velocity})
         strengths = {} if options.retune else self.strengths
         return replace(self, survey=replace(survey, data=data), strengths=strengths)
+
+    def stored_values(self, rows: Columns) -> Floats:
+        return rows["value"]
 
     def recover(self) -> Recovered:
         maps = self.survey.solve(self.strengths)

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.parallel import threads
+from seisdb.datasets.results import Summary, figures, recorded
+from seisdb.engine.history import misfits
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.history import misfits
-from seisdb.methods.parallel import threads
 from seisdb.methods.teleseismic.delays import Delays, azimuth_deg
-from seisdb.methods.teleseismic.dipping import dipping_normal, mean_vector
-from seisdb.methods.teleseismic.earth import KM_PER_DEGREE
+from seisdb.methods.teleseismic.dipping_interface import dipping_normal, mean_vector
+from seisdb.methods.teleseismic.reference_earth import KM_PER_DEGREE
 from seisdb.methods.teleseismic.relative import SLOWER, PlaneWaves
 from seisdb.options.teleseismic import Array
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.distant import DistantData, read_distant
-from seisdb.workflows.results import Summary, figures, recorded
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.teleseismic.residuals import RelativeResiduals, read_distant
 
 
-def estimate_array(catalog: Catalog, options: Array) -> Run:
+def estimate_array(catalog: Store, options: Array) -> StoredRun:
     """Compare each wave's slowness across the array with the global model's."""
     if options.min_stations < 3:
         raise SeisdbError("A plane wave needs --min-stations of at least 3.")
@@ -46,7 +46,7 @@ def estimate_array(catalog: Catalog, options: Array) -> Run:
 
 
 def _diagram(
-    data: DistantData, delays: Delays, waves: PlaneWaves, predicted: Floats
+    data: RelativeResiduals, delays: Delays, waves: PlaneWaves, predicted: Floats
 ) -> dict[str, Any]:
     first, shift = delays.row[delays.first], KM_PER_DEGREE * waves.shift_s_km
     table = {

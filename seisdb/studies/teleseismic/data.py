@@ -3,11 +3,11 @@
 import numpy as np
 
 from seisdb.columns import Columns
+from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.selection import Selected
+from seisdb.datasets.station_matching import MATCHED_PICKS, match_sites
 from seisdb.errors import SeisdbError
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.linked import read_linked
-from seisdb.workflows.selection import Selected
-from seisdb.workflows.sites import MATCHED_PICKS, match_sites
+from seisdb.store.catalog import Store
 
 # A delay has no time of its own, so it finds its station by the event's.
 _SOURCES = {
@@ -32,7 +32,7 @@ _PLACED = f"""
 """
 
 
-def read_rows(catalog: Catalog, selected: Selected, data: str) -> Columns:
+def read_rows(catalog: Store, selected: Selected, data: str) -> Columns:
     """Rows sorted by `wave`, which numbers the pairs of an event and a phase.
 
     `seconds` is a delay, or a pick's time after the origin. `event` is the row in `selected`, or
@@ -47,7 +47,7 @@ def read_rows(catalog: Catalog, selected: Selected, data: str) -> Columns:
         "event": np.arange(len(selected)),
         "origin_us": selected.time,
     }
-    linked = {"linked": read_linked(catalog, "delays")} if "delays" in names else {}
+    linked = {"linked": read_with_event_ids(catalog, "delays")} if "delays" in names else {}
     query = " UNION ALL BY NAME ".join(_SOURCES[name] for name in names)
     found = catalog.arrow(query, None, chosen=chosen, **linked)
     if not found.num_rows:

@@ -5,26 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
+from seisdb.compute.parallel import threads
+from seisdb.datasets.results import recorded
+from seisdb.datasets.velocity_models import read_model
+from seisdb.engine.history import misfits
+from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.prior import Strength
+from seisdb.engine.problem import Settings
 from seisdb.errors import SeisdbError
-from seisdb.methods.engine.history import misfits
-from seisdb.methods.engine.loop import Inversion, Settings
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.prior import Strength
-from seisdb.methods.parallel import threads
 from seisdb.methods.teleseismic.blocks import Blocks
 from seisdb.methods.teleseismic.boxes import Aperture, plan_grid, turns_above
-from seisdb.methods.teleseismic.imaging import DelayProblem, Fit, Forward
-from seisdb.methods.teleseismic.marched import Marched, default_march_km, marching_grid
+from seisdb.methods.teleseismic.imaging import DelayProblem, DelayState, Forward
+from seisdb.methods.teleseismic.marching import MarchedDelays, default_march_km, marching_grid
 from seisdb.methods.teleseismic.relative import relative
 from seisdb.models import Layers
 from seisdb.options.teleseismic import InvertTeleseismic
 from seisdb.progress import listed, log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import IMPORT, Run
-from seisdb.workflows.distant import DistantData, read_distant
-from seisdb.workflows.results import recorded
-from seisdb.workflows.teleseismic_results import QUANTITIES, Image
-from seisdb.workflows.velocity_models import read_model
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.teleseismic.residuals import RelativeResiduals, read_distant
+from seisdb.studies.teleseismic.results import QUANTITIES, TeleseismicImage
 
 _TOLERANCE = 0.007
 # A little below the engine's own: distant events share the errors of their paths below the box,
@@ -37,11 +38,11 @@ _LEAST_APERTURE_KM = 0.1
 _STATIONS_TO_A_BLOCK = 2  # each way, so that a block near the surface is not one station's term
 
 
-def invert_teleseismic(catalog: Catalog, options: InvertTeleseismic) -> Run:
+def invert_teleseismic(catalog: Store, options: InvertTeleseismic) -> StoredRun:
     """Invert distant events' relative residuals for the speeds under the array."""
     options = replace(options, model=_reference_run(catalog, options))
     with threads(options.threads):
-        plan = Plan.of(catalog, options)
+        plan = TeleseismicStudy.of(catalog, options)
         image = plan.solve()
         tables, summary = image.results()
     blocks = options.method == "blocks"
@@ -58,7 +59,7 @@ def invert_teleseismic(catalog: Catalog, options: InvertTeleseismic) -> Run:
     return catalog.commit("invert-teleseismic", options.name, parameters, inputs, tables, summary)
 
 
-def _reference_run(catalog: Catalog, options: InvertTeleseismic) -> str | None:
+def _reference_run(catalog: Store, options: InvertTeleseismic) -> str | None:
     """The run that --model names. For blocks, the obvious one is an import with their sizes."""
     if options.model is not None:
         return catalog.run(options.model, "model_layers").id
@@ -67,7 +68,7 @@ def _reference_run(catalog: Catalog, options: InvertTeleseismic) -> str | None:
     sized = [
         run.id
         for run in catalog.runs("model_layers")
-        if run.kind == IMPORT and (catalog.read(run, "model_layers")["block_km"] > 0).any()
+        if run.is_import and (catalog.read(run, "model_layers")["block_km"] > 0).any()
     ]
     if len(sized) > 1:
         raise SeisdbError(f"Choose the layers with --model: {listed(sized)}.")
@@ -75,18 +76,18 @@ def _reference_run(catalog: Catalog, options: InvertTeleseismic) -> str | None:
 
 
 @dataclass(frozen=True)
-class Plan:
+class TeleseismicStudy:
     """The data, reference and grid: all that is settled before inverting."""
 
     options: InvertTeleseismic
-    data: DistantData
+    data: RelativeResiduals
     layers: Layers
     nodes: NodeGrid
     depths_km: Floats  # of the nodes, or of the boundaries between the blocks' layers
     kinds: tuple[int, ...]  # the speeds to solve for: 0 for Vp, 1 for Vs
 
     @classmethod
-    def of(cls, catalog: Catalog, options: InvertTeleseismic) -> "Plan":
+    def of(cls, catalog: Store, options: InvertTeleseismic) -> "TeleseismicStudy":
         layers = None if options.model is None else read_model(catalog, options.model).layers
         data = read_distant(catalog, options, options.holdout, options.rotation)
         layers = data.earth.layers if layers is None else layers
@@ -113,13 +114,15 @@ class Plan:
         by_layer = 1 / self.layers.mean_slowness(self.depths_km[:-1], self.depths_km[1:])
         return np.tile(by_layer, self.nodes.count // self.nodes.depths_km.size)
 
-    def solve(self, with_errors: bool = True) -> Image:
+    def solve(self, with_errors: bool = True) -> TeleseismicImage:
         problem = self.pose()
         inversion = self._invert(problem)
         appraisal, term_error = problem.appraise(inversion, with_errors)
         blocks = self.depths_km if self.options.method == "blocks" else None
         reference = self.reference_km_s[list(self.kinds)]
-        return Image(self.data, problem, inversion, reference, appraisal, term_error, blocks)
+        return TeleseismicImage(
+            self.data, problem, inversion, reference, appraisal, term_error, blocks
+        )
 
     def pose(self) -> DelayProblem:
         options, data, chosen = self.options, self.data, modelled(self.data)
@@ -129,14 +132,14 @@ class Plan:
         forward: Forward = Blocks(delays, self.nodes, self.layers, self.depths_km)
         if options.method == "marching":
             grid = marching_grid(self.nodes, self.march_km)
-            forward = Marched(delays, self.nodes, self.layers, grid, options.solver)
+            forward = MarchedDelays(delays, self.nodes, self.layers, grid, options.solver)
         deviation = None
         if "station_terms" in options.unknowns:
             rms = misfits(relative(delays, delays.delay_s, data.plane, fitted)[fitted])[0]
             deviation = options.prior_term_s or max(rms / 2, 1e-3)
         return DelayProblem(forward, fitted, data.plane, self.kinds, deviation)
 
-    def _invert(self, problem: DelayProblem) -> Inversion[Fit]:
+    def _invert(self, problem: DelayProblem) -> Inversion[DelayState]:
         options = self.options
         damping, smoothing = options.damping, options.smoothing
         if options.method == "blocks":
@@ -152,14 +155,14 @@ class Plan:
         return problem.solve(options.loss, settings)
 
 
-def modelled(data: DistantData) -> Flags:
+def modelled(data: RelativeResiduals) -> Flags:
     """The data in use, and the wild ones of their waves, which are predicted but not fitted."""
     delays, used = data.predicted, data.having("used")
     return used | (data.having("outlier") & (delays.n_stations(used) > 0)[delays.wave])
 
 
 def _spacing_and_depths(
-    catalog: Catalog, options: InvertTeleseismic, data: DistantData
+    catalog: Store, options: InvertTeleseismic, data: RelativeResiduals
 ) -> tuple[float, Floats]:
     """From the options, else from the blocks of the user's model, else from the array."""
     aperture = Aperture.of(data.predicted[data.having("used")])

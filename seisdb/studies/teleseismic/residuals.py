@@ -9,9 +9,11 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.columns import Columns
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.station_matching import SITE_STATUS
+from seisdb.engine.weights import draw_lots
 from seisdb.errors import SeisdbError
 from seisdb.geometry import EARTH_RADIUS_KM, Frame
-from seisdb.methods.engine.weights import draw_lots
 from seisdb.methods.teleseismic import relative
 from seisdb.methods.teleseismic.delays import (
     Delays,
@@ -20,28 +22,26 @@ from seisdb.methods.teleseismic.delays import (
     direction,
     towards,
 )
-from seisdb.methods.teleseismic.earth import (
+from seisdb.methods.teleseismic.reference_earth import (
     KM_PER_DEGREE,
     Earth,
     UnknownPhaseError,
     arrives_as_shear,
 )
-from seisdb.options.teleseismic import Distant
+from seisdb.options.teleseismic import Teleseismic
 from seisdb.progress import counted, log
-from seisdb.store.catalog import Catalog
-from seisdb.workflows.distant_rows import read_rows
-from seisdb.workflows.selection import Selected, select_events
-from seisdb.workflows.sites import SITE_STATUS
+from seisdb.store.catalog import Store
+from seisdb.studies.teleseismic.data import read_rows
 
 _DEEPEST_SOURCE_KM = 1000
 _FEWEST_FOR_A_PLANE = 4  # three stations fit any plane exactly
 
 
 @dataclass(frozen=True)
-class DistantData:
+class RelativeResiduals:
     """`rows` and `status` cover every datum; `predicted`, those with a ray in the global model."""
 
-    options: Distant
+    options: Teleseismic
     selected: Selected
     rows: Columns
     status: Labels
@@ -65,7 +65,7 @@ class DistantData:
         """Which of the predicted data have one of these statuses."""
         return np.isin(self.status[self.predicted.row], statuses)
 
-    def without(self, dropped: Flags, reason: str) -> "DistantData":
+    def without(self, dropped: Flags, reason: str) -> "RelativeResiduals":
         """Set some predicted data aside, and with them the waves that are left with too few."""
         status, delays = self.status.copy(), self.predicted
         status[delays.row[dropped & self.having("used")]] = reason
@@ -77,7 +77,7 @@ class DistantData:
         _require_some(status)
         return replace(self, status=status)
 
-    def report(self) -> "DistantData":
+    def report(self) -> "RelativeResiduals":
         used = self.predicted[self.having("used")]
         aside = _tally(self.status[self.status != "used"])
         log.info(
@@ -121,8 +121,8 @@ class DistantData:
 
 
 def read_distant(
-    catalog: Catalog, options: Distant, holdout: float = 0.0, rotation_deg: float = 0.0
-) -> DistantData:
+    catalog: Store, options: Teleseismic, holdout: float = 0.0, rotation_deg: float = 0.0
+) -> RelativeResiduals:
     """Read the selected events' data, predict them in the global model, and clean them."""
     selected = select_events(catalog, options)
     rows = read_rows(catalog, selected, options.data)
@@ -167,7 +167,7 @@ def read_distant(
     )[used]
     # A wrong origin time must not cost the fits their precision.
     delays = replace(delays, delay_s=delays.delay_s - delays.mean(delays.delay_s)[delays.wave])
-    return _cleaned(DistantData(options, selected, rows, status, delays, earth))
+    return _cleaned(RelativeResiduals(options, selected, rows, status, delays, earth))
 
 
 def _predict(
@@ -196,7 +196,7 @@ def _relative_weights(rows: Columns) -> Floats:
     return rows["weight"] * (typical / np.where(stated, error, typical)) ** 2
 
 
-def _cleaned(data: DistantData) -> DistantData:
+def _cleaned(data: RelativeResiduals) -> RelativeResiduals:
     options = data.options
     if options.elevation:
         usual = float(data.earth.layers.speeds_km_s[0, 0])

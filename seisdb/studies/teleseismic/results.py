@@ -7,12 +7,8 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.methods.engine.loop import Inversion
-from seisdb.methods.teleseismic.imaging import DelayProblem, Fit
-from seisdb.methods.tomography import NodeAppraisal
-from seisdb.workflows.distant import DistantData
-from seisdb.workflows.grid_tables import node_rows
-from seisdb.workflows.results import (
+from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.results import (
     Summary,
     Tables,
     engine_tables,
@@ -20,18 +16,22 @@ from seisdb.workflows.results import (
     fit_status,
     misfit_summary,
 )
+from seisdb.engine.loop import Inversion
+from seisdb.methods.local.tomography import NodeAppraisal
+from seisdb.methods.teleseismic.imaging import DelayProblem, DelayState
+from seisdb.studies.teleseismic.residuals import RelativeResiduals
 
 QUANTITIES = ("vp", "vs")
 _FIT_STATUSES = np.array(["used", "held_out", "outlier"], object)
 
 
 @dataclass(frozen=True)
-class Image:
+class TeleseismicImage:
     """A solved problem. Arrays are (quantities, nodes)."""
 
-    data: DistantData
+    data: RelativeResiduals
     problem: DelayProblem
-    inversion: Inversion[Fit]
+    inversion: Inversion[DelayState]
     reference_km_s: Floats
     appraisal: NodeAppraisal
     term_error_s: Floats

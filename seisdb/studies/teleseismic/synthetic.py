@@ -5,23 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.teleseismic.marched import Marched, marching_grid
+from seisdb.columns import Columns
+from seisdb.datasets.repeatable import Recovered, options_of, values_by_name
+from seisdb.engine.nodes import NodeGrid
+from seisdb.methods.teleseismic.marching import MarchedDelays, marching_grid
+from seisdb.options.resolution import Synthetic
 from seisdb.options.teleseismic import InvertTeleseismic
-from seisdb.options.trials import Synthetic
 from seisdb.progress import log
-from seisdb.store.catalog import Catalog
-from seisdb.store.runs import Run
-from seisdb.workflows.repeating import Recovered, options_of
-from seisdb.workflows.teleseismic import Plan, modelled
-from seisdb.workflows.teleseismic_results import QUANTITIES
+from seisdb.store.catalog import Store
+from seisdb.store.runs import StoredRun
+from seisdb.studies.teleseismic.invert import TeleseismicStudy, modelled
+from seisdb.studies.teleseismic.results import QUANTITIES
 
 
-def repeat(catalog: Catalog, run: Run) -> "RepeatedDelays":
+def repeat(catalog: Store, run: StoredRun) -> "RepeatedDelays":
     options = options_of(run, InvertTeleseismic)
     if "surface_vp" in run.parameters["derived"]:  # cleaning came before the estimate
         options = replace(options, surface_vp=None)
-    plan = Plan.of(catalog, options)
+    plan = TeleseismicStudy.of(catalog, options)
     used = plan.data.predicted[plan.data.having("used")]
     residual = catalog.read(run, "residuals")["residual"][used.row]
     own = [np.abs(residual[used.kind == kind]) for kind in range(2)]
@@ -30,7 +31,7 @@ def repeat(catalog: Catalog, run: Run) -> "RepeatedDelays":
 
 @dataclass(frozen=True)
 class RepeatedDelays:
-    plan: Plan
+    plan: TeleseismicStudy
     noise_s: Floats  # the robust deviation of the run's P and S residuals
 
     @property
@@ -62,7 +63,7 @@ class RepeatedDelays:
         grid = marching_grid(box, 1 / (1 / plan.march_km + 1 / box.spacing_km))  # one more cell
         anomaly = np.zeros((2, nodes.count))
         anomaly[list(plan.kinds)] = -change
-        truth = Marched(data.predicted[chosen], nodes, plan.layers, grid, plan.options.solver)
+        truth = MarchedDelays(data.predicted[chosen], nodes, plan.layers, grid, plan.options.solver)
 
         noise = np.broadcast_to(options.noise or self.noise_s, 2)[data.predicted.kind]
         seconds = np.random.default_rng(options.seed).normal(0, noise)
@@ -72,6 +73,9 @@ class RepeatedDelays:
         if options.retune:
             plan = replace(plan, options=replace(plan.options, damping=None, smoothing=None))
         return replace(self, plan=plan)
+
+    def stored_values(self, rows: Columns) -> Floats:
+        return values_by_name(rows, self.quantities)
 
     def recover(self) -> Recovered:
         image = self.plan.solve(with_errors=False)

@@ -16,10 +16,10 @@ from simulated_spectra import (
 )
 
 from seisdb.cli import main
+from seisdb.engine.local import Local
+from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
-from seisdb.methods.attenuation import AttenuationProblem
-from seisdb.methods.engine.local import Local
-from seisdb.methods.engine.nodes import NodeGrid
+from seisdb.methods.attenuation.problem import AttenuationProblem
 
 GRID = "--spacing-km", 15, "--depths-km", "0,8,16,24", "--threads", 1
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from truth import TEHRI, Network, read_layers
 
-from seisdb.methods import layering
+from seisdb.methods.traveltimes import layering
 from seisdb.models import Layers
 
 NOISE = (0.02, 0.04)
@@ -192,7 +192,7 @@ def test_shifted_hypocentres_return_and_the_model_with_them(seisdb, crust):
     assert (
         seisdb.value("SELECT median(shift_h_km) FROM relocations WHERE run_id = 'shift@1'") < 0.05
     )
-    assert "this tests `invert 1d`" in seisdb.error("test", "shift", "start")
+    assert "this tests a run of `invert 1d`" in seisdb.error("test", "shift", "start")
 
 
 def published_case(himalaya, name):

@@ -62,7 +62,6 @@ def test_hengill_in_3d_predicts_held_out_picks_better_than_in_1d(seisdb, hengill
     assert gridded[key] < layered[key]
 
 
-@pytest.mark.slow
 def test_puna_beats_velest_in_1d_and_itself_in_3d(seisdb, shared_data):
     puna = shared_data / "local/puna"
     seisdb("import", puna / "spuna.sta", puna / "puna_crust.pha.gz")
@@ -79,7 +78,6 @@ def test_puna_beats_velest_in_1d_and_itself_in_3d(seisdb, shared_data):
     assert "held out" in seisdb("compare", "located", "tomo").stdout
 
 
-@pytest.mark.slow
 def test_puna_fits_better_than_lotos_and_repeats_as_well(seisdb, shared_data):
     puna = shared_data / "local/puna"
     seisdb("import", puna / "lotos/stat_ft.dat", puna / "lotos/rays.dat.gz")

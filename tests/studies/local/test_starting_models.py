@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from simulated_network import Network, gradient, refraction, scattered, uniform
 
-from seisdb.methods.wadati import _fit
+from seisdb.methods.local.wadati import _fit
 
 LAYERS = "SELECT depth_top_km, vp_km_s, vs_km_s FROM model_layers ORDER BY 1"
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from truth import Network
 
+from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.tuning import correlation
 from seisdb.geometry import Frame
-from seisdb.methods.arrivals import Arrivals, Rays, Sites
-from seisdb.methods.engine.nodes import NodeGrid
-from seisdb.methods.engine.tuning import correlation
-from seisdb.methods.events import moved
-from seisdb.methods.fields import Marcher
-from seisdb.methods.gridded import GridModel, GridStructure
-from seisdb.methods.grids import plan_marching
+from seisdb.methods.local.hypocentre_fit import moved
+from seisdb.methods.traveltimes.arrivals import Arrivals, Rays, Sites
+from seisdb.methods.traveltimes.grid_planning import plan_marching
+from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
+from seisdb.methods.traveltimes.marching import Marcher
 from seisdb.models import Layers
 
 NOISE = (0.015, 0.03)
@@ -73,10 +73,10 @@ def test_holding_a_third_of_the_derivatives_leads_to_the_model_of_all_the_picks(
 ):
     load(crust, two_blobs)
     given = "--spacing-km", 8, "--damping", 10, "--smoothing", 60
-    monkeypatch.setattr("seisdb.workflows.tomography._TOLERANCE", 1e-3)
+    monkeypatch.setattr("seisdb.studies.local.tomography._TOLERANCE", 1e-3)
     whole = image(seisdb, *given)
-    monkeypatch.setattr("seisdb.methods.engine.derivatives.MOST_HELD", 1300)
-    monkeypatch.setattr("seisdb.methods.engine.derivatives._BLOCK", 1500)
+    monkeypatch.setattr("seisdb.engine.derivatives.MOST_HELD", 1300)
+    monkeypatch.setattr("seisdb.engine.derivatives._BLOCK", 1500)
     sampled = image(seisdb, *given)
     change, other = (np.log(rows["value"] / rows["reference"]) for rows in (whole, sampled))
     assert np.linalg.norm(other - change) < 0.1 * np.linalg.norm(change)
@@ -97,7 +97,7 @@ def test_a_job_that_cannot_fit_is_refused_with_its_estimate(
     seisdb, crust, two_blobs, monkeypatch, limit, words, way_out
 ):
     load(crust, two_blobs)
-    monkeypatch.setattr("seisdb.methods.memory._group_limits", lambda: [limit])
+    monkeypatch.setattr("seisdb.compute.memory._group_limits", lambda: [limit])
     message = seisdb.error(*words.split())
     assert "This needs about" in message
     assert way_out in message

@@ -12,8 +12,8 @@ from scipy.signal import hilbert
 
 from seisdb.methods.noise.correlation import Windows, correlate, make_ready
 from seisdb.methods.noise.records import Piece, on_clock
-from seisdb.methods.noise.scales import Settings
-from seisdb.workflows import noise_days
+from seisdb.methods.noise.scales import NoiseProcessing
+from seisdb.studies.noise import daily_cache
 
 CORRELATE = ("noise", "correlate", "--band-hz", "0.05,0.3", "--max-lag-s", 40, "--rate-hz", 1)
 DELAY_S = 4.3
@@ -35,7 +35,7 @@ def summary(seisdb):
 @given(seed=st.integers(0, 1000), length=st.sampled_from([64, 81, 1200]), lags=st.integers(1, 30))
 @settings(max_examples=8, derandomize=True, deadline=None)
 def test_each_method_equals_its_defining_sum(method, seed, length, lags):
-    chosen = Settings(method, (0.1, 0.4), 1.0, lags, length, "none", "none", 0.8)
+    chosen = NoiseProcessing(method, (0.1, 0.4), 1.0, lags, length, "none", "none", 0.8)
     records = np.random.default_rng(seed).normal(size=(2, length)).astype(np.float32)
     ready = [
         make_ready(Windows(x[None, None], np.ones((1, length), bool)), chosen) for x in records
@@ -57,7 +57,7 @@ def test_each_method_equals_its_defining_sum(method, seed, length, lags):
 @given(rate=st.sampled_from([1, 2.5, 20, 0.9999, 40.002]), start_s=st.floats(-3, 3))
 @settings(max_examples=20, derandomize=True, deadline=None)
 def test_a_sine_lands_on_the_clock_from_any_rate_and_start(rate, start_s):
-    chosen = Settings("ccgn", (0.05, 0.3), 1.0, 40, 1800, "none", "none", 0.8)
+    chosen = NoiseProcessing("ccgn", (0.05, 0.3), 1.0, 40, 1800, "none", "none", 0.8)
     piece = Piece(start_s, rate, np.sin(1.3 * (start_s + np.arange(int(1800 * rate)) / rate)))
     samples, _ = on_clock([piece], 1800, chosen, Counter())
     assert samples[100:1700] == pytest.approx(np.sin(1.3 * np.arange(100, 1700)), abs=0.03)
@@ -166,13 +166,13 @@ def test_new_days_a_new_station_and_an_interrupted_job_cost_only_what_is_left(
         seisdb("noise", "correlate")
         return summary(seisdb)["computed now"], summary(seisdb)["correlations"]
 
-    def save_and_stop(path, day, save=noise_days._save):
+    def save_and_stop(path, day, save=daily_cache._save):
         save(path, day)
         raise SystemError
 
     add(["AA", "BB"], [0, 1])
     with monkeypatch.context() as patch, pytest.raises(SystemError):
-        patch.setattr(noise_days, "_save", save_and_stop)
+        patch.setattr(daily_cache, "_save", save_and_stop)
         computed()
     assert not seisdb.catalog.runs("correlations")
     assert computed() == (1, 2)

@@ -9,7 +9,7 @@ import numpy as np
 import obspy
 import pytest
 
-QUERIES = Path(__file__).parents[2] / "queries"
+QUERIES = Path(__file__).parents[3] / "queries"
 POLES = "* STATION : AA\n* CHANNEL : BHZ\nZEROS 3\nPOLES 2\n-0.7 0.7\n-0.7 -0.7\nCONSTANT 5e8\n"
 
 

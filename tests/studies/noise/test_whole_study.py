@@ -9,7 +9,6 @@ from seisdb.models import Layers
 pytest.importorskip("disba")
 
 
-@pytest.mark.slow
 def test_six_commands_take_simulated_noise_to_its_crust(seisdb, tmp_path):
     seisdb("import", NoiseField.scattered(8, 500).write(tmp_path / "noise", 5))
     for step in (

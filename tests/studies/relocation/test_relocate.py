@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from simulated_network import FIRST_ORIGIN, Network, scattered, uniform
 
-from seisdb.methods.arrivals import Sites
-from seisdb.methods.double_difference import PairProblem
-from seisdb.methods.joint import FlatMedium
-from seisdb.methods.pairs import Differences, distinct_rays, pair_picks
+from seisdb.methods.relocation.double_difference import PairProblem
+from seisdb.methods.relocation.pairs import Differences, distinct_rays, pair_picks
+from seisdb.methods.traveltimes.arrivals import Sites
+from seisdb.methods.traveltimes.layered import LayeredTimes
 from seisdb.models import Layers
 from solvers_cython.pairs import tied_product
 
@@ -248,7 +248,7 @@ def test_derivatives_and_pair_blocks_match_finite_differences():
     a, b = pair_picks(rays, start, np.ones(5, bool), 4, 50.0)
     ones = np.ones(a.size)
     data = Differences(rays, a, b, a, ones, ones, random.integers(0, 2, a.size), ones < 0)
-    medium = FlatMedium(Layers(np.array([0, 2.0]), np.array([[4, 6], [2.3, 3.5]])), rays.sites)
+    medium = LayeredTimes(Layers(np.array([0, 2.0]), np.array([[4, 6], [2.3, 3.5]])), rays.sites)
     problem = PairProblem(data, medium, start, np.ones(5, int), start > 0, np.inf)
     state, steps = problem.place(np.zeros(25)), 1e-4 * np.eye(25)
     rows = (

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from simulated_spectra import RATE_HZ, START, VS, Survey, write_sac
 
 from seisdb.methods.spectra import brune
-from seisdb.methods.spectra.faults import fault
+from seisdb.methods.spectra.channel_faults import fault
 
 Q = 150.0
 EVENT = "FROM source_fits WHERE station IS NULL"

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from seisdb.workflows.velocity_models import read_model
+from seisdb.datasets.velocity_models import read_model
 
 PHASES = """\
 ASKTIPU0 100120081059.50       62.25ESU2

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from truth import WGS84, write_csv
 
+from seisdb.engine.tuning import correlation
 from seisdb.geometry import ConformalFrame, Frame
-from seisdb.methods.engine.tuning import correlation
-from seisdb.methods.surface_maps import MapProblem, Paths, b_spline, plan_knots
+from seisdb.methods.surface.maps import MapProblem, StationPaths, b_spline, plan_knots
 
 HEADER = ["station_a", "station_b", "wave", "kind", "period_s", "velocity_km_s"]
 
@@ -54,7 +54,7 @@ def test_times_on_a_uniform_earth_are_those_of_the_geodesic(at):
     knots, ends = plan_knots(longitude, latitude, 66, None), pairs(12)
     distance = WGS84.inv(*np.transpose([longitude, latitude])[ends].reshape(-1, 4).T)[2] / 1000
     problem = MapProblem(
-        Paths(knots, knots.frame.project(longitude, latitude), ends), distance / 3, 3
+        StationPaths(knots, knots.frame.project(longitude, latitude), ends), distance / 3, 3
     )
     assert np.abs(problem.at(np.zeros(knots.count)).residual / (distance / 3)).max() < 2e-4
 
@@ -63,7 +63,7 @@ def test_rays_bend_as_a_linear_gradient_demands():
     longitude, latitude = scattered(8, 10)
     knots, ends = plan_knots(longitude, latitude, 28, 1.5), pairs(8)
     places = knots.frame.project(longitude, latitude)
-    paths, gradient = Paths(knots, places, ends), 0.08
+    paths, gradient = StationPaths(knots, places, ends), 0.08
     times = paths.trace(
         np.tile(1 / (2 + gradient * paths.grid.along_km), paths.grid.across_km.size)
     )[0]
@@ -80,7 +80,7 @@ def test_derivatives_match_finite_differences():
     longitude, latitude = scattered(10, 300)
     knots = plan_knots(longitude, latitude, 45, 40)
     problem = MapProblem(
-        Paths(knots, knots.frame.project(longitude, latitude), pairs(10)), np.zeros(45), 3
+        StationPaths(knots, knots.frame.project(longitude, latitude), pairs(10)), np.zeros(45), 3
     )
     model, change = np.random.default_rng(0).normal(0, [[0.05], [0.01]], (2, knots.count))
     difference = (problem.at(model - change).residual - problem.at(model + change).residual) / 2

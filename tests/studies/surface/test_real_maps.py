@@ -38,7 +38,6 @@ def test_taipei_is_slow_in_the_west_and_fits_as_well_as_seislib(seisdb, shared_d
     assert speed[0] < 0.9 * speed[1]
 
 
-@pytest.mark.slow
 def test_australia_predicts_held_out_paths_as_well_as_seislib(seisdb, shared_data, tmp_path):
     seisdb("import", *australia_files(shared_data, tmp_path))
     seisdb("invert", "surface", "--holdout", 0.2, "--name", "map")

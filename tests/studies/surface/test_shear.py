@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from truth import write_csv, write_layers
 
 from seisdb.geometry import Frame
-from seisdb.methods.shear_profile import Curves
+from seisdb.methods.surface.shear_profile import DispersionPoints
 from seisdb.models import Layers
 
 pytest.importorskip("disba")
@@ -15,7 +15,9 @@ CRUST = Layers(np.array([0.0, 4, 15, 35]), np.array([1.75 * VS, VS]))
 
 
 def curves(wave, kind):
-    return Curves(np.full(PERIODS.size, wave, object), np.full(PERIODS.size, kind, object), PERIODS)
+    return DispersionPoints(
+        np.full(PERIODS.size, wave, object), np.full(PERIODS.size, kind, object), PERIODS
+    )
 
 
 def love_over_a_half_space(period, thickness=10.0, slow=3.0, fast=4.0):

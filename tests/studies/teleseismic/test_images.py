@@ -5,7 +5,7 @@ import pytest
 from distant_truth import SPHERE_LAYERS, SimulatedArray, against_fmtt, anomalies, sphere_centre_km
 
 from seisdb.options.teleseismic import InvertTeleseismic
-from seisdb.workflows.teleseismic import Plan
+from seisdb.studies.teleseismic.invert import TeleseismicStudy
 
 BLOCKS = ("invert", "teleseismic", "--method", "blocks", "--name", "image")
 MARCHING = ("invert", "teleseismic", "--model", "layers", "--spacing-km", 12, "--name", "image")
@@ -43,7 +43,7 @@ def test_marching_finds_the_sphere_under_an_array_across_180(sphere, residuals):
 
 def test_marched_delays_through_the_sphere_are_those_of_its_exact_rays(sphere):
     options = InvertTeleseismic(model="layers", spacing_km=3, depths_km=tuple(range(0, 63, 3)))
-    plan = Plan.of(sphere.catalog, options)
+    plan = TeleseismicStudy.of(sphere.catalog, options)
     axes = plan.nodes.across_km, plan.nodes.along_km, plan.nodes.depths_km - 30
     centre = np.append(plan.nodes.frame.project(179.9, -17.0), 0)
     squared = sum(
@@ -58,7 +58,7 @@ def test_marched_delays_through_the_sphere_are_those_of_its_exact_rays(sphere):
 
 @pytest.mark.parametrize("method", ["marching", "blocks"])
 def test_derivatives_are_those_of_finite_differences(sphere, method):
-    plan = Plan.of(sphere.catalog, InvertTeleseismic(method=method, model="layers"))
+    plan = TeleseismicStudy.of(sphere.catalog, InvertTeleseismic(method=method, model="layers"))
     forward, (_, _, depth) = plan.pose().forward, plan.nodes.places
     across = np.repeat(plan.nodes.across_km, plan.nodes.count // plan.nodes.across_km.size)
     change = np.tile(0.002 * np.sin(across / 20) * np.cos(depth / 50), (2, 1))

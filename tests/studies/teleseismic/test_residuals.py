@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from obspy.taup import TauPyModel
 
-from seisdb.methods.teleseismic.earth import Earth
+from seisdb.methods.teleseismic.reference_earth import Earth
 
 STATUSES = "SELECT status, count(*) FROM residuals GROUP BY ALL"
 CURVES = [

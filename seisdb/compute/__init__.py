@@ -1,0 +1,1 @@
+"""Threads, a cluster's workers, limits of memory, and checkpoints."""

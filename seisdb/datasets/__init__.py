@@ -1,0 +1,1 @@
+"""What the studies read from the catalog and write to it."""

@@ -1,0 +1,1 @@
+"""Stations, events, picks and layered models in other programs' formats."""

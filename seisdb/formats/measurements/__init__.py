@@ -1,0 +1,1 @@
+"""Dispersion, teleseismic delays and t* in other programs' formats."""

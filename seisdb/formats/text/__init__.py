@@ -1,0 +1,1 @@
+"""Lines, numbers and times in users' text files."""

@@ -1,0 +1,1 @@
+"""Waveforms, correlations and instrument responses."""

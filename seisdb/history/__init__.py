@@ -1,0 +1,1 @@
+"""List, compare, repeat, verify and remove runs of any kind."""

@@ -1,0 +1,1 @@
+"""Bring files, tables and ObsPy's objects into the catalog, as one run."""

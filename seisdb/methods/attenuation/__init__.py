@@ -1,0 +1,1 @@
+"""The quality factor Q along rays."""

@@ -1,0 +1,1 @@
+"""Hypocentres, station terms and velocities from the picks of local earthquakes."""

@@ -1,0 +1,1 @@
+"""Double-difference relocation (Waldhauser and Ellsworth 2000)."""

@@ -1,0 +1,1 @@
+"""Travel times, rays and their derivatives in layers, grids and between interfaces."""

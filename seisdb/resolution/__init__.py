@@ -1,0 +1,1 @@
+"""Resolution tests, for any inversion that can be repeated on simulated data."""

@@ -1,0 +1,19 @@
+"""Every table and column of a catalog.
+
+Columns may be added: older files read them as null. After a change, run
+`seisdb schema --format markdown > docs/tables.md`.
+"""
+
+from seisdb.store.schema import (
+    earthquakes,
+    inversions,
+    models,
+    noise,
+    runs,
+    spectra,
+    stations,
+    teleseismic,
+)
+
+_SUBJECTS = runs, stations, earthquakes, models, inversions, teleseismic, noise, spectra
+TABLES = {name: table for subject in _SUBJECTS for name, table in subject.TABLES.items()}

@@ -1,0 +1,164 @@
+"""Events, their picks and their origins."""
+
+from seisdb.store.schema.columns import (
+    DATUM,
+    DEPTH,
+    EVENT,
+    GAP,
+    INTEGER,
+    LATITUDE,
+    LONGITUDE,
+    NETWORK,
+    ORIGIN,
+    PHASE,
+    REAL,
+    START_RUN,
+    STATION,
+    TEXT,
+    TIME,
+    UNCERTAINTY,
+    Column,
+    table,
+)
+
+TABLES = {
+    "events": table(
+        "Earthquakes and shots.",
+        Column("event_id", INTEGER, "", "The event's id, from its content"),
+        Column("source_id", TEXT, "", "Its id in the user's file, else its position there"),
+        Column("event_type", TEXT, "", "Such as earthquake or explosion"),
+        Column("magnitude", REAL, "", "Magnitude, as the file gives it"),
+        key=("event_id",),
+    ),
+    "picks": table(
+        "Arrival times.",
+        Column("pick_id", INTEGER, "", "The pick's id, from its event, station and phase"),
+        EVENT,
+        NETWORK,
+        STATION,
+        PHASE,
+        Column("time", TIME, "UTC", "Arrival time"),
+        UNCERTAINTY,
+        Column("weight", REAL, "", "Relative inverse variance; 0 means do not use"),
+        key=("pick_id",),
+    ),
+    "origins": table(
+        "Hypocentres and origin times, imported or computed.",
+        EVENT,
+        *ORIGIN,
+        GAP,
+        Column("n_picks", INTEGER, "", "Number of picks used"),
+        Column("rms_s", REAL, "s", "RMS residual; unweighted, unless imported"),
+        Column("error_h_km", REAL, "km", "Horizontal standard error: √(cov_ee + cov_nn)"),
+        Column("error_z_km", REAL, "km", "Standard error of the depth"),
+        Column("status", TEXT, "", "imported, located, or the reason why it was not located"),
+        START_RUN,
+        Column("error_t_s", REAL, "s", "Standard error of the origin time"),
+        Column("nearest_km", REAL, "km", "Epicentral distance of the nearest station used"),
+        Column("nearest_station", TEXT, "", "That station's code"),
+        Column("depth_type", TEXT, "", "free, fixed, or ceiling where the ground stopped it"),
+        *(
+            Column(f"cov_{axes}_km2", REAL, "km²", "Covariance; e is east, n north and z down")
+            for axes in ("ee", "en", "ez", "nn", "nz", "zz")
+        ),
+        *(
+            Column(f"{axis}_axis_km", REAL, "km", "Semi-axis of the 95% confidence ellipsoid")
+            for axis in ("major", "middle", "minor")
+        ),
+        *(
+            Column(f"{axis}_{angle}_deg", REAL, "deg", f"The {angle} of its {axis} axis")
+            for axis in ("major", "minor")
+            for angle in ("azimuth", "plunge")
+        ),
+        *(
+            Column(f"resolution_{name}", REAL, "", "Resolution of that parameter, 0 to 1")
+            for name in ("time", "east", "north", "depth")
+        ),
+        Column("cluster", INTEGER, "", "Its group of linked events in a relocation; 1 is largest"),
+        Column("n_correlation", INTEGER, "", "Correlation times that a relocation used"),
+        Column("n_catalog", INTEGER, "", "Catalog differential times that it used"),
+        key=("event_id",),
+    ),
+    "relocations": table(
+        "Each computed origin beside the one that it started from.",
+        EVENT,
+        *ORIGIN,
+        Column("status", TEXT, "", "located, or the reason why not"),
+        START_RUN,
+        *(
+            Column(f"start_{name}", kind, unit, f"The start's {name}")
+            for name, kind, unit, _ in ORIGIN
+        ),
+        Column("shift_h_km", REAL, "km", "Distance between the two epicentres"),
+        Column("shift_z_km", REAL, "km", "New depth minus the start's"),
+        Column("shift_t_s", REAL, "s", "New origin time minus the start's"),
+        stored=False,
+    ),
+    "subset_events": table(
+        "The events that a selection kept. Usable picks have weight above 0 and a known station.",
+        EVENT,
+        GAP,
+        Column("nearest_km", REAL, "km", "Epicentral distance of the nearest picked station"),
+        Column("n_picks", INTEGER, "", "Number of usable picks"),
+        Column("n_p", INTEGER, "", "Usable P picks"),
+        Column("n_s", INTEGER, "", "Usable S picks"),
+    ),
+    "differential_times": table(
+        "Differences between two events' travel times to one station.",
+        DATUM,
+        Column("event_a", INTEGER, "", "First event; null if it was unknown at import"),
+        Column("event_b", INTEGER, "", "Second event; null if it was unknown at import"),
+        Column("source_a", TEXT, "", "The first event's id in the user's file"),
+        Column("source_b", TEXT, "", "The second event's id in the user's file"),
+        NETWORK,
+        STATION,
+        PHASE,
+        Column("dt_s", REAL, "s", "Travel time of a minus that of b"),
+        Column("weight", REAL, "", "Weight, as the file gives it; 0 means do not use"),
+        Column("kind", TEXT, "", "correlation or catalog"),
+        key=("datum_id",),
+    ),
+    "schedule": table(
+        "How each stage of a relocation weighted each kind of differential time.",
+        Column("stage", INTEGER, "", "Its number, from 1"),
+        Column("last_iteration", INTEGER, "", "The row of iterations that ends it"),
+        Column("kind", TEXT, "", "correlation or catalog"),
+        Column("weight", REAL, "", "Factor on the inverse variance"),
+        Column("half_weight_km", REAL, "km", "Separation that halves it; null for none"),
+        Column("max_separation_km", REAL, "km", "Pairs farther apart are too_far; null for none"),
+        Column("cutoff_p_s", REAL, "s", "Residual that makes a P time of median weight an outlier"),
+        Column("cutoff_s_s", REAL, "s", "The same for S"),
+        Column("n_used", INTEGER, "", "Data used at the end of the stage"),
+        Column("rms_s", REAL, "s", "Their unweighted RMS residual"),
+    ),
+    "wadati": table(
+        "The line through a Wadati diagram.",
+        Column("vp_vs", REAL, "", "Vp/Vs"),
+        Column("standard_error", REAL, "", "Its standard error"),
+        Column("n_pairs", INTEGER, "", "Pairs of a P and an S pick that were used"),
+        Column("n_events", INTEGER, "", "Events that they belong to"),
+    ),
+    "rays": table(
+        "One row for every pick of a run of rays.",
+        Column("pick_id", INTEGER, "", "The pick"),
+        EVENT,
+        NETWORK,
+        STATION,
+        PHASE,
+        Column("status", TEXT, "", "traced, or why it has no ray"),
+        Column("travel_time_s", REAL, "s", "Time along the ray, with no station term"),
+        Column("take_off_deg", REAL, "deg", "Angle at the source: 0 is down, 180 up"),
+        Column("azimuth_deg", REAL, "deg", "Direction in which the ray leaves the source"),
+        Column("distance_km", REAL, "km", "From the epicentre to the station"),
+        Column("length_km", REAL, "km", "Length of the path"),
+        Column("miss_km", REAL, "km", "From the end of the ray to the station"),
+    ),
+    "ray_points": table(
+        "The paths of rays, as points joined by straight lines.",
+        Column("pick_id", INTEGER, "", "The pick"),
+        Column("point", INTEGER, "", "Its number, from 0 at the source"),
+        LATITUDE,
+        LONGITUDE,
+        DEPTH,
+    ),
+}

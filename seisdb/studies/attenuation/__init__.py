@@ -1,0 +1,1 @@
+"""Attenuation tomography."""

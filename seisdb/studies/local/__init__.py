@@ -1,0 +1,1 @@
+"""Local earthquakes: location, the minimum 1-D model, tomography and interfaces."""

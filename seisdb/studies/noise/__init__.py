@@ -1,0 +1,1 @@
+"""Ambient noise: correlations, stacks and dispersion curves."""

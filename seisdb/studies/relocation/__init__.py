@@ -1,0 +1,1 @@
+"""Relative relocation by double difference."""

@@ -1,0 +1,1 @@
+"""Spectra of earthquakes, with their sources and sites."""

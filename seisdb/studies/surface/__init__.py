@@ -1,0 +1,1 @@
+"""Surface waves: maps of their velocity, and shear velocity with depth."""

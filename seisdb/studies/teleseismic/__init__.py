@@ -1,0 +1,1 @@
+"""Distant earthquakes recorded by an array."""

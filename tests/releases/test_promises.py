@@ -1,0 +1,52 @@
+"""What a release offered still works. The folders here were written by those releases, from
+simulated data: never write them again."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+HERE = Path(__file__).parent
+CATALOGS = sorted(HERE.glob("*/catalog"))
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/interface.json")), ids=lambda f: f.parent.name)
+def test_every_command_flag_table_column_and_python_name_is_kept(file):
+    now = runpy.run_path(HERE / "describe.py")["interface"]()
+    lost = [
+        f"{key} {name}"
+        for part, released in json.loads(file.read_text()).items()
+        for key, names in released.items()
+        for name in ["", *names.split()]
+        if key not in now[part] or (name and name not in now[part][key])
+    ]
+    assert not lost
+
+
+@pytest.mark.parametrize("folder", CATALOGS, ids=lambda folder: folder.parent.name)
+def test_a_released_catalog_opens_with_every_value(seisdb, folder):
+    shutil.copytree(folder, seisdb.folder)
+    runs = sorted((folder / "runs").iterdir())
+    assert f"{len(runs)} runs, all whole" in seisdb("check").stdout
+    for run in runs:
+        run_id = run.name.removeprefix("run_id=")
+        seisdb("show", run_id)
+        for file in run.glob("*.parquet"):
+            written = pq.ParquetFile(file).read()
+            read = seisdb.catalog.arrow(f"FROM {file.stem} WHERE run_id = '{run_id}'")
+            assert read.select(written.column_names).to_pylist() == written.to_pylist()
+
+
+def test_later_steps_go_on_from_a_released_catalog(seisdb, tmp_path):
+    shutil.copytree(HERE / "a2ec724" / "catalog", seisdb.folder)
+    for run in ("good", "located", "relocated", "tomo", "noise-stack"):
+        seisdb("rerun", run)
+    seisdb("compare", "tomo@1", "tomo@2")
+    seisdb("test", "split", "tomo@1")
+    seisdb("export", "located@1", "-o", tmp_path / "events.xml")
+    seisdb("plot", "board", "-o", tmp_path / "board.png")
+    moved = seisdb.value("SELECT median(shift_h_km) FROM relocations WHERE run_id = 'relocated@2'")
+    assert moved < 0.5
