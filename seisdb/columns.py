@@ -4,7 +4,7 @@ These conversions work on raw buffers, because pyarrow's own (`pa.array`, `pa.sc
 import pandas, which takes longer than most commands' work.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,6 +87,12 @@ def to_arrow(values: Any, kind: pa.DataType | None = None) -> Any:
     if kind in (None, array.type) or (kind == pa.string() and pa.types.is_dictionary(array.type)):
         return array
     return pa.nulls(len(array), kind) if array.null_count == len(array) else array.cast(kind)
+
+
+def by_column(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows into columns, with None where a row lacks one."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def to_table(columns: Mapping[str, Any] | pa.Table) -> pa.Table:

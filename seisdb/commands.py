@@ -191,7 +191,7 @@ _AFTER_STUDIES = (
         "rm",
         "Remove runs. Their ids are never used again.",
         "options.history:Remove",
-        "cli.upkeep:remove",
+        "cli.reading:remove",
         "seisdb rm tomo@2\nseisdb rm min1d@1 --recursive --dry-run",
         details="It refuses while other runs depend on them.",
     ),
@@ -199,7 +199,7 @@ _AFTER_STUDIES = (
         "check",
         "Verify every run, and report on the data.",
         "options.history:Check",
-        "cli.upkeep:check",
+        "cli.reading:check",
         "seisdb check\nseisdb check --clear",
         details="Only a damaged run makes it fail. Leftovers of killed jobs and doubts about the "
         "data are listed.",

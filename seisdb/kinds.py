@@ -23,7 +23,7 @@ class Group(NamedTuple):
     example: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Command:
     """The action is called as action(catalog, options), or as action(options) with no catalog.
 
@@ -39,7 +39,7 @@ class Command:
     catalog: str = "open"  # or "create" or "none"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Kind(Command):
     """A kind of run: the command that makes it, and all that the general commands ask about it.
 

@@ -3,7 +3,8 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 log = logging.getLogger("seisdb")
@@ -47,6 +48,11 @@ def listed(names: Sequence[object], most: int = 8) -> str:
     """Write the first few names, and say how many more there are."""
     shown = ", ".join(str(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def tally(labels: Iterable[str]) -> str:
+    """Write '12 used, 3 outlier', the commonest first."""
+    return ", ".join(f"{count:,} {label}" for label, count in Counter(labels).most_common())
 
 
 def figure(value: object) -> str:

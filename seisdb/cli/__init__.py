@@ -1,5 +1,6 @@
 """The command line: parse options, call one function, print."""
 
+import atexit
 import gc
 import os
 import sys
@@ -14,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage: collecting after every 700 wastes a tenth of it.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # and the collection at exit would free only what the system frees
     try:
         from seisdb.cli.build import build_group
         from seisdb.commands import SEISDB

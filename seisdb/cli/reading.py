@@ -1,17 +1,21 @@
-"""The commands that read a catalog and print."""
+"""The commands that print what a catalog holds, verify it and remove runs from it."""
 
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from seisdb.cli import text
 from seisdb.cli.output import as_json, write_result
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.history.compare import compare_runs, compared_tables
 from seisdb.options.catalog import Query, Schema, Sql
-from seisdb.options.history import Compare, Runs, Show
+from seisdb.options.history import Check, Compare, Remove, Runs, Show
+from seisdb.progress import counted, listed
 from seisdb.store.catalog import Store
 from seisdb.store.folder import check_format
 from seisdb.store.schema import TABLES
 from seisdb.store.schema.columns import RUN_ID, Column
+
+if TYPE_CHECKING:
+    from seisdb.history.upkeep import Checked
 
 _REMARKS = ("note", "rerun_of")
 _PREFACE = """# Tables
@@ -78,6 +82,8 @@ def show(catalog: Store, options: Show) -> str:
 
 def compare(catalog: Store, options: Compare) -> str:
     """Set runs side by side."""
+    from seisdb.history.compare import compare_runs, compared_tables
+
     found = compare_runs(catalog, options)
     if options.output:
         from seisdb.figures.plot import plot
@@ -110,4 +116,43 @@ def _markdown(name: str) -> str:
     lines = [f"## {name}", "", TABLES[name].meaning, ""]
     lines += ["| column | type | unit | meaning |", "|---|---|---|---|"]
     lines += ["| `{}` | {} | {} | {} |".format(*column) for column in TABLES[name].columns]
+    return "\n".join(lines)
+
+
+def remove(catalog: Store, options: Remove) -> str:
+    """Remove runs, and name them."""
+    from seisdb.history import upkeep
+
+    verb = "Would remove" if options.dry_run else "Removed"
+    return "\n".join(f"{verb} {run_id}" for run_id in upkeep.remove(catalog, options))
+
+
+def check(catalog: Store, options: Check) -> None:
+    """Print what the check found, and fail if a run is damaged."""
+    from seisdb.history import upkeep
+
+    found = upkeep.check(catalog, options)
+    print(as_json(asdict(found), indent=1) if options.format == "json" else _describe(found))
+    if found.damaged:
+        raise SeisdbError(
+            f"Damaged: {listed(list(found.damaged))}. Restore each from a copy, or `seisdb rm` it."
+        )
+
+
+def _describe(found: "Checked") -> str:
+    state = f"{len(found.damaged):,} damaged" if found.damaged else "all whole"
+    lines = [f"{counted(found.runs, 'run')}, {state}."]
+    lines += [f"  {run}: {fault}." for run, faults in found.damaged.items() for fault in faults]
+    if found.strangers:
+        lines.append(
+            f"Not runs, and ignored: {listed([f'runs/{one}' for one in found.strangers])}."
+        )
+    if found.leftovers:
+        cleared = all(one.cleared for one in found.leftovers)
+        advice = "now cleared" if cleared else "which `seisdb check --clear` deletes"
+        lines.append(f"Leftovers of killed jobs, {advice}:")
+        lines += [f"  {one.path}  {one.bytes / 1e6:,.1f} MB  {one.what}" for one in found.leftovers]
+    for finding in found.data:
+        lines += ["", f"{finding['what']}: {finding['number']:,}"]
+        lines += [f"  {line}" for line in (*finding["examples"], finding["way_out"])]
     return "\n".join(lines)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
+from seisdb.columns import by_column
 from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
 from seisdb.engine.weights import Weights
@@ -18,18 +19,17 @@ FITTED = np.array(["used", "held_out", "outlier"], object)
 
 def engine_tables(inversion: Inversion[Any]) -> Tables:
     """`iterations`, and `trade_off` if cross-validation chose the regularisation."""
-    history = [{"iteration": n, **asdict(record)} for n, record in enumerate(inversion.history)]
-    tables = {"iterations": _columns(history)}
+    tables = {"iterations": iteration_rows(inversion.history)}
     tried = []
     for iteration, candidates in enumerate(inversion.trade_off, start=1):
         for row in map(asdict, candidates):
             status, strength = "chosen" if row.pop("chosen") else "tried", row.pop("strength")
             tried.append({"iteration": iteration, **strength._asdict(), **row, "status": status})
-    return tables | ({"trade_off": _columns(tried)} if tried else {})
+    return tables | ({"trade_off": by_column(tried)} if tried else {})
 
 
-def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {key: [row[key] for row in rows] for key in rows[0]}
+def iteration_rows(history: list[Iteration]) -> dict[str, list[Any]]:
+    return by_column([{"iteration": n, **asdict(record)} for n, record in enumerate(history)])
 
 
 def fit_status(residual: Floats, weights: Weights) -> tuple[Integers, Floats]:

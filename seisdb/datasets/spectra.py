@@ -1,7 +1,6 @@
 """Read measured spectra as arrays, and the layered model that goes with them."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -18,16 +17,12 @@ from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.onsets import STANDARD_EARTH
 from seisdb.models import Layers
 from seisdb.options.spectra import FromSpectra
-from seisdb.progress import log
+from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 
 # Acceleration in SI units; acceleration with an unknown gain; the samples as they are.
 ABSOLUTE, RELATIVE, UNKNOWN = "m/s", "relative", "unknown"
 Chosen = TypeVar("Chosen", bound=FromSpectra)
-
-
-def tally(statuses: Iterable[str]) -> str:
-    return ", ".join(f"{count:,} {status}" for status, count in Counter(statuses).most_common())
 
 
 def layers_at_hand(catalog: Store, kind: Kind, named: str | None) -> tuple[str | None, Layers]:

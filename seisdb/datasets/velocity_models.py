@@ -9,6 +9,7 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.datasets.interface_tables import read_interfaces
+from seisdb.datasets.results import Tables
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
 from seisdb.kinds import Kind
@@ -31,7 +32,6 @@ from solvers_cython.layered import MAX_LAYERS
 
 POISSON_VP_VS = 3**0.5
 _MODEL_TABLES = ("models", "model_layers", "model_nodes", "model_interfaces")
-Tables = dict[str, Any]
 Chosen = TypeVar("Chosen", bound=Modelled)
 
 
@@ -109,6 +109,18 @@ class StoredModel:
             return LayeredStructure(self.layers, arrivals.sites)
         marching = plan_marching(self.grid.nodes, arrivals, options.march_km or self.march_km)
         return GridStructure(self.grid, Marcher(marching, self.layers, arrivals, options.solver))
+
+    def velocities(self, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
+        """(2, places, depths), as rays see the model: beyond its grid, the edge's anomaly holds."""
+        if curved := self.interfaces:
+            position = curved.nodes.frame.project(longitude, latitude)
+            surfaces = curved.nodes.under(curved.depths_km, position, np.zeros(1))
+            return curved.speeds_km_s[:, (surfaces <= depths_km).sum(axis=0)]
+        speeds = np.repeat(self.layers.at(depths_km)[:, None], longitude.size, axis=1)
+        if grid := self.grid:
+            position = grid.nodes.frame.project(longitude, latitude)
+            speeds *= np.exp(-grid.nodes.under(grid.anomaly, position, depths_km))
+        return speeds
 
     def tables(self, catalog: Store) -> Tables:
         """A copy of its tables, for a run that used it unchanged."""

@@ -78,7 +78,7 @@ def cubes(catalog: Store, run: StoredRun, bulletin: OutputBulletin, cell_km: flo
         start + cell * (np.arange(size) + 0.5) for start, size in zip(corner, shape, strict=True)
     )
     surface = projection(east.repeat(north.size), np.tile(north, east.size), inverse=True)
-    speeds = _speeds(model, *surface, down)
+    speeds = model.velocities(*surface, down)
     return Cubes(speeds.reshape(2, east.size, north.size, down.size), corner, cell, centre)
 
 
@@ -109,16 +109,3 @@ def _places(bulletin: OutputBulletin, model: StoredModel) -> Floats:
     if not rows and (lateral := model.grid or model.interfaces):
         return np.column_stack(lateral.nodes.places)
     return np.array(rows or [(0, 0, model.layers.tops_km[0])], float)
-
-
-def _speeds(model: StoredModel, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
-    """(2, places, depths), as rays see the model: beyond its grid, the edge's anomaly holds."""
-    if curved := model.interfaces:
-        position = curved.nodes.frame.project(longitude, latitude)
-        surfaces = curved.nodes.under(curved.depths_km, position, np.zeros(1))
-        return curved.speeds_km_s[:, (surfaces <= depths_km).sum(axis=0)]
-    speeds = np.repeat(model.layers.at(depths_km)[:, None], longitude.size, axis=1)
-    if grid := model.grid:
-        position = grid.nodes.frame.project(longitude, latitude)
-        speeds *= np.exp(-grid.nodes.under(grid.anomaly, position, depths_km))
-    return speeds

@@ -8,6 +8,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from seisdb.progress import figure as as_text
@@ -65,7 +66,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Html:
 def _image(figure: Figure, description: str, **attributes: object) -> Html:
     file = BytesIO()
     figure.set_dpi(_DPI)
-    figure.canvas.print_webp(file, pil_kwargs={"quality": 92, "method": 1})  # type: ignore[attr-defined]
+    FigureCanvasAgg(figure).print_webp(file, pil_kwargs={"quality": 92, "method": 1})
     width, height = (_DPI * figure.get_size_inches()).astype(int)
     source = f"data:image/webp;base64,{b64encode(file.getvalue()).decode()}"
     return _tag("img", src=source, alt=description, width=width, height=height, **attributes)

@@ -16,7 +16,7 @@ from seisdb.datasets.event_filters import in_polygons
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.repeatable import Recovered, Repeatable
 from seisdb.datasets.results import Summary, figures, recorded
-from seisdb.engine import patterns, recovery
+from seisdb.engine import patterns
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.tuning import correlation
 from seisdb.errors import SeisdbError
@@ -117,7 +117,7 @@ def test_split(catalog: Store, options: Split) -> StoredRun:
     nodes, quantities = whole.nodes, whole.quantities
     changes, rays = np.array([p.change for p in parts]), np.min([p.rays for p in parts], axis=0)
     score = np.array(
-        [recovery.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
+        [patterns.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
     )
     status = _status(score, rays, np.ones(nodes.count, bool))
     stored = catalog.read(run, "model_interfaces" if _has_surfaces(run) else "model_nodes")
@@ -167,9 +167,9 @@ def _recover(catalog: Store, options: Synthetic, kind: str, draw: Drawing) -> St
 
     truths = np.broadcast_to(truth, found.change.shape)
     score = np.array(
-        [recovery.local_score(nodes, np.array([truth, one]), _WINDOW) for one in found.change]
+        [patterns.local_score(nodes, np.array([truth, one]), _WINDOW) for one in found.change]
     )
-    status = _status(score, found.rays, recovery.tested(nodes, truth, _WINDOW))
+    status = _status(score, found.rays, patterns.tested(nodes, truth, _WINDOW))
     table = node_rows(
         nodes,
         quantities,
@@ -238,7 +238,7 @@ def _centre(catalog: Store, options: Placed, nodes: NodeGrid) -> patterns.Point:
 
 def _status(score: Floats, rays: Floats, tested: Flags) -> np.ndarray:
     choices = ["unsampled", "untested", "trusted"]
-    return np.select([rays == 0, ~tested, score >= recovery.TRUSTED], choices, "doubtful")
+    return np.select([rays == 0, ~tested, score >= patterns.TRUSTED], choices, "doubtful")
 
 
 def _verdict(

@@ -11,9 +11,9 @@ from scipy import sparse
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.patterns import local_score
 from seisdb.engine.prior import Block, Prior
 from seisdb.engine.problem import Settings
-from seisdb.engine.recovery import local_score
 from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
 from seisdb.geometry import Frame
 

@@ -237,7 +237,7 @@ def save(figure: Figure, file: IO[bytes], form: str, dpi: float) -> None:
     """Write PNG, or PDF with the embedded TrueType that journals ask for, or SVG."""
     if form == "png":  # `savefig` would draw it twice
         figure.set_dpi(dpi)
-        figure.canvas.print_png(file)  # type: ignore[attr-defined]
+        FigureCanvasAgg(figure).print_png(file)
         return
     undated = {"CreationDate" if form == "pdf" else "Date": None}
     with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "seisdb"}):

@@ -10,14 +10,13 @@ from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.datasets.rays import trace, traceable
 from seisdb.datasets.selection import select_events
-from seisdb.datasets.velocity_models import StoredModel, read_model
+from seisdb.datasets.velocity_models import read_model
 from seisdb.errors import SeisdbError
 from seisdb.figures.axes.places import NOWHERE, Points
 from seisdb.figures.axes.sections import Section, SectionRays, sections
 from seisdb.figures.axes.slices import slice_maps
 from seisdb.figures.axes.style import Scale, finite
 from seisdb.figures.kinds.events import straight_rays
-from seisdb.figures.kinds.fields import in_columns
 from seisdb.figures.kinds.masks import all_fields, choose
 from seisdb.figures.kinds.plotted_run import PlottedRun, among, evenly, points
 from seisdb.figures.kinds.sections import cells, depth_range, profiles_of
@@ -112,7 +111,7 @@ def wavefronts(plotted: PlottedRun) -> Figure:
     extent = min(top, depth), max(bottom, 1.1 * depth, top + profile.length_km / 8)
     longitude, latitude, depths = cells(profile, extent)
     flat = np.linspace(flatten_depth(depths[0]), flatten_depth(depths[-1]), depths.size)
-    speeds = _speeds(model, int(wave == "vs"), longitude, latitude, depths)
+    speeds = model.velocities(longitude, latitude, depths)[int(wave == "vs")]
     flattened = speeds[:, np.abs(unflatten_depth(flat)[:, None] - depths).argmin(axis=1)]
     spacing = np.array([profile.length_km / longitude.size, flat[1] - flat[0]])
     start = np.array([along - spacing[0] / 2, flatten_depth(depth) - flat[0]])
@@ -140,23 +139,6 @@ def _source(plotted: PlottedRun, usual_station: int) -> tuple[Points, str]:
     among(asked := plotted.options.station[:1], names, "station")
     row = names.index(asked[0]) if asked else usual_station
     return plotted.stations.take([row]), f"station {names[row]}"
-
-
-def _speeds(
-    model: StoredModel, wave: int, longitude: Floats, latitude: Floats, depths_km: Floats
-) -> Floats:
-    """(places, depths)"""
-    if (curved := model.interfaces) is not None:
-        surfaces = [
-            curved.nodes.at(one, longitude, latitude, 0 * latitude) for one in curved.depths_km
-        ]
-        return curved.speeds_km_s[wave][np.sum(np.array(surfaces)[..., None] <= depths_km, axis=0)]
-    speeds = np.tile(model.layers.at(depths_km)[wave], (longitude.size, 1))
-    if model.grid is None:
-        return speeds
-    nodes, anomaly = model.grid.nodes, model.grid.anomaly[wave]
-    across, along = nodes.frame.project(longitude, latitude).T
-    return speeds * np.exp(-in_columns(nodes, across, along, depths_km, anomaly))
 
 
 def _map_wavefronts(plotted: PlottedRun) -> Figure:

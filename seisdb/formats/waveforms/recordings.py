@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from seisdb.columns import by_column
 from seisdb.errors import FileError, NotDataError
 from seisdb.formats.archives import Member, read_bytes
 from seisdb.formats.contents import Contents
@@ -95,8 +96,8 @@ class Recordings:
         """Yield a path, a format and contents: all waveforms as one, and all correlations."""
         yield from self._files
         if rows := [row for rows in self._waveforms.values() for row in rows]:
-            tables = {"waveforms": _columns(rows)}
-            tables |= {"stations": _columns(_distinct(self._stations))} if self._stations else {}
+            tables = {"waveforms": by_column(rows)}
+            tables |= {"stations": by_column(_distinct(self._stations))} if self._stations else {}
             formats = ", ".join(sorted({row["format"].lower() for row in rows}))
             yield os.path.commonpath(self._waveforms), formats, Contents(tables, self._notes)
         if self._correlations:
@@ -188,7 +189,7 @@ class Recordings:
             {"station_a": label(first), "station_b": label(second), **row}
             for row, first, second in self._correlations.values()
         ]
-        return Contents({"correlations": _columns(rows), "stations": _columns(_distinct(ends))})
+        return Contents({"correlations": by_column(rows), "stations": by_column(_distinct(ends))})
 
 
 def _is_plain_file(member: Member) -> bool:
@@ -200,8 +201,3 @@ def _is_plain_file(member: Member) -> bool:
 
 def _distinct(rows: list[Row]) -> list[Row]:
     return list({repr(row): row for row in rows}.values())
-
-
-def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: [row.get(name) for row in rows] for name in names}

@@ -12,8 +12,11 @@ from seisdb.engine.problem import Settings
 from seisdb.engine.weights import Weights
 from seisdb.geometry import largest_gaps
 from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
-from seisdb.methods.local.hypocentre_fit import moved, shifts
-from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
+from seisdb.methods.local.hypocentre_fit import EventPrior, moved, shifts
+from seisdb.methods.local.station_terms import StationTerms
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Arrivals
+from seisdb.methods.traveltimes.layered import LayeredStructure
+from seisdb.models import Layers
 
 _ELLIPSOID_95 = 2.7955  # √χ² for three unknowns
 # An event's own residuals are weighed against the catalog's noise level as if that rested on this
@@ -151,3 +154,13 @@ def assess(
         unconstrained=(horizontal_error(covariance) > farthest)
         | (fit.hypocentres[:, DEPTH] >= 800),
     )
+
+
+def locate_in_layers(
+    arrivals: Arrivals, layers: Layers, terms_s: Floats | None = None
+) -> CoupledState:
+    unknown = np.full((arrivals.n_events, 4), np.nan)
+    terms_s = np.zeros((2, arrivals.sites.n_stations)) if terms_s is None else terms_s
+    structure, terms = LayeredStructure(layers, arrivals.sites), StationTerms(arrivals, terms_s)
+    problem = CoupledProblem(arrivals, structure, terms, EventPrior.free(unknown))
+    return locate(problem, unknown, arrivals.weights("huber")).state

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
-from seisdb.methods.local.first_locations import locate_in_layers
+from seisdb.methods.local.location import locate_in_layers
 from seisdb.methods.local.travel_time_curves import fit_curves
 from seisdb.methods.local.wadati import likely_vp_vs
 from seisdb.methods.traveltimes.arrivals import Arrivals

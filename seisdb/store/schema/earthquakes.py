@@ -1,25 +1,7 @@
 """Events, their picks and their origins."""
 
-from seisdb.store.schema.columns import (
-    DATUM,
-    DEPTH,
-    EVENT,
-    GAP,
-    INTEGER,
-    LATITUDE,
-    LONGITUDE,
-    NETWORK,
-    ORIGIN,
-    PHASE,
-    REAL,
-    START_RUN,
-    STATION,
-    TEXT,
-    TIME,
-    UNCERTAINTY,
-    Column,
-    table,
-)
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, TEXT, TIME, Column, table
 
 TABLES = {
     "events": table(
@@ -33,26 +15,26 @@ TABLES = {
     "picks": table(
         "Arrival times.",
         Column("pick_id", INTEGER, "", "The pick's id, from its event, station and phase"),
-        EVENT,
-        NETWORK,
-        STATION,
-        PHASE,
+        shared.EVENT,
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
         Column("time", TIME, "UTC", "Arrival time"),
-        UNCERTAINTY,
+        shared.UNCERTAINTY,
         Column("weight", REAL, "", "Relative inverse variance; 0 means do not use"),
         key=("pick_id",),
     ),
     "origins": table(
         "Hypocentres and origin times, imported or computed.",
-        EVENT,
-        *ORIGIN,
-        GAP,
+        shared.EVENT,
+        *shared.ORIGIN,
+        shared.GAP,
         Column("n_picks", INTEGER, "", "Number of picks used"),
         Column("rms_s", REAL, "s", "RMS residual; unweighted, unless imported"),
         Column("error_h_km", REAL, "km", "Horizontal standard error: √(cov_ee + cov_nn)"),
         Column("error_z_km", REAL, "km", "Standard error of the depth"),
         Column("status", TEXT, "", "imported, located, or the reason why it was not located"),
-        START_RUN,
+        shared.START_RUN,
         Column("error_t_s", REAL, "s", "Standard error of the origin time"),
         Column("nearest_km", REAL, "km", "Epicentral distance of the nearest station used"),
         Column("nearest_station", TEXT, "", "That station's code"),
@@ -81,13 +63,13 @@ TABLES = {
     ),
     "relocations": table(
         "Each computed origin beside the one that it started from.",
-        EVENT,
-        *ORIGIN,
+        shared.EVENT,
+        *shared.ORIGIN,
         Column("status", TEXT, "", "located, or the reason why not"),
-        START_RUN,
+        shared.START_RUN,
         *(
             Column(f"start_{name}", kind, unit, f"The start's {name}")
-            for name, kind, unit, _ in ORIGIN
+            for name, kind, unit, _ in shared.ORIGIN
         ),
         Column("shift_h_km", REAL, "km", "Distance between the two epicentres"),
         Column("shift_z_km", REAL, "km", "New depth minus the start's"),
@@ -96,8 +78,8 @@ TABLES = {
     ),
     "subset_events": table(
         "The events that a selection kept. Usable picks have weight above 0 and a known station.",
-        EVENT,
-        GAP,
+        shared.EVENT,
+        shared.GAP,
         Column("nearest_km", REAL, "km", "Epicentral distance of the nearest picked station"),
         Column("n_picks", INTEGER, "", "Number of usable picks"),
         Column("n_p", INTEGER, "", "Usable P picks"),
@@ -105,14 +87,14 @@ TABLES = {
     ),
     "differential_times": table(
         "Differences between two events' travel times to one station.",
-        DATUM,
+        shared.DATUM,
         Column("event_a", INTEGER, "", "First event; null if it was unknown at import"),
         Column("event_b", INTEGER, "", "Second event; null if it was unknown at import"),
         Column("source_a", TEXT, "", "The first event's id in the user's file"),
         Column("source_b", TEXT, "", "The second event's id in the user's file"),
-        NETWORK,
-        STATION,
-        PHASE,
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
         Column("dt_s", REAL, "s", "Travel time of a minus that of b"),
         Column("weight", REAL, "", "Weight, as the file gives it; 0 means do not use"),
         Column("kind", TEXT, "", "correlation or catalog"),
@@ -141,10 +123,10 @@ TABLES = {
     "rays": table(
         "One row for every pick of a run of rays.",
         Column("pick_id", INTEGER, "", "The pick"),
-        EVENT,
-        NETWORK,
-        STATION,
-        PHASE,
+        shared.EVENT,
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
         Column("status", TEXT, "", "traced, or why it has no ray"),
         Column("travel_time_s", REAL, "s", "Time along the ray, with no station term"),
         Column("take_off_deg", REAL, "deg", "Angle at the source: 0 is down, 180 up"),
@@ -157,8 +139,8 @@ TABLES = {
         "The paths of rays, as points joined by straight lines.",
         Column("pick_id", INTEGER, "", "The pick"),
         Column("point", INTEGER, "", "Its number, from 0 at the source"),
-        LATITUDE,
-        LONGITUDE,
-        DEPTH,
+        shared.LATITUDE,
+        shared.LONGITUDE,
+        shared.DEPTH,
     ),
 }

@@ -1,33 +1,16 @@
 """How an inversion fits its data, and how it was tested."""
 
-from seisdb.store.schema.columns import (
-    DEPTH,
-    EVENT,
-    FREQUENCY,
-    GRID_POSITION,
-    INTEGER,
-    LATITUDE,
-    LONGITUDE,
-    MAP,
-    NETWORK,
-    NODE_RAYS,
-    PERIOD,
-    PHASE,
-    REAL,
-    STATION,
-    TEXT,
-    Column,
-    table,
-)
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, TEXT, Column, table
 
 TABLES = {
     "residuals": table(
         "One row for every datum of a run's events.",
         Column("datum_id", INTEGER, "", "The datum; for a pick, its pick_id"),
-        EVENT,
-        NETWORK,
-        STATION,
-        PHASE,
+        shared.EVENT,
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
         Column("residual", REAL, "", "Observed minus predicted; null with no prediction"),
         Column("unit", TEXT, "", "Unit of the residual"),
         Column("weight", REAL, "", "Final weight, robustness included; about 1 for the best data"),
@@ -35,7 +18,7 @@ TABLES = {
         Column("distance_km", REAL, "km", "From the epicentre to the station"),
         Column("azimuth_deg", REAL, "deg", "From the epicentre to the station"),
         Column("station_b", TEXT, "", "For a path between stations, the second"),
-        PERIOD,
+        shared.PERIOD,
         Column("kind", TEXT, "", "In a relocation: correlation, catalog or pick"),
         Column("event_b", INTEGER, "", "The second event of a differential time"),
         Column("separation_km", REAL, "km", "Distance between its two hypocentres"),
@@ -44,7 +27,7 @@ TABLES = {
         Column("slowness_s_deg", REAL, "s/deg", "The ray parameter in the global model"),
         Column("uncorrected_s", REAL, "s", "Against the global model, less the event's mean"),
         Column("relative_s", REAL, "s", "The relative residual, corrected for elevation"),
-        FREQUENCY,
+        shared.FREQUENCY,
     ),
     "iterations": table(
         "The progress of an inversion.",
@@ -55,8 +38,8 @@ TABLES = {
         Column("mean_absolute", REAL, "", "Unweighted mean absolute residual of the fitted data"),
         Column("held_out_mean_absolute", REAL, "", "The same for the held-out data"),
         Column("step_length", REAL, "", "Share of the Gauss-Newton step that was taken"),
-        *MAP,
-        FREQUENCY,
+        *shared.MAP,
+        shared.FREQUENCY,
     ),
     "trade_off": table(
         "The dampings and smoothings that cross-validation tried, on the linearised problem.",
@@ -70,21 +53,21 @@ TABLES = {
         Column("model_norm", REAL, "", "Root of the sum of squared anomalies"),
         Column("model_roughness", REAL, "", "The same for differences between neighbours"),
         Column("status", TEXT, "", "chosen or tried"),
-        *MAP,
-        FREQUENCY,
+        *shared.MAP,
+        shared.FREQUENCY,
     ),
     "recovery": table(
         "Resolution tests: the true and the recovered model at each node.",
         Column("part", TEXT, "", "For a split, the subset of events: odd, even or subset N"),
         Column("quantity", TEXT, "", "As in model_nodes, or interface_N for its depth"),
-        LATITUDE,
-        LONGITUDE,
-        DEPTH,
-        *GRID_POSITION,
+        shared.LATITUDE,
+        shared.LONGITUDE,
+        shared.DEPTH,
+        *shared.GRID_POSITION,
         Column("true_value", REAL, "", "What was simulated; for a split, the tested run's value"),
         Column("recovered_value", REAL, "", "What the inversion found"),
         Column("reference", REAL, "", "What it started from"),
-        NODE_RAYS,
+        shared.NODE_RAYS,
         Column("score", REAL, "", "Local likeness: 1 equal, 0.5 unrelated, 0 opposite"),
         Column(
             "status", TEXT, "", "trusted, doubtful, unsampled, or untested far from the anomaly"
@@ -92,7 +75,7 @@ TABLES = {
     ),
     "shift_returns": table(
         "How far a shift test moved each event, and how far from its place it ended.",
-        EVENT,
+        shared.EVENT,
         *(
             Column(f"{stage}_{axis}_km", REAL, "km", f"From the tested run's hypocentre, {when}")
             for stage, when in (("displaced", "at the start"), ("remaining", "at the end"))

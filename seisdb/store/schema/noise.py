@@ -1,24 +1,12 @@
 """Correlations of ambient noise, and dispersion."""
 
-from seisdb.store.schema.columns import (
-    DATUM,
-    INTEGER,
-    PAIR,
-    PERIOD,
-    REAL,
-    REALS,
-    STATUS,
-    TEXT,
-    TIME,
-    WAVE,
-    Column,
-    table,
-)
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, REALS, TEXT, TIME, Column, table
 
 TABLES = {
     "correlations": table(
         "Noise correlations. A positive lag means that B records the wave later.",
-        *PAIR,
+        *shared.PAIR,
         Column("components", TEXT, "", "Such as ZZ"),
         Column("method", TEXT, "", "How the records were correlated"),
         Column("distance_km", REAL, "km", "Distance between the stations"),
@@ -36,7 +24,7 @@ TABLES = {
     ),
     "substacks": table(
         "Stacks of one part of the year, with the lags of the whole stack in correlations.",
-        *PAIR,
+        *shared.PAIR,
         Column("components", TEXT, "", "Such as ZZ"),
         Column("part", TEXT, "", "A season, such as DJF, or a month, such as 01"),
         Column("n_stacked", INTEGER, "", "The correlations that went into it"),
@@ -45,13 +33,13 @@ TABLES = {
     ),
     "dispersion": table(
         "Surface-wave velocities between pairs of stations.",
-        DATUM,
-        *PAIR,
-        WAVE,
+        shared.DATUM,
+        *shared.PAIR,
+        shared.WAVE,
         Column("kind", TEXT, "", "group or phase"),
-        PERIOD,
+        shared.PERIOD,
         Column("velocity_km_s", REAL, "km/s", "Velocity"),
-        STATUS,
+        shared.STATUS,
         Column("snr", REAL, "", "Signal-to-noise ratio at this period"),
         Column("uncertainty_km_s", REAL, "km/s", "Standard error, from the spread of sub-stacks"),
         Column("distance_km", REAL, "km", "Distance between the stations"),

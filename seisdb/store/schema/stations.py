@@ -1,28 +1,15 @@
 """Stations, their instruments and their waveforms."""
 
-from seisdb.store.schema.columns import (
-    CHANNEL,
-    INTEGER,
-    LATITUDE,
-    LONGITUDE,
-    NETWORK,
-    ORIENTATION,
-    REAL,
-    REALS,
-    STATION,
-    TEXT,
-    TIME,
-    Column,
-    table,
-)
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, REALS, TEXT, TIME, Column, table
 
 TABLES = {
     "stations": table(
         "Where each station stood, and when.",
-        NETWORK,
-        STATION,
-        LATITUDE,
-        LONGITUDE,
+        shared.NETWORK,
+        shared.STATION,
+        shared.LATITUDE,
+        shared.LONGITUDE,
         Column("elevation_m", REAL, "m", "Height above sea level; null is taken as 0"),
         Column("start_time", TIME, "UTC", "Start of this epoch; null for no limit"),
         Column("end_time", TIME, "UTC", "End of this epoch, exclusive; null for no limit"),
@@ -31,9 +18,9 @@ TABLES = {
     ),
     "waveforms": table(
         "Waveform files, which stay where they are: one row for each unbroken piece of a channel.",
-        NETWORK,
-        STATION,
-        *CHANNEL,
+        shared.NETWORK,
+        shared.STATION,
+        *shared.CHANNEL,
         Column("start_time", TIME, "UTC", "First sample"),
         Column("end_time", TIME, "UTC", "Last sample"),
         Column("sampling_rate_hz", REAL, "Hz", "Sampling rate"),
@@ -41,7 +28,7 @@ TABLES = {
         Column("format", TEXT, "", "ObsPy's name for its format"),
         Column("size_bytes", INTEGER, "", "Its size when it was indexed"),
         Column("modified_time", TIME, "UTC", "Its last change then; null if seisdb unpacked it"),
-        *ORIENTATION,
+        *shared.ORIENTATION,
         key=("path",),
     ),
     "channel_aliases": table(
@@ -52,12 +39,12 @@ TABLES = {
     ),
     "responses": table(
         "Each channel's orientation and response to ground velocity, all stages included.",
-        NETWORK,
-        STATION,
-        *CHANNEL,
+        shared.NETWORK,
+        shared.STATION,
+        *shared.CHANNEL,
         Column("start_time", TIME, "UTC", "Start of this epoch; null for no limit"),
         Column("end_time", TIME, "UTC", "End of this epoch, exclusive; null for no limit"),
-        *ORIENTATION,
+        *shared.ORIENTATION,
         Column("frequency_hz", REALS, "Hz", "Where the response is given; null if it is unknown"),
         Column("amplitude", REALS, "counts/(m/s)", "Its amplitude"),
         Column("phase_rad", REALS, "rad", "Its phase, unwrapped"),

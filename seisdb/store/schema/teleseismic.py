@@ -1,37 +1,25 @@
 """Delays and slownesses of distant earthquakes."""
 
-from seisdb.store.schema.columns import (
-    DATUM,
-    EVENT,
-    INTEGER,
-    NETWORK,
-    PHASE,
-    REAL,
-    SOURCE,
-    STATION,
-    TEXT,
-    UNCERTAINTY,
-    Column,
-    table,
-)
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, TEXT, Column, table
 
 TABLES = {
     "delays": table(
         "Teleseismic delays.",
-        DATUM,
-        EVENT,
-        SOURCE,
-        NETWORK,
-        STATION,
-        PHASE,
+        shared.DATUM,
+        shared.EVENT,
+        shared.SOURCE,
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
         Column("delay_s", REAL, "s", "Observed minus predicted time"),
-        UNCERTAINTY,
+        shared.UNCERTAINTY,
         key=("datum_id",),
     ),
     "array_slowness": table(
         "The array diagram: each distant event's slowness vector, which points to the source.",
-        EVENT,
-        PHASE,
+        shared.EVENT,
+        shared.PHASE,
         Column("n_stations", INTEGER, "", "Stations that the plane wave was fitted to"),
         *(
             Column(f"{kind}_{name}", REAL, unit, f"The {kind} {meaning} at the array's centre")

@@ -9,7 +9,6 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.compute.parallel import spread
 from seisdb.datasets.selection import Selected, select_events
-from seisdb.datasets.spectra import tally
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
@@ -26,7 +25,7 @@ from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.traveltimes.grid_planning import RayExtent, plan_nodes
 from seisdb.models import Layers
 from seisdb.options.spectra import InvertQ
-from seisdb.progress import log
+from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.studies.attenuation.data import QData, Series, read_q_data
 from seisdb.studies.attenuation.rays import QRays, trace_records

@@ -18,14 +18,13 @@ from seisdb.datasets.results import (
     misfit_summary,
     recorded,
 )
-from seisdb.datasets.spectra import tally
 from seisdb.datasets.velocity_models import resolve_inputs
 from seisdb.engine.history import Iteration
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.site_response import mean_curves, power_law
 from seisdb.options.fitting import Modelled
 from seisdb.options.spectra import InvertQ
-from seisdb.progress import log
+from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.ids import content_ids

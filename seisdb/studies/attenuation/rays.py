@@ -8,7 +8,6 @@ from seisdb.arrays import Floats, Integers
 from seisdb.datasets.arrivals import WAVES, Stations
 from seisdb.datasets.rays import FARTHEST_KM, trace
 from seisdb.datasets.selection import Selected
-from seisdb.datasets.spectra import tally
 from seisdb.datasets.station_matching import SITE_STATUS, find_sites
 from seisdb.datasets.velocity_models import read_model
 from seisdb.errors import SeisdbError
@@ -21,7 +20,7 @@ from seisdb.methods.traveltimes.ray_integrals import RayIntegrals
 from seisdb.methods.traveltimes.ray_paths import paths_in_layers
 from seisdb.options.interfaces import TraceRays
 from seisdb.options.spectra import InvertQ
-from seisdb.progress import log
+from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.studies.attenuation.data import QData
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from seisdb.arrays import Singles
-from seisdb.columns import to_numpy
+from seisdb.columns import by_column, to_numpy
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.results import figures
 from seisdb.errors import SeisdbError
@@ -53,9 +53,9 @@ def noise_stack(catalog: Store, options: Stack) -> StoredRun:
     if not stacks:
         raise SeisdbError("No correlation has a day between --start and --end.")
     stacks.sort(key=key_of)
-    tables = {"correlations": _columns(stacks)}
+    tables = {"correlations": by_column(stacks)}
     if substacks:
-        tables["substacks"] = _columns(sorted(substacks, key=key_of))
+        tables["substacks"] = by_column(sorted(substacks, key=key_of))
     snr = [row["snr"] for row in stacks if np.isfinite(row["snr"])]
     summary = {
         "stacks": len(stacks),
@@ -215,7 +215,3 @@ def _finished(stack: PairStack, options: Stack) -> tuple[Row, list[Row]]:
     whole |= {"stack": options.method, "n_windows": first["n_windows"] or None}
     several = stack.parts.items() if len(stack.parts) > 1 else ()
     return whole, [{**measured(sums)[0], "part": part} for part, sums in several]
-
-
-def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    return {name: [row[name] for row in rows] for name in rows[0]}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
-from seisdb.columns import Coded, encode
+from seisdb.columns import Coded, by_column, encode
 from seisdb.datasets.arrivals import PickData
-from seisdb.datasets.results import Summary, Tables, figures, fit_status
+from seisdb.datasets.results import Summary, Tables, figures, fit_status, iteration_rows
 from seisdb.datasets.selection import Selected
 from seisdb.engine.history import misfits
 from seisdb.geometry import largest_gaps
@@ -45,11 +45,10 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
         residuals = _with_picks(residuals, study, study.pick_status)
     for key in ("event_id", "event_b"):
         residuals[key] = np.ma.masked_less(residuals[key], 0)
-    history = [{"iteration": n, **asdict(record)} for n, record in enumerate(found.history)]
     tables = {
         "origins": origins,
         "residuals": {**residuals, "unit": "s"},
-        "iterations": {key: [row[key] for row in history] for key in history[0]},
+        "iterations": iteration_rows(found.history),
         "schedule": _schedule(found),
     }
     if len(study.rows) > len(study.imported.rows):
@@ -187,7 +186,7 @@ def _schedule(found: Relocation) -> Tables:
         }
         for stage in found.schedule
     ]
-    return {key: [row[key] for row in rows] for key in rows[0]}
+    return by_column(rows)
 
 
 def _event_summary(origins: Tables) -> Summary:

@@ -7,7 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats
 from seisdb.datasets.selection import Selected
 from seisdb.geometry import east_north_km
-from seisdb.methods.local.first_locations import locate_in_layers
+from seisdb.methods.local.location import locate_in_layers
 from seisdb.methods.relocation.pairs import FEWEST_RAYS, FEWEST_SITES
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals
 from seisdb.models import Layers

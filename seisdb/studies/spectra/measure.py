@@ -11,14 +11,14 @@ from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.instruments import read_instruments
 from seisdb.datasets.results import Summary
 from seisdb.datasets.selection import Selected, select_events
-from seisdb.datasets.spectra import ABSOLUTE, layers_at_hand, tally
+from seisdb.datasets.spectra import ABSOLUTE, layers_at_hand
 from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.errors import SeisdbError
 from seisdb.formats.contents import as_columns
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.options.spectra import Measure
-from seisdb.progress import counted, listed, log
+from seisdb.progress import counted, listed, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.spectra.calibration import (

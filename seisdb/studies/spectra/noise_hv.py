@@ -9,7 +9,6 @@ from seisdb.arrays import Floats, Integers
 from seisdb.compute.parallel import spread
 from seisdb.datasets.instruments import Instrument, read_instruments
 from seisdb.datasets.results import Summary
-from seisdb.datasets.spectra import tally
 from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.errors import SeisdbError
 from seisdb.methods.spectra import amplitudes, channel_faults
@@ -18,6 +17,7 @@ from seisdb.methods.spectra.site_response import mean_curves
 from seisdb.methods.spectra.windows import between
 from seisdb.options.shared import parse_time
 from seisdb.options.spectra import Site
+from seisdb.progress import tally
 from seisdb.store.catalog import Store
 from seisdb.studies.spectra.site_curves import SiteCurves
 

@@ -9,7 +9,7 @@ from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.results import Summary, Tables, figures
 from seisdb.datasets.selection import Selected, select_events
-from seisdb.datasets.spectra import Spectra, read_spectra, tally, with_spectra
+from seisdb.datasets.spectra import Spectra, read_spectra, with_spectra
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.site_response import (
@@ -20,7 +20,7 @@ from seisdb.methods.spectra.site_response import (
     separate,
 )
 from seisdb.options.spectra import Site
-from seisdb.progress import log
+from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.spectra.noise_hv import noise_hv

@@ -6,10 +6,10 @@ import numpy as np
 
 from seisdb.arrays import Floats, Labels
 from seisdb.datasets.results import Summary, Tables
-from seisdb.datasets.spectra import tally
 from seisdb.errors import SeisdbError
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.site_response import Amplification, highest_peak
+from seisdb.progress import tally
 
 _MOST_LISTED = 40  # stations whose peaks are printed
 

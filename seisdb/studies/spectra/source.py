@@ -16,7 +16,6 @@ from seisdb.datasets.spectra import (
     Spectra,
     layers_at_hand,
     read_spectra,
-    tally,
     with_spectra,
 )
 from seisdb.errors import SeisdbError
@@ -25,7 +24,7 @@ from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.models import Layers, density_kg_m3
 from seisdb.options.spectra import FitSource
-from seisdb.progress import counted, log
+from seisdb.progress import counted, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
 from seisdb.store.runs import StoredRun

@@ -1,6 +1,5 @@
 """Distant events' data as cleaned relative residuals, with a status for every datum."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -29,7 +28,7 @@ from seisdb.methods.teleseismic.reference_earth import (
     arrives_as_shear,
 )
 from seisdb.options.teleseismic import Teleseismic
-from seisdb.progress import counted, log
+from seisdb.progress import counted, log, tally
 from seisdb.store.catalog import Store
 from seisdb.studies.teleseismic.data import read_rows
 
@@ -79,7 +78,7 @@ class RelativeResiduals:
 
     def report(self) -> "RelativeResiduals":
         used = self.predicted[self.having("used")]
-        aside = _tally(self.status[self.status != "used"])
+        aside = tally(self.status[self.status != "used"])
         log.info(
             "Using %s of %s (%s) at %s%s.",
             counted(len(used), "residual"),
@@ -218,10 +217,6 @@ def _cleaned(data: RelativeResiduals) -> RelativeResiduals:
     return data
 
 
-def _tally(status: Labels) -> str:
-    return ", ".join(f"{count:,} {name}" for name, count in Counter(status).most_common())
-
-
 def _require_some(status: Labels) -> None:
     if "used" not in status:
-        raise SeisdbError(f"No datum of a distant event can be used: {_tally(status)}.")
+        raise SeisdbError(f"No datum of a distant event can be used: {tally(status)}.")
