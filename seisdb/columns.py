@@ -86,7 +86,11 @@ def to_arrow(values: Any, kind: pa.DataType | None = None) -> Any:
         array = _from_numpy(values if isinstance(values, np.ndarray) else _from_list(values))
     if kind in (None, array.type) or (kind == pa.string() and pa.types.is_dictionary(array.type)):
         return array
-    return pa.nulls(len(array), kind) if array.null_count == len(array) else array.cast(kind)
+    if array.null_count == len(array):
+        return pa.nulls(len(array), kind)
+    if kind == pa.bool_():  # Arrow's cast, which refuses other losses, takes any number for true
+        raise pa.ArrowInvalid(f"{array.type} is not true or false")
+    return array.cast(kind)
 
 
 def by_column(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -144,7 +148,9 @@ def _from_numpy(values: NDArray[Any]) -> pa.Array:
     if data.dtype.kind == "b":
         return pa.Array.from_buffers(pa.bool_(), len(data), [_bits(~missing), _bits(data)])
     if data.dtype.kind == "M":
-        data = data.astype("datetime64[us]", copy=False)
+        data, given = data.astype("datetime64[us]", copy=False), data
+        if data is not given and np.any((data != given) & ~np.isnat(given)):
+            raise pa.ArrowInvalid("a time is finer than a microsecond")
     if data.dtype.kind in "fM":
         missing = missing | np.isnan(data)
     buffers = [_bits(~missing) if missing.any() else None, pa.py_buffer(data.view(np.uint8))]

@@ -54,6 +54,7 @@ class Kind(Command):
     figure: str = ""  # its main figure; by default, the first that suits its tables
     figures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # own: title, function
     table: str = ""  # what `export` writes unless told; by default its model or its largest table
+    checks: tuple[str, ...] = ()  # functions(result) that yield findings from its tables
     repeat: str = ""  # function(catalog, run) that gives the `Repeatable` of the resolution tests
     amplitude: float = 0.05  # of the anomalies that those tests simulate
     shift: str = ""  # function(catalog, run, options) that inverts from displaced hypocentres

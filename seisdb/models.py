@@ -9,6 +9,7 @@ from seisdb.arrays import Floats
 
 _SPEED_STEP = 0.005  # between the thin layers that stand in for a gradient
 _MOST_THIN_LAYERS = 150
+MANTLE_VP = 7.5  # km/s
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Layers:
 
     def __len__(self) -> int:
         return self.tops_km.size
+
+    @property
+    def moho(self) -> int:
+        """The first layer of the mantle; 0 if there is no crust above one."""
+        return int(np.argmax(self.speeds_km_s[0] >= MANTLE_VP))
 
     def index_at(self, depth_km: Floats) -> np.ndarray:
         return np.maximum(np.searchsorted(self.tops_km, depth_km, side="right") - 1, 0)

@@ -1,4 +1,4 @@
-"""First arrivals in a 3-D model: the exact layered time, scaled by a marched ratio.
+"""Travel times in a 3-D model: the exact layered time, scaled by a marched ratio.
 
     T = T_layers * (marched time in the 3-D model / marched time in its layers)
 
@@ -39,7 +39,7 @@ cdef inline double blend(double low, double high, double fraction) noexcept nogi
 
 
 cdef class GriddedMedium(LayeredMedium):
-    """Layers with one field of ratios for each site and wave.
+    """Layers with one field of ratios for each site and phase.
 
     `ratios[field[site, wave]]` is the field. A point's position in the grid is `axes @ surface`
     across and the flattened depth down, less `corner`.

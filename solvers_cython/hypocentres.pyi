@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from solvers_cython.medium import Medium
 
 _Floats = NDArray[np.float64]
+STRAY_POWER: float
 
 class Locator:
     def __init__(
@@ -19,6 +20,7 @@ class Locator:
         knee: float,
         tail: float,
         ceiling: float,
+        region: tuple[float, ...],
     ) -> None: ...
     def refine(
         self, events: NDArray[np.int64], hypocentres: _Floats, costs: _Floats, tolerance: float

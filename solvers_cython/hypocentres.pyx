@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, M_PI, exp, fabs, isnan, log, remainder, sqrt
 
-from solvers_cython.medium cimport S_MINUS_P, Arrival, Medium, Place, place_at
+from solvers_cython.medium cimport S_MINUS_P, Arrival, Medium, Place, distance_to, place_at
 
 cdef enum:
     TIME, EAST, NORTH, DOWN
@@ -11,6 +11,9 @@ cdef const double DEEPEST_KM = 800
 cdef const int MOST_STEPS = 60
 cdef const double FAR_OFF = 8  # deviations
 cdef const double ROUGHLY = 0.3
+cdef const double STRAY = 5  # the power of distance by which events grow rare outside the region
+
+STRAY_POWER = STRAY
 
 
 cdef struct Trial:  # a hypocentre with its cost and normal equations
@@ -21,6 +24,7 @@ cdef struct Trial:  # a hypocentre with its cost and normal equations
     double trust  # a factor on every datum's precision
     int count  # of the data in the cost
     double cost
+    double beyond_tail  # the part of the cost that outliers add by lying so far out
     double descent[4]
     double curvature[4][4]  # the lower triangle
 
@@ -69,6 +73,10 @@ cdef class Locator:
     `precision` its inverse variance. The loss is quadratic up to `knee` deviations, linear up to
     `tail`, and logarithmic beyond. `stiffness` is the inverse prior variance of each unknown
     about `anchor`; infinity fixes it. A `ceiling` of NaN means the ground.
+
+    `region` is a cylinder in which events are expected: its centre's longitude and latitude, its
+    radius, the depth of its floor and its height. An event that lies x radii or heights outside
+    costs ½ STRAY ln(1 + x²), which good data overcome and one blunder does not.
     """
 
     cdef Medium medium
@@ -77,16 +85,19 @@ cdef class Locator:
     cdef const signed char[::1] phase
     cdef const double[::1] observed, precision
     cdef const double[:, ::1] anchor, stiffness
-    cdef double knee, tail, ceiling
+    cdef double knee, tail, ceiling, radius, floor, height
+    cdef Place centre
 
     def __init__(
         self, medium, offsets, site, phase, observed, precision, anchor, stiffness, knee, tail,
-        ceiling,
+        ceiling, region,
     ):
         self.medium, self.offsets, self.site, self.phase = medium, offsets, site, phase
         self.observed, self.precision = observed, precision
         self.anchor, self.stiffness = anchor, stiffness
         self.knee, self.tail, self.ceiling = knee, tail, ceiling
+        self.centre = place_at(region[0], region[1], 0)
+        self.radius, self.floor, self.height = region[2:]
 
     def refine(
         self,
@@ -95,7 +106,10 @@ cdef class Locator:
         double[::1] costs,
         double tolerance,
     ):
-        """Improve these events' rows in place, until a step would gain less than `tolerance`."""
+        """Improve these events' rows in place, until a step would gain less than `tolerance`.
+
+        In `costs` all outliers count alike, since a blunder is as likely to be large as small.
+        """
         cdef Py_ssize_t index, event
         with nogil:
             for index in range(events.shape[0]):
@@ -128,7 +142,7 @@ cdef class Locator:
         self.descend(event, &best, tolerance)
         for axis in range(4):
             hypocentre[axis] = best.hypocentre[axis]
-        return best.cost
+        return best.cost - best.beyond_tail
 
     cdef double typical_size(self, const Trial* trial) noexcept nogil:
         """The residual, in deviations, that has the mean cost; zero for least squares."""
@@ -193,14 +207,15 @@ cdef class Locator:
         else:
             trial.highest = self.medium.ground(&place)
         trial.hypocentre[3] = place.depth = max(place.depth, trial.highest)
-        trial.cost = trial.count = 0
+        trial.cost = trial.beyond_tail = trial.count = 0
         self.add_data(event, &place, trial)
+        self.add_region(&place, trial)
         self.add_prior(event, trial)
 
     cdef void add_data(self, Py_ssize_t event, const Place* place, Trial* trial) noexcept nogil:
         cdef Arrival found
         cdef double row[4]
-        cdef double residual, size, weight
+        cdef double residual, size, weight, beyond
         cdef Py_ssize_t datum
         cdef int i, j
         for datum in range(self.offsets[event], self.offsets[event + 1]):
@@ -221,12 +236,35 @@ cdef class Locator:
                 trial.cost += self.knee * (size - self.knee / 2)
                 weight *= self.knee / size
             else:
-                trial.cost += self.knee * (self.tail * (1 + log(size / self.tail)) - self.knee / 2)
+                beyond = self.knee * self.tail * log(size / self.tail)
+                trial.cost += self.knee * (self.tail - self.knee / 2) + beyond
+                trial.beyond_tail += beyond
                 weight *= self.knee * self.tail / (size * size)
             for i in range(4):
                 trial.descent[i] += weight * row[i] * residual
                 for j in range(i + 1):
                     trial.curvature[i][j] += weight * row[i] * row[j]
+
+    cdef void add_region(self, const Place* place, Trial* trial) noexcept nogil:
+        cdef double toward[2]
+        cdef double out = distance_to(place, self.centre.surface, toward) / self.radius - 1
+        cdef double weight
+        cdef int i, j
+        if out > 0:
+            trial.cost += STRAY / 2 * log(1 + out * out)
+            weight = STRAY / (1 + out * out) / self.radius
+            for i in range(2):
+                trial.descent[EAST + i] += weight * out * toward[i]
+                for j in range(i + 1):
+                    trial.curvature[EAST + i][EAST + j] += (
+                        weight / self.radius * toward[i] * toward[j]
+                    )
+        out = (place.depth - self.floor) / self.height
+        if out > 0:
+            trial.cost += STRAY / 2 * log(1 + out * out)
+            weight = STRAY / (1 + out * out) / self.height
+            trial.descent[DOWN] -= weight * out
+            trial.curvature[DOWN][DOWN] += weight / self.height
 
     cdef void add_prior(self, Py_ssize_t event, Trial* trial) noexcept nogil:
         cdef double stiffness, away

@@ -22,12 +22,13 @@ cdef struct Ray:
     double by_distance
     double by_depth
     double parameter
-    int refractor  # the layer that carries a head wave; -1 for the direct wave
+    int refractor  # the layer that carries a head wave; -1 for the direct wave, -2 if reflected
 
 
 @cython.final
 cdef class Stack:
     cdef int count
+    cdef int moho  # the first layer of the mantle; 0 if there is none
     cdef const double[::1] tops
     cdef const double[::1] slowness
     cdef Slab[::1] whole
@@ -43,6 +44,11 @@ cdef class Stack:
         bint upward,
     ) noexcept nogil
     cdef Ray direct(self, double distance, double source, double receiver) noexcept nogil
+    cdef Ray through(
+        self, const Slab* slabs, int count, double distance, double source, bint upward
+    ) noexcept nogil
+    cdef int slabs_by_moho(self, double source, double receiver, Slab* slabs) noexcept nogil
+    cdef Ray branch(self, double distance, double source, double receiver, int phase) noexcept nogil
     cdef Ray first(self, double distance, double source, double receiver) noexcept nogil
     cdef void try_heads(
         self, Ray* best, double distance, double source, double receiver, int low, int high

@@ -1,4 +1,4 @@
-"""First arrivals through concentric layers of constant speed: the direct wave and head waves.
+"""Rays through concentric layers of constant speed: direct, refracted, or reflected at the Moho.
 
 A straight segment between radii r1 and r2 that spans the distance x at sea level has the length
 
@@ -12,7 +12,7 @@ where p is the ray parameter. The top layer has no upper end, and the last has n
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from solvers_cython.medium cimport P_WAVE, distance_to, place_at
+from solvers_cython.medium cimport P_WAVE, PG, PMP, PN, SMS, distance_to, place_at
 
 import numpy as np
 
@@ -20,6 +20,10 @@ cdef const double RADIUS = 6371.0
 cdef double SAG = 1 / (24 * RADIUS * RADIUS)
 
 MAX_LAYERS = MOST_LAYERS
+
+
+cdef inline bint is_p(int phase) noexcept nogil:
+    return phase == P_WAVE or phase == PMP or phase == PG or phase == PN
 
 
 cdef inline Leg cross(Slab slab, double parameter) noexcept nogil:
@@ -44,10 +48,10 @@ cdef inline double seconds_in(Slab slab, double parameter) noexcept nogil:
 cdef class Stack:
     """The layers as one kind of wave sees them."""
 
-    def __init__(self, tops, speeds):
+    def __init__(self, tops, speeds, int moho=0):
         if not 0 < len(tops) <= MOST_LAYERS or len(tops) != len(speeds):
             raise ValueError(f"a model needs 1 to {MOST_LAYERS} layers, each with one speed")
-        self.count = len(tops)
+        self.count, self.moho = len(tops), moho if moho < len(tops) else 0
         self.tops = np.array(tops, dtype=np.float64)
         self.slowness = 1 / np.asarray(speeds, dtype=np.float64)
         self.whole = np.zeros(self.count, [("slowness", "f8"), ("thickness", "f8")])
@@ -116,17 +120,29 @@ cdef class Stack:
         vertical *= self.slowness[self.layer_at(source)] / slab.slowness
         return (vertical if upward else -vertical) - parameter * offset / (2 * (RADIUS - source))
 
+    cdef int slabs_by_moho(self, double source, double receiver, Slab* slabs) noexcept nogil:
+        """Fill `slabs` from the source down to the Moho, then from the receiver."""
+        cdef double floor = self.tops[self.moho] - 1e-7
+        cdef int count = self.slabs_between(min(source, floor), floor, slabs)
+        return count + self.slabs_between(min(receiver, floor), floor, slabs + count)
+
     cdef Ray direct(self, double distance, double source, double receiver) noexcept nogil:
+        cdef Slab slabs[MOST_LAYERS]
+        cdef int count = self.slabs_between(source, receiver, slabs)
+        return self.through(slabs, count, distance, source, source > receiver)
+
+    cdef Ray through(
+        self, const Slab* slabs, int count, double distance, double source, bint upward
+    ) noexcept nogil:
         """Newton's method on the tangent of the ray's angle in the fastest slab.
 
         The offset is concave in that tangent and linear in the end, so the iteration converges
         even for a ray that grazes a very thin slab.
         """
-        cdef Slab slabs[MOST_LAYERS]
-        cdef double reach[MOST_LAYERS]
-        cdef double bend[MOST_LAYERS]
-        cdef double shrink[MOST_LAYERS]
-        cdef int count = self.slabs_between(source, receiver, slabs), index, _attempt
+        cdef double reach[2 * MOST_LAYERS]
+        cdef double bend[2 * MOST_LAYERS]
+        cdef double shrink[2 * MOST_LAYERS]
+        cdef int index, _attempt
         cdef double least = INFINITY, slope = 0, ratio, offset, tangent
         for index in range(count):
             least = min(least, slabs[index].slowness)
@@ -165,10 +181,10 @@ cdef class Stack:
         ray.time = delay + ray.parameter * (distance - SAG * cubes)
         ray.by_distance = ray.parameter * (1 - 3 * SAG * cubes / (distance + 1e-12))
 
-        index = count - 1 if source > receiver else 0
+        index = count - 1 if upward else 0
         ray.by_depth = self.by_depth(
             source, ray.parameter, reach[index] * shrink[index] * tangent,
-            slabs[index].slowness * cosine / shrink[index], slabs[index], source > receiver,
+            slabs[index].slowness * cosine / shrink[index], slabs[index], upward,
         )
         return ray
 
@@ -178,6 +194,30 @@ cdef class Stack:
         cdef int start = self.layer_at(source), end = self.layer_at(receiver)
         self.try_heads(&best, distance, source, receiver, max(start, end) + 1, self.count)
         self.try_heads(&best, distance, source, receiver, 0, min(start, end))
+        return best
+
+    cdef Ray branch(
+        self, double distance, double source, double receiver, int phase
+    ) noexcept nogil:
+        """The ray of a named phase. With no Moho below both ends, every name means the first.
+
+        Short of its critical distance, a head wave goes on as the reflection that it touches.
+        """
+        if phase < PMP or max(self.layer_at(source), self.layer_at(receiver)) >= self.moho:
+            return self.first(distance, source, receiver)
+        cdef int start = self.layer_at(source), end = self.layer_at(receiver)
+        cdef Slab slabs[2 * MOST_LAYERS]
+        cdef Ray best = Ray(INFINITY, 0, 0, 0, -1)
+        if phase >= PN:
+            self.try_heads(&best, distance, source, receiver, self.moho, self.count)
+        elif phase > SMS:
+            best = self.direct(distance, source, receiver)
+            self.try_heads(&best, distance, source, receiver, max(start, end) + 1, self.moho)
+            self.try_heads(&best, distance, source, receiver, 0, min(start, end))
+        if best.time == INFINITY:
+            start = self.slabs_by_moho(source, receiver, slabs)
+            best = self.through(slabs, start, distance, source, False)
+            best.refractor = -2
         return best
 
     cdef void try_heads(
@@ -217,7 +257,17 @@ cdef class Stack:
         cdef double depth = source, remaining = ray.time
         for layer in range(self.count):
             seconds[layer] = 0
-        if ray.refractor < 0:
+        if ray.refractor == -2:
+            rest = self.moho - 1
+            for _leg in range(2):
+                first = self.layer_at(depth)
+                count = self.slabs_between(depth, max(depth, self.tops[self.moho] - 1e-7), slabs)
+                for layer in range(first, first + count):
+                    seconds[layer] += seconds_in(slabs[layer - first], ray.parameter)
+                    if self.slowness[layer] < self.slowness[rest]:
+                        rest = layer
+                depth = receiver
+        elif ray.refractor < 0:
             first = rest = self.layer_at(min(source, receiver))
             count = self.slabs_between(source, receiver, slabs)
             for layer in range(count):
@@ -266,10 +316,10 @@ cdef class LayeredMedium(Medium):
         cdef double toward[2]
         cdef double distance = distance_to(source, &self.site_surface[site, 0], toward)
         cdef Ray ray
-        if wave == P_WAVE:
-            ray = self.p.first(distance, source.depth, self.site_depth[site])
+        if is_p(wave):
+            ray = self.p.branch(distance, source.depth, self.site_depth[site], wave)
         else:
-            ray = self.s.first(distance, source.depth, self.site_depth[site])
+            ray = self.s.branch(distance, source.depth, self.site_depth[site], wave)
         return Arrival(
             ray.time, -ray.by_distance * toward[0], -ray.by_distance * toward[1], ray.by_depth
         )
@@ -295,6 +345,7 @@ cdef class LayeredMedium(Medium):
         cdef double distance, depth
         cdef const double* source
         cdef Place place
+        cdef Ray ray
         with nogil:
             for row in range(rows):
                 if row == 0 or event[row] != event[row - 1]:
@@ -302,18 +353,16 @@ cdef class LayeredMedium(Medium):
                     place = place_at(source[1], source[2], source[3])
                 distance = distance_to(&place, &self.site_surface[site[row], 0], toward)
                 depth = self.site_depth[site[row]]
-                if wave[row] == P_WAVE:
-                    self.p.share_time(
-                        self.p.first(distance, place.depth, depth), place.depth, depth, seconds
-                    )
+                if is_p(wave[row]):
+                    ray = self.p.branch(distance, place.depth, depth, wave[row])
+                    self.p.share_time(ray, place.depth, depth, seconds)
                 else:
-                    self.s.share_time(
-                        self.s.first(distance, place.depth, depth), place.depth, depth, seconds
-                    )
+                    ray = self.s.branch(distance, place.depth, depth, wave[row])
+                    self.s.share_time(ray, place.depth, depth, seconds)
                 for layer in range(layers):
                     if seconds[layer] > 1e-6:
                         data[filled] = seconds[layer]
-                        indices[filled] = wave[row] * layers + layer
+                        indices[filled] = layer if is_p(wave[row]) else layers + layer
                         filled += 1
                 indptr[row + 1] = filled
         return np.array(data[:filled]), np.array(indices[:filled]), np.asarray(indptr)

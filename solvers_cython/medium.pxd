@@ -18,8 +18,12 @@ cdef enum:
     P_WAVE = 0
     S_WAVE = 1
     S_MINUS_P = 2
-    PMP = 3  # the reflections from the Moho, which only a `CurvedMedium` knows
+    PMP = 3  # the reflections from the Moho
     SMS = 4
+    PG = 5  # the earliest waves that stay in the crust; a `CurvedMedium` knows none from here on
+    SG = 6
+    PN = 7  # the head waves in the mantle
+    SN = 8
 
 
 cdef Place place_at(double longitude, double latitude, double depth) noexcept nogil

@@ -56,6 +56,11 @@ class Run:
         return deepcopy(self._record.summary)
 
     @property
+    def verdict(self) -> str | None:
+        """One of ok, warning and unreliable; `table("findings")` says why. None for an old run."""
+        return self._record.verdict
+
+    @property
     def tables(self) -> list[str]:
         """The tables that it wrote."""
         return list(self._record.tables)
@@ -65,7 +70,8 @@ class Run:
         if name not in TABLES:
             raise SeisdbError(f'There is no table "{name}".{suggestion(name, TABLES)}')
         store = self._store()
-        rows = store.written(store.run(self.id, name), name) if TABLES[name].stored else name
+        is_own = TABLES[name].stored and name != "findings"  # which any run may have none of
+        rows = store.written(store.run(self.id, name), name) if is_own else name
         sql = f"SELECT * EXCLUDE (run_id) FROM {rows} WHERE run_id = $run"
         return data_frame(store.arrow(sql, {"run": self.id}))
 

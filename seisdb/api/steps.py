@@ -27,7 +27,10 @@ def step(words: str, options: Callable[Given, Options]) -> Callable[Concatenate[
         if len(values) > len(positional):
             raise SeisdbError(f"Give the options of `{words}` by name.")
         chosen = checked(kind, dict(zip(positional, values, strict=False)) | given)
-        return Run(perform(command, self._writable(), chosen))
+        run = Run(perform(command, self._writable(), chosen))
+        if chosen.strict and run.verdict == "unreliable":
+            raise SeisdbError(f"{run} is stored, but unreliable: see its table `findings`.")
+        return run
 
     parameters = [inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)]
     for one in sorted(declared, key=lambda one: not one.positional):

@@ -208,7 +208,7 @@ def _catalog_folder(context: Any) -> str:
 
 
 def _perform(command: Command, options: Any, folder: str) -> None:
-    from seisdb.cli.text import describe_run
+    from seisdb.cli.text import describe_run, describe_verdict
     from seisdb.progress import shown_on_stderr
 
     with shown_on_stderr():
@@ -218,8 +218,13 @@ def _perform(command: Command, options: Any, folder: str) -> None:
             from seisdb.jobs import perform
             from seisdb.store.catalog import Store
 
-            result = perform(command, Store(folder, create=command.catalog == "create"), options)
-    if result is not None:
-        print(result if isinstance(result, str) else describe_run(result))
+            catalog = Store(folder, create=command.catalog == "create")
+            result = perform(command, catalog, options)
+    if isinstance(result, str):
+        print(result)
+    elif result is not None:
+        print(describe_run(result), *describe_verdict(result, catalog.findings(result)), sep="\n")
     # Typer ends quietly on a closed pipe, but only if the write fails while it is in charge.
     sys.stdout.flush()
+    if getattr(options, "strict", False) and getattr(result, "verdict", None) == "unreliable":
+        raise typer.Exit(3)

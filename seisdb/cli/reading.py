@@ -58,10 +58,12 @@ def show(catalog: Store, options: Show) -> str:
     from seisdb.history.recorded_command import RecordedCommand
 
     run = catalog.run(options.run)
-    recorded = RecordedCommand.of(run)
+    recorded, findings = RecordedCommand.of(run), catalog.findings(run)
     command = recorded and recorded.command_line(run.name)
     if options.format == "json":
-        return as_json({"run_id": run.id, **asdict(run), "command": command}, indent=1)
+        found = [finding._asdict() for finding in findings]
+        facts = {"run_id": run.id, **asdict(run), "findings": found, "command": command}
+        return as_json(facts, indent=1)
     facts = {"kind": run.kind, "created (UTC)": run.created_at[:19], "seconds": run.seconds}
     facts |= {key.replace("_", " "): run.notes[key] for key in _REMARKS if key in run.notes}
     parameters = {
@@ -77,7 +79,8 @@ def show(catalog: Store, options: Show) -> str:
         "Command": [f"  {command}"] if command else [],
     }
     parts = ["\n".join([title, *lines]) for title, lines in sections.items() if lines]
-    return "\n\n".join([text.describe_run(run), *parts])
+    verdict = "\n".join(text.describe_verdict(run, findings))
+    return "\n\n".join(filter(None, [verdict, text.describe_run(run), *parts]))
 
 
 def compare(catalog: Store, options: Compare) -> str:
@@ -93,6 +96,9 @@ def compare(catalog: Store, options: Compare) -> str:
     if options.format == "json":
         return as_json(asdict(found), indent=1)
     parts = [f"{title}\n{text.table(*table)}" for title, table in compared_tables(found).items()]
+    runs = map(catalog.run, found.runs)
+    lines = [line for run in runs for line in text.describe_verdict(run, catalog.findings(run))]
+    parts = ["\n".join(lines)] * bool(lines) + parts
     return "\n\n".join(parts) or "These runs have the same parameters and inputs."
 
 

@@ -1,16 +1,28 @@
 """Results as aligned text."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from seisdb.progress import figure
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import Finding, StoredRun
 
 
 def describe_run(run: StoredRun) -> str:
     """Write a run's id, then its summary."""
     return "\n".join([run.id, *labelled(run.summary)])
+
+
+def describe_verdict(run: StoredRun, findings: Sequence[Finding]) -> list[str]:
+    """Write the verdict and the findings. There is none for a run that made no checks."""
+    lines = [f"Verdict on {run.id}: {run.verdict}"] if "findings" in run.tables else []
+    for finding in findings:
+        text = f"{finding.severity}: {finding.message}"
+        lines += textwrap.wrap(
+            text, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+        )
+    return lines
 
 
 def labelled(values: Mapping[str, Any]) -> list[str]:

@@ -10,7 +10,20 @@ from seisdb.datasets.picks import Picks
 from seisdb.datasets.station_matching import SITE_STATUS
 from seisdb.engine.weights import draw_lots
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.methods.traveltimes.arrivals import PMP, S_MINUS_P, SMS, Arrivals, P, S, Sites
+from seisdb.methods.traveltimes.arrivals import (
+    PG,
+    PMP,
+    PN,
+    S_MINUS_P,
+    SG,
+    SMS,
+    SN,
+    WAVE_OF,
+    Arrivals,
+    P,
+    S,
+    Sites,
+)
 
 # The names under which a first arrival is picked.
 WAVES = {
@@ -19,6 +32,7 @@ WAVES = {
     for branch in ("", "g", "b", "n", "*", "1")
 }
 REFLECTIONS = {"PmP": PMP, "PMP": PMP, "SmS": SMS, "SMS": SMS}
+BRANCHES = {"Pg": PG, "Sg": SG, "Pn": PN, "Sn": SN}
 STATUSES = np.array(
     [
         *("used", "held_out", "outlier", *SITE_STATUS.values(), "zero_weight", "unknown_phase"),
@@ -91,8 +105,12 @@ class PickData:
         holdout: float,
         seed: int,
         reflections: bool = False,
+        branches: bool = False,
     ) -> "PickData":
-        """Arrival times are counted from each event's reference time."""
+        """Arrival times are counted from each event's reference time.
+
+        Without `branches`, Pg and Pn stand for the first arrival, so only the earlier can be used.
+        """
         known = WAVES | REFLECTIONS if reflections else WAVES
         stations, sites = Stations.with_sites(picks.sites)
         wave = np.array([*(known.get(name, -1) for name in picks.phase.labels), -1], np.int8)
@@ -102,8 +120,10 @@ class PickData:
         status[picks.weight <= 0] = CODE["zero_weight"]
         for site, reason in SITE_STATUS.items():
             status[picks.site == site] = CODE[reason]
-        first = np.flatnonzero((status == 0) & (wave < PMP))
-        status[_later_phases(picks, wave, first)] = CODE["later_phase"]
+        if not branches:
+            first = np.flatnonzero((status == 0) & (wave < PMP))
+            status[_later_phases(picks, wave, first)] = CODE["later_phase"]
+        names = [(known | BRANCHES).get(name, -1) for name in picks.phase.labels]
 
         rows = np.flatnonzero(status == 0)
         uncertainty = picks.uncertainty_s[rows]
@@ -121,6 +141,7 @@ class PickData:
             variance=variance / np.nan_to_num(picks.weight[rows], nan=1),
             held_out=draw_lots(picks.pick_id[rows], seed) < holdout,
             scale_s=scale,
+            named=np.array(names, np.int8)[picks.phase.codes[rows]] if branches else None,
         )
         return cls(picks, stations, arrivals, rows, status)
 
@@ -140,6 +161,15 @@ class PickData:
         return replace(
             self, arrivals=self.arrivals.take(kept), pick_of=self.pick_of[kept], status=status
         )
+
+    def first_arrivals(self) -> "PickData":
+        """For a model with no Moho, in which no later phase can be predicted."""
+        wave = np.zeros(len(self.picks), np.int8)
+        wave[self.pick_of] = WAVE_OF[self.arrivals.phase]
+        data = self.without(self.arrivals.reflected, "unknown_phase")
+        later = np.isin(data.pick_of, _later_phases(self.picks, wave, data.pick_of))
+        data = data.without(later, "later_phase")
+        return replace(data, arrivals=replace(data.arrivals, named=None, branch=None))
 
     def as_s_minus_p(self, names: tuple[str, ...]) -> "PickData":
         """Keep only the S-P times of the named stations, or of "all"."""

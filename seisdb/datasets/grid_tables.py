@@ -26,6 +26,8 @@ def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> di
         "across_km": across.ravel(),
         "along_km": along.ravel(),
     }
+    if "resolution" in fields and "resolved" not in fields:
+        fields["resolved"] = nodes.resolved(fields["resolution"], fields["n_rays"])
     codes = np.repeat(np.arange(len(quantities)), nodes.count)
     return {
         "quantity": Coded(codes, np.array(quantities, object)),
@@ -57,6 +59,7 @@ def image_tables(image: LocalImage, solved: tuple[str, ...]) -> Tables:
         reference=reference,
         coverage=np.nan_to_num(rows(found.seconds, sampling=True)) * speed,
         resolution=rows(found.resolution),
+        resolved=model.nodes.resolved(rows(found.resolution, sampling=True), rays),
         standard_error=np.where(rays > 0, rows(found.relative_error) * value, np.nan),
         n_rays=rays,
         status=np.where(rays > 0, "sampled", "unsampled"),

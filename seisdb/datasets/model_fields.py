@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from seisdb.engine.nodes import NodeGrid
 
 Points = tuple[Floats, Floats, Floats]  # longitude, latitude and depth
-_SAMPLED = "status IS DISTINCT FROM 'unsampled' AS sampled"
+# An imported model, and one from an older release, do not say what is resolved.
+RESOLVED = "coalesce(resolved, status IS DISTINCT FROM 'unsampled')"
+_SAMPLED = f"status IS DISTINCT FROM 'unsampled' AS sampled, {RESOLVED} AS resolved"
 
 
 class Key(NamedTuple):
@@ -29,15 +31,15 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class LayerField:
-    """One value for each layer. A field is NaN wherever its data said nothing."""
+    """One value for each layer. A field is NaN wherever its data did not decide it."""
 
     layers: Layers
     quantity: str
-    sampled: Flags
+    resolved: Flags
 
     def at(self, points: Points) -> Floats:
         return np.where(
-            self.sampled[self.layers.index_at(points[2])], self.plain(points[2]), np.nan
+            self.resolved[self.layers.index_at(points[2])], self.plain(points[2]), np.nan
         )
 
     def plain(self, depth_km: Floats) -> Floats:
@@ -55,22 +57,22 @@ class NodeField:
 
     @property
     def points(self) -> Points:
-        """The sampled nodes."""
-        rows, own = self.rows, self.rows["sampled"]
+        """The resolved nodes."""
+        rows, own = self.rows, self.rows["resolved"]
         return rows["longitude"][own], rows["latitude"][own], rows["depth_km"][own]
 
     def at(self, points: Points) -> Floats:
         rows = self.rows
         if all(map(np.array_equal, points, self.points)):
-            return rows["value"][rows["sampled"]]
+            return rows["value"][rows["resolved"]]
         behind = self.background.plain if self.background else np.ones_like
-        values = np.array([rows["value"] / behind(rows["depth_km"]), rows["sampled"]])
+        values = np.array([rows["value"] / behind(rows["depth_km"]), rows["resolved"]])
         if nodes := self.grid():
-            found, sampled = (nodes.at(row, *points) for row in values)
+            found, resolved = (nodes.at(row, *points) for row in values)
             inside = _inside(nodes, nodes.frame.project(*points[:2]).T, points[2])
         else:
-            (found, sampled), inside = self._nearest(values, points)
-        return np.where(inside & (sampled >= 0.5), found * behind(points[2]), np.nan)
+            (found, resolved), inside = self._nearest(values, points)
+        return np.where(inside & (resolved >= 0.5), found * behind(points[2]), np.nan)
 
     def under(
         self, names: list[str], longitude: Floats, latitude: Floats, depths: Floats
@@ -161,7 +163,8 @@ def read_fields(catalog: Store, run: StoredRun) -> dict[Key, LayerField | NodeFi
             for name in ("coverage", "resolution", "n_rays"):
                 ratio[name] = np.minimum(vp.rows[name], vs.rows[name])
             ratio["standard_error"] = np.full(vp.rows["value"].size, np.nan)
-            ratio["sampled"] = vp.rows["sampled"] & vs.rows["sampled"]
+            for name in ("sampled", "resolved"):
+                ratio[name] = vp.rows[name] & vs.rows[name]
             fields[Key("vp_vs")] = NodeField(vp.rows | ratio, geometry, layered.get(Key("vp_vs")))
     return fields
 
@@ -183,6 +186,6 @@ def _layer_fields(catalog: Store, run: StoredRun, linear: bool) -> dict[Key, Lay
     layers = stepped = Layers(tops, np.nan_to_num(speeds, nan=1))
     if linear and "model_nodes" not in run.tables:
         layers = Layers.from_nodes(tops, stepped.speeds_km_s)
-    sampled = rows["sampled"][stepped.index_at(layers.tops_km)]
+    resolved = rows["resolved"][stepped.index_at(layers.tops_km)]
     present = {"vp": known[0], "vs": known[1], "vp_vs": known.all()}
-    return {Key(name): LayerField(layers, name, sampled) for name in present if present[name]}
+    return {Key(name): LayerField(layers, name, resolved) for name in present if present[name]}

@@ -96,19 +96,13 @@ class DirectSystem(System):
         return np.column_stack(solutions)
 
     def solve_within(self, penalty: sparse.csr_array, side: Floats, limits: Limits) -> Floats:
-        """The best solution that obeys the limits, from the dual problem's multipliers."""
-        from scipy.optimize import nnls
-
+        """The best solution that obeys the limits."""
         factor = self.factor(penalty)
-        free, pushes = (
-            scipy.linalg.cho_solve(factor, side),
-            scipy.linalg.cho_solve(factor, limits.matrix.T),
-        )
-        root = scipy.linalg.cholesky(limits.matrix @ pushes)
-        shortfall = scipy.linalg.solve_triangular(
-            root, limits.floor - limits.matrix @ free, trans="T"
-        )
-        return free + pushes @ nnls(root, shortfall, maxiter=30 * shortfall.size)[0]
+        free = scipy.linalg.cho_solve(factor, side)
+        # With the matrix as Uᵀ U, the cost is the square of the distance U (x - free).
+        sides = scipy.linalg.solve_triangular(factor[0], limits.matrix.T, trans="T").T
+        nearest = Limits(sides, limits.floor - limits.matrix @ free).nearest()
+        return free + scipy.linalg.solve_triangular(factor[0], nearest)
 
 
 class IterativeSystem(System):

@@ -24,6 +24,7 @@ class Local:
     jacobian: Floats  # (data, unknowns)
     stiffness: Floats  # (groups, unknowns): inverse prior variance; infinite where fixed
     departure: Floats  # (groups, unknowns): the distance from the prior's centre
+    further_cost: float = 0.0  # of a prior that is not Gaussian
 
     @classmethod
     def none(cls, data: int) -> "Local":
@@ -54,7 +55,7 @@ class Local:
 
     @property
     def cost(self) -> float:
-        return float(np.sum(self.pull * self.departure) / 2)
+        return float(np.sum(self.pull * self.departure) / 2) + self.further_cost
 
     def total(self, values: Floats | Flags) -> Floats:
         """Sum one value per datum over each group."""

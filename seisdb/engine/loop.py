@@ -16,7 +16,7 @@ from seisdb.engine.derivatives import Derivatives
 from seisdb.engine.history import Iteration
 from seisdb.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
 from seisdb.engine.prior import Limits, Penalty, Strength
-from seisdb.engine.problem import Problem, S
+from seisdb.engine.problem import Problem, Revising, S
 from seisdb.engine.weights import Weights
 from seisdb.progress import log
 
@@ -43,13 +43,13 @@ class Inversion(resuming.Progress[S]):
         saved_at = time.monotonic()
         while left:
             left -= 1
-            self._reweight()
+            self.reweight()
             gain, length = self._step()
             if escape and not escaped and (gain < self.settings.tolerance or left <= 1):
                 before = self._cost(self.state)
                 self.state, escaped = escape(self.state, self.weights), True
                 gain = 1 - self._cost(self.state) / max(before, 1e-300)
-            if gain < self.settings.tolerance and not (self._tuning and self.trade_off):
+            if gain < self.settings.tolerance and not self._undecided:
                 left = 0
             self.history.append(Iteration.of(self.state.residual, self.weights, length))
             # A job may hold thousands of small, quiet inversions, which are cheaper to repeat.
@@ -57,12 +57,12 @@ class Inversion(resuming.Progress[S]):
                 resuming.save(self, checkpoint, left, escaped)
                 saved_at = time.monotonic()
             self._report()
-        self._reweight()
+        self.reweight()
         return self
 
     def continued(self, problem: Problem[S], state: S, weights: Weights) -> "Inversion[S]":
         """The same record and regularisation, carried on to another problem."""
-        settings = replace(self.settings, **self.strength._asdict())
+        settings = replace(self.settings, **self.strength._asdict(), slack=self.slack)
         return Inversion(problem, state, weights, settings, list(self.history), self.trade_off)
 
     def derivatives(self, rows: sparse.csr_array | None = None) -> Derivatives:
@@ -84,10 +84,26 @@ class Inversion(resuming.Progress[S]):
         resolution, error = np.zeros(active.size), np.full(active.size, np.nan)
         if not active.any():
             return Appraisal(resolution, error)
-        penalty = self.problem.prior.penalty.among(active)
+        penalty = self._penalty.among(active)
         found = appraise(system, penalty, self.strength, colour[active], self.settings.seed)
         resolution[active], error[active] = found.resolution, found.standard_error
         return Appraisal(resolution, error)
+
+    def gain_on_unseen(self, rows: Derivatives) -> float:
+        """How much better than its start the model predicts events that it has not seen.
+
+        Each half of the events is predicted from the other, and the start may have any station
+        terms. The result is the share of the start's loss that is saved.
+        """
+        system, active = self._linearise(rows)
+        tuner = replace(self._tuner(rows, system, active), given={}, cap=tuning.BLUNDER)
+        free = replace(tuner, penalty=self.problem.prior.loosened(tuning.SLACKS[-1]).among(active))
+        of_start = min(one.loss_at(tuning.RIGID) for one in (tuner, free))
+        return 1 - tuner.loss_at(self.strength) / max(of_start, 1e-300)
+
+    @property
+    def _penalty(self) -> Penalty:
+        return self.problem.prior.loosened(self.slack)
 
     def _resume(self, checkpoint: Checkpoint) -> tuple[int, bool] | None:
         if progress := resuming.resume(self, checkpoint):
@@ -100,17 +116,19 @@ class Inversion(resuming.Progress[S]):
         if not carried_on:
             self.record()
         for _ in range(2):
-            self._reweight()
+            self.reweight()
             self.state = self.problem.predict(self.state.model, self.state, self.weights)
         if carried_on:
             self.record()
         return self.settings.iterations, False
 
-    def _reweight(self) -> None:
+    def reweight(self) -> None:
         self.weights = self.weights.refit(self.state.residual, self.state.local)
+        if isinstance(self.problem, Revising):
+            self.state = self.problem.revise(self.state, self.weights)
 
     def _cost(self, state: S) -> float:
-        penalty = self.problem.prior.penalty.cost(state.model, self.strength)
+        penalty = self._penalty.cost(state.model, self.strength)
         return self.weights.cost(state.residual) + state.local.cost + penalty
 
     def _step(self) -> tuple[float, float]:
@@ -146,9 +164,13 @@ class Inversion(resuming.Progress[S]):
         if not active.any():
             return change
         model, residual = self.state.model[active], np.nan_to_num(found.residual)
-        penalty = prior.penalty.among(active)
+        if (
+            self.settings.slack is None and len(self.history) == 2
+        ):  # the first linearisation is too poor
+            self._tune_slack(self._tuner(found, system, active), active)
         if self._tuning:
-            self._tune(found, system, penalty, residual + system.predict(model))
+            self._tune(self._tuner(found, system, active))
+        penalty = self._penalty.among(active)
         descent_direction, unseen = system.descent_direction(residual), np.zeros(model.size)
         if found.totals:  # A sample misses some of the rays, and would overshoot where it does.
             descent_direction = found.totals.descent_direction[active]
@@ -170,6 +192,12 @@ class Inversion(resuming.Progress[S]):
         return change
 
     @property
+    def _undecided(self) -> bool:
+        """Whether a choice of regularisation that has begun is still to be made."""
+        slack_is_due = self.settings.slack is None and len(self.history) == 1
+        return slack_is_due or bool(self._tuning and self.trade_off)
+
+    @property
     def _given(self) -> dict[str, float]:
         values = {name: getattr(self.settings, name) for name in Strength._fields}
         return {name: value for name, value in values.items() if value is not None}
@@ -185,17 +213,19 @@ class Inversion(resuming.Progress[S]):
         """The typical inverse deviation of the data. The best strength grows in step with it."""
         return float(np.sqrt(np.mean(self.weights.trust)))
 
-    def _tune(self, found: Derivatives, system: System, penalty: Penalty, anomaly: Floats) -> None:
+    def _tuner(self, found: Derivatives, system: System, active: Flags) -> tuning.Tuner:
         # The strengths describe the Earth, so a sample is judged at its own weight.
-        tuner = tuning.Tuner(
+        return tuning.Tuner(
             system.reweighted(found.robust) if found.totals else system,
-            penalty,
+            self._penalty.among(active),
             found.weights,
-            anomaly,
+            np.nan_to_num(found.residual) + system.predict(self.state.model[active]),
             self._given,
             self.settings.seed,
             self.settings.agreement,
         )
+
+    def _tune(self, tuner: tuning.Tuner) -> None:
         if self.trade_off:
             growth = self._trust() / self.tuned_at
             candidates = tuner.search_near(Strength(*(growth * part for part in self.strength)))
@@ -205,6 +235,10 @@ class Inversion(resuming.Progress[S]):
         self.trade_off.append(candidates)
         self.strength = next(candidate.strength for candidate in candidates if candidate.chosen)
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)
+
+    def _tune_slack(self, tuner: tuning.Tuner, active: Flags) -> None:
+        penalties = [self.problem.prior.loosened(one).among(active) for one in tuning.SLACKS]
+        self.slack = tuning.SLACKS[tuner.tightest_of(penalties, self.strength)]
 
     def record(self) -> None:
         """Add the present fit to the history, and report it."""

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from seisdb.arrays import Floats, Integers
+from seisdb.arrays import Flags, Floats, Integers
 from seisdb.engine.prior import Block
 from seisdb.geometry import ConformalFrame, Frame, flatten_depth
 from solvers_cython.rays import axis_weights
+
+_RESOLVED_AROUND, _RESOLVED_ITSELF, _FEWEST_RAYS = 0.6, 0.02, 5
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,20 @@ class NodeGrid:
             terms.append(reduce(lambda left, right: sparse.kron(left, right, "csr"), factors))
         count = fields * self.count
         return Block(name, count, size=sparse.eye_array(count), roughness=sum(terms[1:], terms[0]))
+
+    def resolved(self, resolution: Floats, rays: Floats) -> Flags:
+        """The nodes, (fields, nodes), where the data decide the smooth model's value.
+
+        Resolution counts the independent values that the data give. A node and its nearest
+        neighbours must together have most of one, and the node a share of it and some rays.
+        """
+        from scipy import ndimage
+
+        own = np.nan_to_num(resolution).reshape(-1, *self.shape)
+        window = np.ones((1, *(min(count, 3) for count in self.shape)))
+        around = ndimage.correlate(own, window, mode="constant")
+        enough = (around >= _RESOLVED_AROUND) & (own >= _RESOLVED_ITSELF)
+        return enough.reshape(np.shape(rays)) & (rays >= _FEWEST_RAYS)
 
     def colours(self) -> Integers:
         """32 colours, such that nodes of one colour lie over 3 apart, or over 5 in a plane."""

@@ -5,13 +5,14 @@ The vector holds departures from the prior's centre. Its cost is ½ mᵀ R m wit
     R = known + damping² · size + smoothing² · roughness.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats
+from seisdb.errors import SeisdbError
 
 
 class Strength(NamedTuple):
@@ -31,6 +32,7 @@ class Block:
     size: sparse.sparray | None = None
     roughness: sparse.sparray | None = None
     step_damping: float = 0.0  # of the first step, relative to the typical curvature; it fades
+    elastic: bool = False  # whether cross-validation may loosen `known`, as for station terms
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,21 @@ class Limits:
 
     matrix: Floats
     floor: Floats
+
+    def nearest(self) -> Floats:
+        """The shortest model that obeys them (Lawson and Hanson 1974, chapter 23)."""
+        count, length = self.matrix.shape[1], np.linalg.norm(self.matrix, axis=1)
+        if np.all(self.floor <= 0):
+            return np.zeros(count)
+        from scipy.optimize import nnls
+
+        scale = np.max(self.floor / length)
+        rows = np.vstack([self.matrix.T, self.floor / scale]) / length
+        target = np.append(np.zeros(count), 1)
+        left = rows @ nnls(rows, target, maxiter=50 * length.size)[0] - target
+        if left[-1] > -1e-12:
+            raise SeisdbError("No model lies within all the bounds. Loosen one of them.")
+        return -scale * left[:-1] / left[-1]
 
 
 @dataclass(frozen=True)
@@ -74,6 +91,16 @@ class Prior:
             for block, end in zip(blocks, ends, strict=True)
         }
         self.penalty = Penalty(*(self._stack(part) for part in ("known", "size", "roughness")))
+
+    def loosened(self, slack: float) -> Penalty:
+        """The penalty when the elastic blocks' prior deviations are this many times as wide."""
+        if slack == 1:
+            return self.penalty
+        root = np.concatenate(
+            [np.full(b.count, 1 / slack if b.elastic else 1) for b in self.blocks]
+        )
+        known = sparse.csr_array(self.penalty.known.multiply(root[:, None]).multiply(root))
+        return replace(self.penalty, known=known)
 
     @property
     def tunable(self) -> bool:

@@ -50,8 +50,16 @@ class Settings:
     # share; where each datum's is its own, prediction alone is a fair judge and little is needed.
     agreement: float = 0.94
     direct: bool = False  # factor the normal matrix whatever its size
+    slack: float | None = 1.0  # see `Prior.loosened`; None: by cross-validation
     seed: int = 0
     quiet: bool = False
+
+
+@runtime_checkable
+class Revising(Protocol[S]):
+    """What a problem adds if it makes choices between the steps, as the engine does for weights."""
+
+    def revise(self, state: S, weights: Weights) -> S: ...
 
 
 @runtime_checkable

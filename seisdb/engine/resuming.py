@@ -26,10 +26,12 @@ class Progress(Generic[S]):
     history: list[Iteration] = field(default_factory=list)
     trade_off: list[list[tuning.Candidate]] = field(default_factory=list)  # one list for each round
     step_damping: float = 1.0  # a factor on that of the blocks, which falls as steps succeed
+    slack: float = field(init=False)
     tuned_at: float = 0.0  # the data's trust at the last cross-validation
 
     def __post_init__(self) -> None:
         self.strength = Strength(self.settings.damping or 0.0, self.settings.smoothing or 0.0)
+        self.slack = self.settings.slack or 1.0
 
 
 def start_of(inversion: Progress[Any]) -> Iterator[np.ndarray]:
@@ -53,6 +55,7 @@ def save(inversion: Progress[Any], checkpoint: Checkpoint, left: int, escaped: b
         "numbers": (
             inversion.step_damping,
             inversion.tuned_at,
+            inversion.slack,
             inversion.weights.exponent,
             *inversion.strength,
         ),
@@ -75,7 +78,7 @@ def resume(inversion: Progress[Any], checkpoint: Checkpoint) -> tuple[int, bool]
     if (saved := checkpoint.load()) is None:
         return None
     facts, arrays = saved
-    step_damping, tuned_at, exponent, *strength = facts["numbers"]
+    step_damping, tuned_at, slack, exponent, *strength = facts["numbers"]
     weights = replace(inversion.weights, sigma=arrays["sigma"], exponent=exponent)
     if isinstance(inversion.problem, PathDependent):
         state = inversion.problem.restore(arrays["model"], arrays, inversion.state)
@@ -84,7 +87,7 @@ def resume(inversion: Progress[Any], checkpoint: Checkpoint) -> tuple[int, bool]
     if digest([state.residual]) != facts["residual"]:  # another machine, which rounds otherwise
         return None
     inversion.state, inversion.weights, inversion.strength = state, weights, Strength(*strength)
-    inversion.step_damping, inversion.tuned_at = step_damping, tuned_at
+    inversion.step_damping, inversion.tuned_at, inversion.slack = step_damping, tuned_at, slack
     inversion.history[:] = [Iteration(*record) for record in facts["history"]]
     inversion.trade_off[:] = [
         [tuning.Candidate(Strength(*strength), *rest) for strength, *rest in tried]

@@ -21,6 +21,11 @@ _TOLERANCE = 3e-3
 _AS_GOOD = 1.02  # a validation loss this near the least is no worse, so the simpler model wins
 _WORST = 1.5  # times the least loss: clean data are not to be underfitted for being few
 _MOST_GIVEN_UP = 0.4  # of the best gain in prediction, for the sake of repeatability
+SLACKS = (1.0, 3.0, 10.0, 50.0)
+# What may be given up to keep anomalies out of the terms: of the gain, and of the whole loss.
+_GIVEN_UP_FOR_TERMS, _WORST_FOR_TERMS = 0.1, 0.05
+BLUNDER = 3.0  # deviations: a residual's size beyond this says nothing of a model
+RIGID = Strength(1e6, 1e6)
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Tuner:
     given: dict[str, float]
     seed: int
     agreement: float  # the least correlation between the halves' models
+    cap: float = np.inf  # in deviations, on the residuals in the loss
 
     def search_widely(self) -> list[Candidate]:
         """Eight strengths, from far weaker than the data's own curvature to far stronger."""
@@ -75,6 +81,21 @@ class Tuner:
             step = 1.3 if best is ends[-1] else 1 / 1.3
             near += self._try(best.strength, [(step**n, step**n) for n in range(1, 9)])
         return _marked([*near, plain], self.agreement)
+
+    def loss_at(self, strength: Strength) -> float:
+        return self._try(strength, [(1, 1)])[0].validation_loss
+
+    def tightest_of(self, penalties: list[Penalty], strength: Strength) -> int:
+        """The first of some ever looser penalties that predicts about as well as the best.
+
+        Weaker strengths are tried with each, so that terms get only what the grid cannot explain.
+        """
+        tuners = (replace(self, penalty=one, given={}) for one in penalties)
+        factors = [(f, f) for f in (1, 0.5, 0.25, 0.12, 1e4)]
+        tried = [[one.validation_loss for one in own._try(strength, factors)] for own in tuners]
+        losses, flat = np.min(tried, axis=1), tried[-1][-1]
+        margin = min(_GIVEN_UP_FOR_TERMS * (flat - losses.min()), _WORST_FOR_TERMS * losses.min())
+        return int(np.argmax(losses <= losses.min() + margin))
 
     def _try(self, centre: Strength, factors: list[tuple[float, float]]) -> list[Candidate]:
         scaled = [Strength(*map(float, np.multiply(centre, pair))) for pair in factors]
@@ -119,7 +140,9 @@ class Tuner:
                 [
                     np.sqrt(np.mean(fitted[usable] ** 2)),
                     np.sqrt(np.mean(predicted[usable] ** 2)),
-                    self.weights.loss.cost(self.weights.size(predicted)[usable]).mean(),
+                    self.weights.loss.cost(
+                        np.minimum(self.weights.size(predicted)[usable], self.cap)
+                    ).mean(),
                     correlation(*pair, density),
                     np.sqrt(model @ (penalty.size @ model)),
                     np.sqrt(max(model @ (penalty.roughness @ model), 0)),

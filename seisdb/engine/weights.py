@@ -106,16 +106,19 @@ class Weights:
         return self.size(residual) > self.loss.tail
 
     def refit(self, residual: Floats, local: Local) -> "Weights":
-        """Estimate the noise levels from the residuals (Huber's proposal 2).
-
-        Each datum counts for what its event's own unknowns leave of it, or events with few picks
-        would drive the estimate to zero. The guess counts as one more datum. A bias that a whole
-        kind shares is a fault of the model, not noise, and must not silence that kind.
-        """
+        """Estimate the noise levels from residuals that the events' own unknowns have lowered."""
         if self.fixed:
             return self
+        return self.rescaled(residual, 1 - Elimination(local, self.robust(residual)).leverage)
+
+    def rescaled(self, residual: Floats, freedom: Floats) -> "Weights":
+        """Estimate the noise levels by Huber's proposal 2.
+
+        Each datum counts for its `freedom`, the share of it that the fit leaves, or events with few
+        picks would drive the estimate to zero. The guess counts as one more datum. A bias that a
+        whole kind shares is a fault of the model, not noise, and must not silence that kind.
+        """
         robust = self.robust(residual)
-        freedom = 1 - Elimination(local, robust).leverage
         exponent = self._exponent(residual, freedom, robust > 0)
         sigma = self.guess.copy()
         for kind, guess in enumerate(self.guess):

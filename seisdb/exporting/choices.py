@@ -38,7 +38,15 @@ _OF_MODELS = ("netcdf", "vtk", "xyz")
 _MODEL_TABLES = ("model_nodes", "model_interfaces", "model_layers")
 _BESIDE_EVENTS = ("origins", "events", "picks", "stations")
 # Tables that go with a result, and are no run's main one.
-_SIDE_TABLES = ("models", "iterations", "trade_off", "rejected_lines", "stations", "substacks")
+_SIDE_TABLES = (
+    "findings",
+    "models",
+    "iterations",
+    "trade_off",
+    "rejected_lines",
+    "stations",
+    "substacks",
+)
 
 
 def choose_format(run: StoredRun, options: Export) -> str:

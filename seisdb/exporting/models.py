@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdb.arrays import Floats
-from seisdb.datasets.model_fields import Key, NodeField, read_fields
+from seisdb.datasets.model_fields import RESOLVED, Key, NodeField, read_fields
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import emc
 from seisdb.geometry import EARTH_RADIUS_KM, Frame
@@ -95,7 +95,10 @@ def _layered(
     """Speeds by depth; between curved interfaces, by layer."""
     import xarray
 
-    rows = catalog.query(f"FROM {catalog.written(run, 'model_layers')} ORDER BY depth_top_km")
+    rows = catalog.query(
+        f"""SELECT *, {RESOLVED} AS is_resolved FROM {catalog.written(run, "model_layers")}
+        ORDER BY depth_top_km"""
+    )
     tops, linear = rows["depth_top_km"], is_linear(catalog, run)
     axis = {"depth": depths if depths.size else tops}
     if "model_interfaces" in run.tables:
@@ -105,7 +108,7 @@ def _layered(
         if np.isnan(values).all():
             continue
         if mask:
-            values = np.where(rows["status"] == "unsampled", np.nan, values)
+            values = np.where(rows["is_resolved"], values, np.nan)
         if depths.size:
             layer = np.maximum(np.searchsorted(tops, depths, side="right") - 1, 0)
             values = np.interp(depths, tops, values) if linear else values[layer]
@@ -156,9 +159,9 @@ def _sampled(
     if reference is not None and not key.quantity.startswith("interface"):
         found["anomaly"] = 100 * (found[None] / reference - 1)
     found.update(columns.items())
-    found["sampled"] = np.round(found["sampled"])
+    found |= {name: np.round(found[name]) for name in ("sampled", "resolved")}
     for name in found.keys() & {None, "anomaly"} if mask else ():
-        found[name] = np.where(found["sampled"] == 1, found[name], np.nan)
+        found[name] = np.where(found["resolved"] == 1, found[name], np.nan)
     return found
 
 

@@ -48,6 +48,7 @@ def report(catalog: Store, options: Report) -> str:
 def _chapter(plotted: PlottedRun, reported: list[str]) -> Iterator[page.Html]:
     catalog, run = plotted.catalog, plotted.run
     log.info("Drawing %s.", run.id)
+    yield from _verdict(plotted)
     yield page.paragraph(f"A run of {run.kind}, made {run.created_at[:16].replace('T', ' ')} UTC.")
     if note := run.notes.get("note"):
         yield page.paragraph(note)
@@ -66,6 +67,14 @@ def _chapter(plotted: PlottedRun, reported: list[str]) -> Iterator[page.Html]:
     command = [page.code(recorded.command_line(run.name))] if recorded else []
     yield from page.titled("Parameters", *command, page.facts(_parameters(run)))
     yield from page.titled("Lineage", page.code("\n".join(lineage(catalog, run))))
+
+
+def _verdict(plotted: PlottedRun) -> Iterator[page.Html]:
+    run = plotted.run
+    if "findings" in run.tables:
+        yield page.subheading(f"Verdict on {run.id}: {run.verdict}")
+        for finding in plotted.catalog.findings(run):
+            yield page.paragraph(f"{finding.severity.capitalize()}: {finding.message}")
 
 
 def _picture(kind: FigureKind, name: str, *arguments: Any) -> page.Html:
@@ -129,6 +138,8 @@ def _selection(plotted: PlottedRun) -> Iterator[page.Html]:
 def _comparison(plotted_runs: list[PlottedRun]) -> Iterator[page.Html]:
     ids = [plotted.run.id for plotted in plotted_runs]
     found = compare_runs(plotted_runs[0].catalog, Compare(runs=tuple(ids)))
+    for plotted in plotted_runs:
+        yield from _verdict(plotted)
     yield _picture(COMPARISONS["compare"], listed(ids, 4), plotted_runs, found)
     for title, table in compared_tables(found).items():
         yield from page.titled(title, page.table(*table))

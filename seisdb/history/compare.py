@@ -41,6 +41,8 @@ class Comparison:
     """Every change is from the first run. `parameters` and `inputs` hold what differs, by run."""
 
     runs: list[str]
+    verdicts: Records
+    findings: Records
     misfit: Records
     misfit_changes: Records
     stations: Records
@@ -63,6 +65,10 @@ def compare_runs(catalog: Store, options: Compare) -> Comparison:
     }
     return Comparison(
         runs=[run.id for run in runs],
+        verdicts=[{"run_id": run.id, "verdict": run.verdict} for run in runs],
+        findings=[
+            {"run_id": run.id, **one._asdict()} for run in runs for one in catalog.findings(run)
+        ],
         misfit=misfits.overall(),
         misfit_changes=misfits.changes(),
         stations=misfits.by_station(),
@@ -114,7 +120,7 @@ def compared_tables(found: Comparison) -> dict[str, Table]:
         "Stations whose mean absolute residual changed most": _stations(found, fitting),
         f"Hypocentre shifts from {first}": found.shifts,
         f"Station terms that changed most from {first}": terms[:_MOST_ROWS],
-        f"Models against {first}, where both are sampled": models,
+        f"Models against {first}, where both are resolved": models,
         "Parameters that differ": _by_run(found.parameters),
         "Inputs that differ": _by_run(found.inputs),
     }

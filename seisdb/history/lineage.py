@@ -12,6 +12,7 @@ from seisdb.store.views import records_sql
 _COLUMNS = {
     **{"run_id": "VARCHAR", "kind": "VARCHAR", "created_at": "TIMESTAMP", "seconds": "DOUBLE"},
     **{"inputs": "VARCHAR", "rms": "DOUBLE", "held_out_rms": "DOUBLE", "note": "VARCHAR"},
+    "verdict": "VARCHAR",
 }
 _SORTED_BY = {"created": "created_at", "misfit": "rms", "held-out": "held_out_rms"}
 
@@ -59,6 +60,7 @@ def _row(run: StoredRun) -> dict[str, Any]:
         "inputs": " ".join(sorted(named)) or None,
         **{key: misfit.get(key) and float(f"{misfit[key]:.6g}") for key in ("rms", "held_out_rms")},
         "note": run.notes.get("note"),
+        "verdict": run.verdict,
     }
 
 

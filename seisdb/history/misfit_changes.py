@@ -118,9 +118,14 @@ class Misfits:
 
 
 def _verdict(record: dict[str, Any]) -> str:
-    """By the mean absolute residual, which a few blunders cannot sway."""
+    """By the mean absolute residual, which a few blunders cannot sway, if the RMS agrees."""
     if record["mean_abs_low"] is None:
         return "too few events"
-    if record["mean_abs_high"] < 0:
-        return "better"
-    return "worse" if record["mean_abs_low"] > 0 else "no clear difference"
+    by_mean, by_rms = (
+        "better" if record[f"{name}_high"] < 0 else "worse" if record[f"{name}_low"] > 0 else None
+        for name in ("mean_abs", "rms")
+    )
+    if record["mean_abs_change"] * record["rms_change"] < 0 and (by_mean or by_rms):
+        words = ("lower", "higher")[:: 1 if record["mean_abs_change"] < 0 else -1]
+        return "the measures disagree: {} mean absolute residual, {} RMS".format(*words)
+    return by_mean or (f"{by_rms} in RMS only" if by_rms else "no clear difference")

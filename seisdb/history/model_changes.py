@@ -1,4 +1,4 @@
-"""How models differ, where both were sampled: on different grids, or one layered and one not."""
+"""How models differ, where both are resolved: on different grids, or one layered and one not."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def model_changes(catalog: Store, first: StoredRun, others: list[StoredRun]) -> 
 
 
 def common_points(one: LayerField | NodeField, other: LayerField | NodeField) -> Points:
-    """The sampled nodes of the finer model, or for two layered ones, the middle of each layer."""
+    """The resolved nodes of the finer model, or for two layered ones, the middle of each layer."""
     if isinstance(one, LayerField) and isinstance(other, LayerField):
         tops = np.union1d(one.layers.tops_km, other.layers.tops_km)
         depths = np.append((tops[:-1] + tops[1:]) / 2, tops[-1] + 1)

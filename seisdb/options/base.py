@@ -10,7 +10,7 @@ from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hin
 
 from seisdb.errors import SeisdbError, suggestion
 
-UNRECORDED = ("name", "note", "scheduler")  # these say nothing of how a result was made
+UNRECORDED = ("name", "note", "scheduler", "strict")  # none of them changes a result
 REQUIRED: Any = MISSING
 _BOUNDS = {
     "minimum": (operator.ge, "at least"),

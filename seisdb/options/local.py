@@ -8,6 +8,8 @@ from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, option
 from seisdb.options.fitting import Marching, Modelled, Regularised, parse_unknowns
 
+_BOUNDS = "Bounds of {}, by depth below the stations; by default those of rock."
+
 
 @dataclass(frozen=True, kw_only=True)
 class PickFitting(Modelled):
@@ -79,6 +81,12 @@ class Invert1D(JointInversion):
     low_velocity: Literal["auto", "forbid", "allow"] = option(
         "auto", "Low-velocity layers. auto keeps the start's, and adds more only on clear evidence."
     )
+    keep_moho: bool = option(
+        False, "Keep the start's Moho depth, even if the picks ask for another."
+    )
+    vp_bounds: tuple[str, ...] = option((), _BOUNDS.format("Vp"), metavar="[KM/]LOW/HIGH,...")
+    vs_bounds: tuple[str, ...] = option((), _BOUNDS.format("Vs"), metavar="[KM/]LOW/HIGH,...")
+    vp_vs_bounds: tuple[str, ...] = option((), _BOUNDS.format("Vp/Vs"), metavar="[KM/]LOW/HIGH,...")
     vp_vs: float | None = option(None, "Fix Vp/Vs at this value in every layer.", above=1)
     keep_vp_vs: bool = option(False, "Fix each layer's Vp/Vs at the starting model's.")
     prior_velocity_km_s: float | None = option(
@@ -102,6 +110,19 @@ class Invert1D(JointInversion):
     perturb_tops: float = option(
         0.3, "Largest move of its layer tops, as a fraction of the thickness.", minimum=0, below=0.5
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.bounds()
+
+    def bounds(self) -> dict[str, tuple[tuple[float, ...], ...]]:
+        """For each quantity, rows of a depth with the least and greatest value there."""
+        return {
+            name: _parse_bounds(
+                f"--{name.replace('_', '-')}-bounds", getattr(self, f"{name}_bounds")
+            )
+            for name in ("vp", "vs", "vp_vs")
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +175,21 @@ class Invert2D(Imaging):
     def __post_init__(self) -> None:
         super().__post_init__()
         parse_profile(self.profile)
+
+
+def _parse_bounds(flag: str, texts: tuple[str, ...]) -> tuple[tuple[float, ...], ...]:
+    try:
+        rows = sorted(
+            (0.0, *map(float, text.split("/")))[-3:] for text in texts if text.count("/") < 3
+        )
+        if len(rows) == len(texts) and all(0 < low < high < 1e3 for _, low, high in rows):
+            return tuple(rows)
+    except ValueError:
+        pass
+    raise SeisdbError(
+        f"{flag} takes LOW/HIGH, or a list of DEPTH/LOW/HIGH, with 0 < LOW < HIGH; "
+        f'not "{",".join(texts)}".'
+    )
 
 
 def parse_profile(text: str) -> tuple[float, float, float, float]:

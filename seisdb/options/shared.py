@@ -25,6 +25,7 @@ class Named(Options):
         None, "Name of the new run. Using a name again makes its next version.", metavar="NAME"
     )
     note: str | None = option(None, "A remark to keep with the run.")
+    strict: bool = option(False, "Exit with 3 if the run is unreliable. It is stored all the same.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -21,7 +21,7 @@ from seisdb.store import integrity
 from seisdb.store import sql as language
 from seisdb.store.folder import run_folder
 from seisdb.store.listing import Listing
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import SEVERITIES, Finding, StoredRun, verdict_of
 from seisdb.store.schema import TABLES
 from seisdb.store.views import misfit_sql, stored_rows, view_sql
 
@@ -66,6 +66,13 @@ class Store(Listing):
     def read(self, run: str | StoredRun, table: str) -> Columns:
         """Return the rows that a run wrote to a table, in their order; none if it wrote none."""
         return self.query(f"SELECT * EXCLUDE (run_id) FROM {self.written(run, table)}")
+
+    def findings(self, run: StoredRun) -> list[Finding]:
+        """What a run's checks found, the worst first."""
+        if not run.tables.get("findings", {}).get("rows"):
+            return []
+        sql = f"SELECT {', '.join(Finding._fields)} FROM {self.written(run, 'findings')}"
+        return [Finding(*row) for row in self.rows(sql)]
 
     def written(self, run: str | StoredRun, table: str) -> str:
         """Return a subquery for a run's rows, with any that a later import has replaced."""
@@ -129,11 +136,16 @@ class Store(Listing):
         A table maps columns to arrays, lists, Arrow or Coded columns, or one value for all rows.
         Missing columns and NaN become null. Times are datetime64 or integer microseconds.
         A table too large for memory is an iterator of one or more such mappings.
+        The table "findings" is a list of `Finding`, which decides the verdict.
         """
         name = kind if name is None else name
         check_run_name(name)
         roles = {role: [ids] if isinstance(ids, str) else ids for role, ids in inputs.items()}
         newest = self._runs[-1].created_at if self._runs else ""
+        findings = sorted(tables.get("findings", ()), key=lambda f: -SEVERITIES.index(f.severity))
+        if "findings" in tables:
+            columns = {key: [getattr(one, key) for one in findings] for key in Finding._fields}
+            tables = {**tables, "findings": columns}
         record = {
             "kind": kind,
             "seconds": round(time.perf_counter() - self._started, 3),
@@ -144,6 +156,7 @@ class Store(Listing):
                 role: [self.run(one).id for one in ids] for role, ids in roles.items() if ids
             },
             "summary": summary,
+            "verdict": verdict_of(findings),
             "versions": {"seisdb": __version__, "duckdb": duckdb.__version__},
             "notes": {"newest_seen": newest, **self.notes, **(notes or {})},
         }

@@ -20,13 +20,14 @@ from seisdb.errors import SeisdbError
 from seisdb.store import schema
 from seisdb.store.folder import FORMAT_VERSION, MARKER, REMOVED, RUNS, run_folder, run_ids
 from seisdb.store.runs import RECORD, StoredRun
-from seisdb.store.schema.columns import INTEGER, REAL, REALS, TEXT, TIME
+from seisdb.store.schema.columns import FLAG, INTEGER, REAL, REALS, TEXT, TIME
 from seisdb.store.staging import workspace, write_error
 
 ARROW_TYPES = {
     INTEGER: pa.int64(),
     REAL: pa.float64(),
     TEXT: pa.string(),
+    FLAG: pa.bool_(),
     TIME: arrow.TIME,
     REALS: pa.list_(pa.float64()),
 }
@@ -50,7 +51,11 @@ def conform(name: str, table: Any) -> pa.Table:
             values = arrow.Coded(np.zeros(length, np.int32), np.array([values], object))
         elif np.isscalar(values):
             values = np.full(length, values)
-        arrays.append(pa.nulls(length, kind) if values is None else arrow.to_arrow(values, kind))
+        try:
+            filled = pa.nulls(length, kind) if values is None else arrow.to_arrow(values, kind)
+        except pa.ArrowInvalid as error:
+            raise ValueError(f"{name}.{column.name} would lose a value: {error}") from None
+        arrays.append(filled)
     return pa.Table.from_arrays(arrays, declared.names)
 
 

@@ -1,17 +1,36 @@
 """A run, and its record in run.json."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 FOLDER_PREFIX = "run_id="
 RECORD = "run.json"
 IMPORT = "import"
 DATA_TABLES = {"stations", "events", "origins", "picks"}  # an import of these is a run's "data"
 _TABLE_FACTS = {"rows", "columns", "sha256"}
+NOTE, WARNING, UNRELIABLE = SEVERITIES = "note", "warning", "unreliable"
+
+
+class Finding(NamedTuple):
+    """What a run's checks saw, where, and what to do about it."""
+
+    severity: str
+    code: str
+    message: str
+    event_id: int | None = None
+    station: str | None = None
+    value: float | None = None
+
+
+def verdict_of(findings: Iterable[Finding]) -> str:
+    """The worst severity; notes leave a run "ok"."""
+    worst = max((finding.severity for finding in findings), key=SEVERITIES.index, default=NOTE)
+    return "ok" if worst == NOTE else worst
 
 
 @dataclass(frozen=True)
@@ -34,6 +53,7 @@ class StoredRun:
     versions: dict[str, str]
     notes: dict[str, Any] = field(default_factory=dict)
     misfit: dict[str, Any] | None = None
+    verdict: str | None = None  # None for a run from a release that made no checks
 
     @classmethod
     def load(cls, folder: Path) -> "StoredRun":

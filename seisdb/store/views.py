@@ -98,7 +98,7 @@ def _relocations(runs: Sequence[StoredRun]) -> str:
 def _run_row(run: StoredRun) -> tuple[object, ...]:
     parameters, summary = json.dumps(run.parameters), json.dumps(run.summary)
     named = run.id, run.name, run.version, run.kind, run.created_at
-    return *named, parameters, run.seconds, summary, run.notes.get("note")
+    return *named, parameters, run.seconds, summary, run.notes.get("note"), run.verdict
 
 
 def records_sql(types: Mapping[str, str], records: Sequence[Mapping[str, object]]) -> str:

@@ -87,3 +87,12 @@ def test_models_are_compared_across_grids_layer_tops_and_dimensions(seisdb):
     assert vp("layers", "coarse")[10]["rms_percent"] == pytest.approx(0.2 * 200**0.5)
     steps = {depth: row["mean_change"] for depth, row in vp("layers", "deeper").items() if depth}
     assert steps == {3: 0, 7: -1, 9: 0}
+
+
+def test_compare_says_so_when_the_rms_and_the_mean_absolute_residual_disagree(seisdb):
+    ids = np.arange(2000)
+    for name, misfits in (("even", np.full(2000, 0.1)), ("spiky", np.where(ids % 10, 0.02, 0.5))):
+        residuals = {"datum_id": ids, "event_id": ids // 7, "residual": misfits, "status": "used"}
+        commit(seisdb, name, residuals=residuals)
+    (change,) = compared(seisdb, "even", "spiky")["misfit_changes"]
+    assert change["verdict"] == "the measures disagree: lower mean absolute residual, higher RMS"

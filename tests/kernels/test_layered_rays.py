@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from truth import RADIUS, Network, shell_times
 
 from seisdb.methods.local.hypocentre_fit import moved
-from seisdb.methods.traveltimes.arrivals import Rays, Sites
+from seisdb.methods.traveltimes.arrivals import PG, PMP, PN, Rays, Sites
 from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
@@ -121,3 +121,30 @@ def test_depth_nodes_become_thin_layers_with_the_times_of_a_gradient():
     exact = np.arccosh(1 + gradient**2 * (distance**2 + 1) / (2 * 3 * 4)) / gradient
     times = trace(layers.tops_km, layers.speeds_km_s[0], distance, 1.0)[0]
     assert times == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("phase", [PMP, PG, PN])
+def test_named_branches_follow_their_closed_forms_and_their_derivatives(phase):
+    """A thin crust, where the Earth is as good as flat: 3 km at 6 km/s, over 8 km/s."""
+    layers = Layers(np.array([0.0, 1.5, 3]), np.array([[6, 6, 8], [3.5, 3.5, 4.5]]))
+    sites = Sites(np.array([0.1, 0.2, 0.3]), np.zeros(3), np.zeros(3), np.arange(3))
+    source, distance = np.array([[0.0, 0, 0, 1]]), 111.3195 * sites.longitude
+    rays = Rays(np.zeros(3, np.int32), np.arange(3, dtype=np.int32), np.full(3, phase, np.int8))
+    structure = LayeredStructure(layers, sites, waves=(0,), free_moho=True)
+
+    def times(unknowns, down=0.0):
+        return structure.medium(unknowns, None).travel_times(source + down * np.eye(4)[3], *rays)
+
+    closed = {
+        PMP: np.hypot(distance, 5) / 6,
+        PG: np.hypot(distance, 1) / 6,
+        PN: distance / 8 + 5 * np.sqrt(1 / 36 - 1 / 64),
+    }
+    start, gradient = times(np.zeros(4))
+    assert start == pytest.approx(closed[phase], rel=1e-3)
+    assert (times(np.zeros(4), 1e-4)[0] - start) / 1e-4 == pytest.approx(gradient[:, 2], abs=1e-3)
+    rows = structure.rows(structure.medium(np.zeros(4), None), source, rays).toarray()
+    assert rows[:, :3].sum(axis=1) == pytest.approx(start, rel=1e-5)
+    for column in (2, 3):  # the mantle's slowness, and the Moho's depth
+        changed = (times(1e-4 * np.eye(4)[column])[0] - start) / 1e-4
+        assert changed == pytest.approx(rows[:, column], abs=2e-3)

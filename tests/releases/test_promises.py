@@ -34,6 +34,7 @@ def test_a_released_catalog_opens_with_every_value(seisdb, folder):
     for run in runs:
         run_id = run.name.removeprefix("run_id=")
         seisdb("show", run_id)
+        assert seisdb.value(f"SELECT verdict FROM runs WHERE run_id = '{run_id}'") is None
         for file in run.glob("*.parquet"):
             written = pq.ParquetFile(file).read()
             read = seisdb.catalog.arrow(f"FROM {file.stem} WHERE run_id = '{run_id}'")

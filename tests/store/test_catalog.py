@@ -111,3 +111,17 @@ def test_a_parameter_stays_text(text):
 def test_ids_keep_every_bit_beside_nulls(values, start):
     expected = [-1 if value is None else value for value in values[start:]]
     assert to_numpy(to_arrow(values).slice(min(start, len(values)))).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [
+        ("origins", {"n_picks": [2.5]}),
+        ("origins", {"depth_km": [2**53 + 1]}),
+        ("origins", {"time": np.array([1], "datetime64[ns]")}),
+        ("model_layers", {"resolved": [0.3]}),
+    ],
+)
+def test_a_cast_that_would_lose_a_value_is_refused(catalog, table, columns):
+    with pytest.raises(ValueError, match=f"{table}.{next(iter(columns))} would lose a value"):
+        catalog.commit("test", None, {}, {}, {table: columns}, {})

@@ -1,5 +1,8 @@
 """The peers' results on the real data sets, in a form that seisdb's can be held against."""
 
+import gzip
+from datetime import datetime, timedelta
+
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from truth import write_csv
@@ -63,3 +66,34 @@ def australia_files(data, folder):
         write_csv(folder / "stations.csv", [["station", "latitude", "longitude"], *stations]),
         write_csv(folder / "dispersion.csv", [header, *rows]),
     )
+
+
+def ne_tibet_files(folder, into):
+    """Its stations, events and picks, from tomoDD's files, as CSV."""
+    origins, events, picks = {}, [], []
+    for line in gzip.decompress((folder / "eventa.dat.gz").read_bytes()).decode().splitlines():
+        day, clock, *place, _, _, _, _, name, _ = line.split()
+        hours, minutes, hundredths = (
+            int(clock) // 10**6,
+            int(clock) // 10**4 % 100,
+            int(clock) % 10**4,
+        )
+        origins[name] = datetime.strptime(day, "%Y%m%d") + timedelta(
+            hours=hours, minutes=minutes, seconds=hundredths / 100
+        )
+        events.append([name, origins[name], *place])
+    for line in gzip.decompress((folder / "absolute.dat.gz").read_bytes()).decode().splitlines():
+        station, seconds, *rest = line.split()
+        if station == "#":
+            name = seconds
+        else:
+            picks.append(
+                [name, station, rest[1], origins[name] + timedelta(seconds=float(seconds))]
+            )
+    stations = [line.split()[:4] for line in (folder / "stanew.dat").read_text().splitlines()]
+    tables = {
+        "stations": [["station", "latitude", "longitude", "elevation_m"], *stations],
+        "events": [["event_id", "time", "latitude", "longitude", "depth_km"], *events],
+        "picks": [["event_id", "station", "phase", "time"], *picks],
+    }
+    return [write_csv(into / f"{name}.csv", rows) for name, rows in tables.items()]

@@ -160,7 +160,7 @@ def _levels(axes: Axes, rows: Records, colours: Colours) -> None:
             axes.plot(x, y, line, color=colours[run], marker=".", label=name)
     axes.set(xlabel="RMS difference (%)", ylabel="Depth (km)", xlim=(0, None))
     axes.invert_yaxis()
-    title(axes, "Models, where both are sampled")
+    title(axes, "Models, where both are resolved")
     legend(axes, "best")
 
 

@@ -70,11 +70,11 @@ def layered_models(
     made[0].set(ylim=(bottom, tops.min()), ylabel="Depth (km)")
     legend(made[0], "lower left")
     bands = any(np.isfinite(model.rows["error_vs_km_s"]).any() for model in models)
-    dotted = any("unsampled" in model.rows["status"] for model in models)
+    dotted = any(not model.rows["resolved"].all() for model in models)
     return note(
         figure,
         "Bands: one standard error, up to a quarter of the speed. " * bands
-        + "Dotted: no ray enters." * dotted,
+        + "Dotted: not resolved." * dotted,
     )
 
 
@@ -82,12 +82,12 @@ def _draw_column(
     axes: Axes, model: VelocityProfile, wave: str, bottom_km: float, colour: str
 ) -> None:
     speeds = model.speeds(wave)
-    sampled = np.where(model.rows["status"] == "unsampled", np.nan, speeds)
+    resolved = np.where(model.rows["resolved"], speeds, np.nan)
     axes.plot(*model.line(speeds, bottom_km), ":", color=colour, lw=1.2)
-    axes.plot(*model.line(sampled, bottom_km), color=colour, lw=1.8, label=plain(model.label))
+    axes.plot(*model.line(resolved, bottom_km), color=colour, lw=1.8, label=plain(model.label))
     if wave != "ratio":
         error = np.minimum(model.rows[f"error_{wave}_km_s"], speeds / 4)
-        (low, depth), (high, _) = (model.line(sampled + s * error, bottom_km) for s in (-1, 1))
+        (low, depth), (high, _) = (model.line(resolved + s * error, bottom_km) for s in (-1, 1))
         axes.fill_betweenx(depth, low, high, color=colour, alpha=0.25, lw=0)
 
 

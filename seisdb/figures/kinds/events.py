@@ -80,7 +80,10 @@ def ellipses(plotted: PlottedRun) -> Figure:
 
 def errors(plotted: PlottedRun) -> Figure:
     sql = f"SELECT gap_deg, error_h_km, error_z_km, rms_s FROM {plotted.origins}"
-    return seismicity.error_histograms(plotted.catalog.query(sql))
+    rows = plotted.catalog.query(f"{sql} WHERE coalesce(error_h_km, error_z_km, rms_s) IS NOT NULL")
+    if not rows["rms_s"].size:
+        raise NothingToDraw(f"No located event of {plotted.run.id} has errors or an RMS.")
+    return seismicity.error_histograms(rows)
 
 
 def terms(plotted: PlottedRun) -> Figure:

@@ -191,7 +191,12 @@ def on_grid(key: Key, stored: NodeField) -> Field:
         nodes = NodeGrid(frame, across, along, levels[evenly(levels.size, 30)])
         value = stored.at(nodes.places)
         rows = {name: np.full(nodes.count, np.nan) for name in (*APPRAISALS.values(), "reference")}
-        rows |= {"value": value, "sampled": np.isfinite(value), "n_rays": np.full(nodes.count, -1)}
+        rows |= {
+            "value": value,
+            "sampled": np.isfinite(value),
+            "resolved": np.isfinite(value),
+            "n_rays": np.full(nodes.count, -1),
+        }
     reference = "the 1-D model" if stored.background else Field.reference
     if np.isnan(rows["reference"]).all():
         reference = "the mean at each depth"

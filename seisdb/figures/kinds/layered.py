@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from seisdb.datasets.model_fields import Key, LayerField, read_fields
+from seisdb.datasets.model_fields import RESOLVED, Key, LayerField, read_fields
 from seisdb.figures.axes import layers
 from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, grouped, placed
 from solvers_cython.layered import MAX_LAYERS, Stack
@@ -19,7 +19,8 @@ _PAIRS = """
 
 
 def column(plotted: PlottedRun, label: str = "") -> layers.VelocityProfile:
-    rows = plotted.catalog.query(f"FROM {plotted.table('model_layers')} ORDER BY depth_top_km")
+    columns, table = f"* REPLACE ({RESOLVED} AS resolved)", plotted.table("model_layers")
+    rows = plotted.catalog.query(f"SELECT {columns} FROM {table} ORDER BY depth_top_km")
     linear = plotted.geometry.get("interpolation") == "linear" and not plotted.has("model_nodes")
     return layers.VelocityProfile(label + plotted.run.id, rows, linear)
 

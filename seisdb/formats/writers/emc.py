@@ -32,6 +32,7 @@ COMPANIONS = {
     "resolution": ("diagonal of the resolution matrix", "1"),
     "coverage": ("ray coverage", "km"),
     "sampled": ("1 where the data sample it", "1"),
+    "resolved": ("1 where the data, and not the prior, decide it", "1"),
 }
 
 

@@ -15,7 +15,7 @@ from seisdb.arrays import Floats, Integers
 _WINDOW = 15  # consecutive events at a station, whose median must be off
 _FEWEST_EVENTS = 5
 _FEWEST_STATIONS = 4
-_LEAST_S = 0.3
+_LEAST_S, _LEAST_SHARE = 0.3, 0.1  # the latter of the spread of P times, for a small network
 _DEVIATIONS = 6
 _STRUCTURE = 0.1  # the share of a travel time that the ground can explain
 _FITTED_PICKS = 50_000
@@ -28,26 +28,30 @@ class ClockError(NamedTuple):
     offset_s: float
     first: int
     last: int
+    always: bool  # whether those span all the station's data
 
 
 def clock_errors(
     event: Integers, station: Integers, p_s: Floats, s_s: Floats, distance_km: Floats
 ) -> list[ClockError]:
-    """Return the doubtful stations, worst first.
+    """Return the spans in which stations' clocks are off, worst first.
 
     Each row is one event at one station, in order of time. Times count from any instant of their
     event, which is its origin where the distance is known. What is unknown is NaN.
     """
     by_wadati = _wadati_offsets(event, p_s, s_s - p_s)
     by_curve = _curve_offsets(event, p_s, distance_km)
-    found = _doubtful(station, by_wadati, np.zeros(len(event)))
+    delays = _less_event_median(event, p_s)
+    least_s = min(
+        _LEAST_S, _LEAST_SHARE * np.median(np.abs(np.append(delays[np.isfinite(delays)], 0)))
+    )
+    found = _doubtful(station, by_wadati, np.zeros(len(event)), least_s)
     counts = np.bincount(station, np.isfinite(by_wadati))
     has_few = counts < np.maximum(_FEWEST_EVENTS, np.bincount(station, np.isfinite(by_curve)) / 4)
-    allowance_s = _STRUCTURE * np.abs(p_s - by_curve)
-    for code, error in _doubtful(station, by_curve, allowance_s).items():
-        if has_few[code]:
-            found.setdefault(code, error)
-    return sorted(found.values(), key=lambda error: -abs(error.offset_s))
+    has_few[[error.station for error in found]] = False
+    others = _doubtful(station, by_curve, _STRUCTURE * np.abs(p_s - by_curve), _LEAST_S)
+    found += [error for error in others if has_few[error.station]]
+    return sorted(found, key=lambda error: -abs(error.offset_s))
 
 
 def _less_event_median(event: Integers, values: Floats) -> Floats:
@@ -86,30 +90,44 @@ def _curve_offsets(event: Integers, p_s: Floats, distance_km: Floats) -> Floats:
     return _less_event_median(event, p_s - powers @ curve)
 
 
-def _doubtful(station: Integers, offsets_s: Floats, allowance_s: Floats) -> dict[int, ClockError]:
-    """Stations whose running median stands out from those of the network."""
+def _doubtful(
+    station: Integers, offsets_s: Floats, allowance_s: Floats, least_s: float
+) -> list[ClockError]:
+    """The spans in which a station's running median stands out from those of the network."""
     known = np.flatnonzero(np.isfinite(offsets_s))
     known = known[np.argsort(station[known], kind="stable")]
     series = np.split(known, np.flatnonzero(np.diff(station[known])) + 1)
-    windows = [
-        sliding_window_view(rows, min(_WINDOW, len(rows)))[:: _WINDOW // 3]
-        for rows in series
-        if len(rows) >= _FEWEST_EVENTS
-    ]
-    if len(windows) < _FEWEST_STATIONS:
-        return {}
-    medians = [np.median(offsets_s[rows], axis=1) for rows in windows]
+    series = [rows for rows in series if len(rows) >= _FEWEST_EVENTS]
+    if len(series) < _FEWEST_STATIONS:
+        return []
+    medians = [_running_median(offsets_s[rows]) for rows in series]
     deviation_s = 1.4826 * np.median(np.abs(np.concatenate(medians)))
-    found = {}
-    for rows, median in zip(windows, medians, strict=True):
+    found, least_s = [], max(least_s, _DEVIATIONS * deviation_s)
+    for rows, median in zip(series, medians, strict=True):
+        if np.abs(median).max() <= least_s:
+            continue
         # A clock's error is steady, whereas bad picks scatter.
-        scatter_s = 1.4826 * np.median(np.abs(offsets_s[rows] - median[:, None]), axis=1)
-        limit_s = np.maximum(max(_LEAST_S, _DEVIATIONS * deviation_s), 3 * scatter_s)
-        if (is_off := np.abs(median) > limit_s + np.median(allowance_s[rows], axis=1)).any():
-            worst = median[is_off][np.abs(median[is_off]).argmax()]
-            is_off &= median * worst > 0
-            offset_s = float(np.median(median[is_off]))
-            off = rows[is_off][offsets_s[rows[is_off]] / offset_s > 0.5]
-            code = int(station[off[0]])
-            found[code] = ClockError(code, offset_s, int(off.min()), int(off.max()))
+        scatter_s = 1.4826 * _running_median(np.abs(offsets_s[rows] - median))
+        limit_s = np.maximum(least_s, 3 * scatter_s) + _running_median(allowance_s[rows])
+        while (is_off := np.abs(median) > limit_s).any():
+            worst = int(np.abs(median * is_off).argmax())
+            alike = median / median[worst]
+            typical = np.median(alike[is_off & (alike > 0.5)])
+            ends = np.flatnonzero(np.r_[True, alike < typical / 2, True]) - 1
+            span = slice(ends[ends < worst][-1] + 1, ends[ends > worst][0])
+            own, median[span] = rows[span], 0
+            if own.size >= min(_WINDOW // 2, rows.size):
+                always = own.size > 0.9 * rows.size
+                own = rows if always else own
+                offset_s = float(np.median(offsets_s[own]))
+                found.append(
+                    ClockError(int(station[own[0]]), offset_s, int(own[0]), int(own[-1]), always)
+                )
     return found
+
+
+def _running_median(values: Floats) -> Floats:
+    """Over `_WINDOW` values, or all if they are fewer. It keeps a step where it is."""
+    width = min(_WINDOW, values.size)
+    inner = np.median(sliding_window_view(values, width), axis=1)
+    return np.pad(inner, ((width - 1) // 2, width // 2), "edge")

@@ -12,10 +12,12 @@ from seisdb.engine.local import Local
 from seisdb.engine.prior import Limits, Prior
 from seisdb.engine.weights import Weights
 from seisdb.methods.local import global_search
-from seisdb.methods.local.hypocentre_fit import EventPrior, Events
+from seisdb.methods.local.branches import likeliest_branches
+from seisdb.methods.local.hypocentre_fit import EventPrior, Events, Region
 from seisdb.methods.local.station_terms import StationTerms
 from seisdb.methods.traveltimes.arrivals import DEPTH, Arrivals
 from seisdb.methods.traveltimes.structure import Structure
+from seisdb.models import Layers
 from solvers_cython.medium import Medium
 
 
@@ -36,8 +38,7 @@ class CoupledState:
         stiffness = local.stiffness.copy()
         pressed = events.at_ceiling(hypocentres) & (stiffness[:, DEPTH] == 0)
         stiffness[pressed, DEPTH] = np.inf
-        local = Local(local.offsets, local.jacobian, stiffness, local.departure)
-        return cls(model, events, hypocentres, residual, local)
+        return cls(model, events, hypocentres, residual, replace(local, stiffness=stiffness))
 
 
 class CoupledProblem:
@@ -66,13 +67,30 @@ class CoupledProblem:
         hypocentres = global_search.fill_missing(
             events, self.structure.layers(unknowns), hypocentres
         )
-        return CoupledState.at(model, events, hypocentres)
+        return self.starting_at(model, events, hypocentres)
+
+    def starting_at(self, model: Floats, events: Events, hypocentres: Floats) -> CoupledState:
+        """A first state. Its hypocentres show where events are to be expected."""
+        prior = replace(self.events, region=Region.around(self.arrivals, hypocentres))
+        return CoupledState.at(model, replace(events, prior=prior), hypocentres)
+
+    def revise(self, state: CoupledState, weights: Weights) -> CoupledState:
+        """Give each pick the branch that it fits."""
+        events = state.events
+        branch = likeliest_branches(events, state.hypocentres, self.layers(state), weights)
+        if np.array_equal(branch, events.arrivals.predicted):
+            return state
+        events = replace(events, arrivals=replace(events.arrivals, branch=branch))
+        return CoupledState.at(state.model, events, state.hypocentres)
+
+    def layers(self, state: CoupledState) -> Layers:
+        return self.structure.layers(self.split(state.model)[0])
 
     def predict(self, model: Floats, previous: CoupledState, weights: Weights) -> CoupledState:
         medium, unknowns = previous.events.medium, self.split(model)[0]
         if not np.array_equal(unknowns, self.split(previous.model)[0]):
             medium = self.structure.medium(unknowns, previous.hypocentres)
-        events = self.events_in(model, medium)
+        events = self.events_in(model, medium, previous.events)
         return CoupledState.at(model, events, events.refine(previous.hypocentres, weights)[0])
 
     def derivatives(self, state: CoupledState) -> sparse.csr_array:
@@ -84,7 +102,7 @@ class CoupledProblem:
         if not self.prior.blocks[0].count:
             return terms
         medium, hypocentres = state.events.medium, state.hypocentres
-        rows = self.arrivals.take(run).rows(
+        rows = state.events.arrivals.take(run).rows(
             lambda rays: self.structure.rows(medium, hypocentres, rays)
         )
         return sparse.hstack([rows, terms], format="csr")
@@ -92,16 +110,19 @@ class CoupledProblem:
     def keep(self, state: CoupledState) -> Arrays:
         marched_for = getattr(state.events.medium, "marched_for", None)
         reach = {} if marched_for is None else {"marched_for": marched_for}
-        return {"hypocentres": state.hypocentres, **reach}
+        return {
+            "hypocentres": state.hypocentres,
+            "branch": state.events.arrivals.predicted,
+            **reach,
+        }
 
     def restore(self, model: Floats, kept: Arrays, start: CoupledState) -> CoupledState:
         medium = self.structure.medium(self.split(model)[0], kept.get("marched_for"))
-        return CoupledState.at(model, self.events_in(model, medium), kept["hypocentres"])
+        events = replace(start.events, arrivals=replace(self.arrivals, branch=kept["branch"]))
+        return CoupledState.at(model, self.events_in(model, medium, events), kept["hypocentres"])
 
     def coarse_starts(self, state: CoupledState) -> Floats:
-        return global_search.coarse_starts(
-            state.events, self.structure.layers(self.split(state.model)[0])
-        )
+        return global_search.coarse_starts(state.events, self.layers(state))
 
     def search(
         self, state: CoupledState, weights: Weights, starts: Floats | None = None
@@ -118,8 +139,10 @@ class CoupledProblem:
     def terms_s(self, state: CoupledState) -> Floats:
         return self.terms.terms_s(self.split(state.model)[1])
 
-    def events_in(self, model: Floats, medium: Medium) -> Events:
-        return Events(self.arrivals, self.events, medium, self.terms.delays_s(self.split(model)[1]))
+    def events_in(self, model: Floats, medium: Medium, earlier: Events | None = None) -> Events:
+        """With the branches and the region of `earlier` events, if there are any."""
+        own = earlier or Events(self.arrivals, self.events, medium, np.empty(0))
+        return replace(own, medium=medium, terms_s=self.terms.delays_s(self.split(model)[1]))
 
 
 @dataclass(frozen=True)

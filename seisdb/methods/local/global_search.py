@@ -6,8 +6,8 @@ from seisdb.arrays import Floats, Singles
 from seisdb.compute.parallel import farm, slices
 from seisdb.engine.weights import Weights
 from seisdb.geometry import displace, east_north_km
-from seisdb.methods.local.hypocentre_fit import Events
-from seisdb.methods.traveltimes.arrivals import DEPTH, Sites
+from seisdb.methods.local.hypocentre_fit import Events, shifts
+from seisdb.methods.traveltimes.arrivals import DEPTH, WAVE_OF, Sites
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
 from solvers_cython.search import search_rings
@@ -19,6 +19,8 @@ _DEEPEST_LEVEL_KM = 600.0
 _ALWAYS_TRIED = 3  # starts; the rest are for events that still fit badly
 _BAD_FIT = 0.7  # mean cost of a datum; Gaussian noise costs under 0.5
 _HOPS = (0.6, 1.5)  # factors on the depth below the ground, to get across layer tops
+_NEAR_SPEED_KM_S = 1.0  # times the time scale: about a sixth of the distance to the stations
+_EVIDENCE = 2.0  # in ½χ², for each factor of e in the distance beyond that
 _KNOTS = 2048
 _ROUGHLY = 0.3  # in ½χ²: close enough to tell one minimum from another
 
@@ -38,7 +40,8 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
     depths = sites.depth_km.min() + _LEVELS * min(typical, _DEEPEST_LEVEL_KM / _LEVELS[-1])
     knot_km = 7 * max(separation.max(), typical) / _KNOTS
     table = _time_table(layers, knot_km, depths, float(np.median(sites.depth_km)))
-    data = east, north, arrivals.phase[rows], events.observed_s[rows]
+    phase = np.where(arrivals.reflected, WAVE_OF[arrivals.phase], arrivals.phase)[rows]
+    data = east, north, phase, events.observed_s[rows]
 
     def batch(run: slice) -> tuple[np.ndarray, ...]:
         own = offsets[run.start : run.stop + 1]
@@ -55,13 +58,19 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
 
 
 def best_minimum(events: Events, starts: Floats, weights: Weights) -> Floats:
-    """Descend from the starts, then from above and below the best, and keep the lowest."""
+    """Descend from the starts, then from above and below the best, and keep the lowest.
+
+    The farther off a minimum lies, the more it must win by: there are many more places far away
+    where a few picks fit by chance.
+    """
     best, least = events.refine(starts[0], weights)
+    near_km = _NEAR_SPEED_KM_S * events.arrivals.time_scale_s
 
     def try_from(start: Floats) -> None:
         start = np.where(events.prior.movable[:, None], start, np.nan)
         found, cost = events.refine(start, weights, _ROUGHLY)
-        better = cost < least
+        away_km = np.linalg.norm(shifts(best, found)[:, 1:], axis=1)
+        better = cost + _EVIDENCE * np.log1p(away_km / near_km) < least
         best[better], least[better] = found[better], cost[better]
 
     counts = np.diff(events.arrivals.offsets)

@@ -10,7 +10,7 @@ from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import farm, slices
 from seisdb.engine.local import Local
 from seisdb.engine.weights import Weights
-from seisdb.geometry import displace, east_north_km
+from seisdb.geometry import Frame, displace, east_north_km
 from seisdb.methods.traveltimes.arrivals import (
     DEPTH,
     LATITUDE,
@@ -19,11 +19,51 @@ from seisdb.methods.traveltimes.arrivals import (
     Arrivals,
     travel_times,
 )
-from solvers_cython.hypocentres import Locator
+from solvers_cython.hypocentres import STRAY_POWER, Locator
 from solvers_cython.medium import Medium
 
 _EVENTS_PER_TASK = 256
+_CRUST_KM = 40.0
 _CONVERGED = 5e-3  # in ½χ²: a step of a tenth of the standard error
+
+
+class Region(NamedTuple):
+    """A cylinder that amply holds the stations and most events. See `Locator` for its cost."""
+
+    longitude: float = 0.0
+    latitude: float = 0.0
+    radius_km: float = np.inf
+    floor_km: float = 1e4
+    height_km: float = 1.0
+
+    @classmethod
+    def around(cls, arrivals: Arrivals, hypocentres: Floats) -> "Region":
+        sites, used, events = (
+            arrivals.sites,
+            np.unique(arrivals.site),
+            hypocentres[arrivals.has_data],
+        )
+        middle = Frame.around(sites.longitude[used], sites.latitude[used])
+        centre = cls(middle.longitude, middle.latitude)
+        stations = centre.distances_km(sites.longitude[used], sites.latitude[used]).max()
+        reach = np.quantile(centre.distances_km(events[:, LONGITUDE], events[:, LATITUDE]), 0.9)
+        top = float(sites.depth_km[used].min())
+        height = max(2 * (np.quantile(events[:, DEPTH], 0.9) - top), min(stations, _CRUST_KM), 0.1)
+        return centre._replace(
+            radius_km=1.5 * max(stations, reach, 0.1), floor_km=top + height, height_km=height
+        )
+
+    def distances_km(self, longitude: Floats, latitude: Floats) -> Floats:
+        centre = np.array(self.longitude), np.array(self.latitude)
+        return np.hypot(*east_north_km(*centre, longitude, latitude))
+
+    def outside(self, hypocentres: Floats) -> Floats:
+        """(2, events): how many radii each lies beyond the side, and heights below the floor."""
+        across = self.distances_km(*hypocentres[:, [LONGITUDE, LATITUDE]].T) / self.radius_km - 1
+        return np.fmax([across, (hypocentres[:, DEPTH] - self.floor_km) / self.height_km], 0)
+
+    def cost(self, hypocentres: Floats) -> float:
+        return float(STRAY_POWER / 2 * np.log1p(self.outside(hypocentres) ** 2).sum())
 
 
 @dataclass(frozen=True)
@@ -33,6 +73,7 @@ class EventPrior:
     anchor: Floats  # (events, 4); NaN where nothing is known
     stiffness: Floats  # inverse variances in s and km; 0 is free and infinity fixed
     ceiling_km: float = np.nan  # the least depth; NaN for the ground between the stations
+    region: Region = Region()  # noqa: RUF009  A tuple cannot change.
 
     @classmethod
     def free(cls, anchor: Floats) -> "EventPrior":
@@ -110,12 +151,12 @@ class Events:
             rows = slice(offsets[0], offsets[-1])
             data = (
                 arrivals.site[rows],
-                arrivals.phase[rows],
+                arrivals.predicted[rows],
                 observed[rows],
                 weights.precision[rows],
             )
             known = prior.anchor[events], prior.stiffness[events]
-            rules = weights.loss.knee, weights.loss.tail, prior.ceiling_km
+            rules = weights.loss.knee, weights.loss.tail, prior.ceiling_km, prior.region
             arguments = offsets - offsets[0], *data, *known, *rules
             return _Batch(arguments, start[events], np.flatnonzero(wanted[events]), tolerance)
 
@@ -132,10 +173,10 @@ class Events:
         times, gradients = travel_times(self.medium, arrivals, hypocentres)
         residual = self.observed_s - times - arrivals.timed * hypocentres[arrivals.event, TIME]
         jacobian = np.column_stack([arrivals.timed, np.nan_to_num(gradients)])
-        local = Local(
-            arrivals.offsets, jacobian, self.prior.stiffness, self.prior.departure(hypocentres)
-        )
-        return residual, local
+        prior = self.prior
+        stray = prior.region.cost(hypocentres[arrivals.has_data])
+        known = prior.stiffness, prior.departure(hypocentres), stray
+        return residual, Local(arrivals.offsets, jacobian, *known)
 
     def ceilings(self, hypocentres: Floats) -> Floats:
         """The least depth that each event may have."""

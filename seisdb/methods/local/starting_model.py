@@ -23,7 +23,7 @@ def layers_from_picks(arrivals: Arrivals, hypocentres: Floats) -> Layers:
     """The travel-time curves' speeds, on layers that reach as deep as the rays."""
     every = max(len(arrivals) // _PICKS, 1)
     sampled = (np.cumsum(arrivals.has_data) - 1) % every == 0
-    arrivals = arrivals.take(sampled[arrivals.event] & ~arrivals.held_out)
+    arrivals = arrivals.take(sampled[arrivals.event] & ~arrivals.held_out & ~arrivals.reflected)
     timed, vp_vs = arrivals.take(arrivals.timed), likely_vp_vs(arrivals)
     if len(timed) < len(arrivals) / 2:
         raise SeisdbError("S-P times can't give a starting model. Import one, and use --model.")

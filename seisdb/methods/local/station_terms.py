@@ -72,7 +72,7 @@ class StationTerms:
         if self.zero_mean and count:
             means = [np.full((n, n), _RIGID / n**2) for n in self.free.sum(axis=1) if n]
             known = known + sparse.block_diag(means)
-        return Block("station_terms", count, known=known)
+        return Block("station_terms", count, known=known, elastic=not self.zero_mean)
 
     @cached_property
     def rows(self) -> sparse.csr_array:

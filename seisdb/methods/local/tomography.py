@@ -18,8 +18,8 @@ from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
 from seisdb.methods.traveltimes.marching import Marcher
 from seisdb.progress import log
 
-# Terms are held this close to zero, in units of the time scale, so that they take only what is
-# too local for the grid. Looser ones would swallow the upper crust's anomalies.
+# The terms' tightest prior, in units of the time scale. Cross-validation loosens it only as far as
+# prediction needs, since loose terms would swallow the upper crust's anomalies.
 TERM_DEVIATION = 0.004
 
 
@@ -40,6 +40,7 @@ class LocalImage:
     appraisal: NodeAppraisal
     term_error_s: Floats
     march_km: float
+    gain: float  # over the start, on events that were not fitted; NaN if it was not tested
 
 
 class _GridProblem(CoupledProblem):
@@ -71,7 +72,8 @@ class Tomography:
 
     def solve(self, hypocentres: Floats) -> LocalImage:
         images = [self._on_grid(self.grids[0], hypocentres, self.settings)]
-        settings = replace(self.settings, **images[0].inversion.strength._asdict())
+        first = images[0].inversion
+        settings = replace(self.settings, **first.strength._asdict(), slack=first.slack)
         for grid in self.grids[1:]:
             log.info("On the grid turned by %g°:", grid.frame.rotation_deg)
             images.append(self._on_grid(grid, hypocentres, settings))
@@ -97,12 +99,15 @@ class Tomography:
             setup = setup.on(arrivals.differenced(partner))
         problem = setup.problem(structure, _GridProblem)
         inversion = Inversion(problem, problem.begin(hypocentres), setup.weights(), settings).run()
-        appraisal, term_error = self._appraise(problem, inversion, nodes)
+        rows = inversion.derivatives()
+        appraisal, term_error = self._appraise(problem, inversion, rows, nodes)
+        gain = inversion.gain_on_unseen(rows) if self.with_errors and self.quantities else np.nan
+        del rows
         model = structure.model(problem.split(inversion.state.model)[0])
         if setup is not self.setup:
             inversion = self._on_picks(inversion, structure)
         return LocalImage(
-            model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0]
+            model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0], gain
         )
 
     def _on_picks(
@@ -117,9 +122,12 @@ class Tomography:
         return inversion.continued(problem, state, weights)
 
     def _appraise(
-        self, problem: CoupledProblem, inversion: Inversion[CoupledState], nodes: NodeGrid
+        self,
+        problem: CoupledProblem,
+        inversion: Inversion[CoupledState],
+        rows: derivatives.Derivatives,
+        nodes: NodeGrid,
     ) -> tuple[NodeAppraisal, Floats]:
-        rows = inversion.derivatives()
         rays, seconds = rows.coverage()
         resolution = error = np.full(problem.prior.count, np.nan)
         if self.with_errors:
@@ -154,4 +162,6 @@ class Tomography:
         done = first.inversion.state
         state = problem.begin(done.hypocentres, done.model[done.model.size - problem.prior.count :])
         inversion = first.inversion.continued(problem, state, first.inversion.weights).run()
-        return LocalImage(model, inversion, appraisal, first.term_error_s, first.march_km)
+        return LocalImage(
+            model, inversion, appraisal, first.term_error_s, first.march_km, first.gain
+        )

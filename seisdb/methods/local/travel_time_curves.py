@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from seisdb.arrays import Floats, Integers
@@ -18,7 +19,7 @@ from seisdb.engine.prior import Block, Limits, Prior
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import Weights, draw_lots
 from seisdb.methods.local.robust_covariance import standard_errors
-from seisdb.methods.traveltimes.arrivals import DEPTH, TIME, Arrivals, P, Rays, S, travel_times
+from seisdb.methods.traveltimes.arrivals import DEPTH, PG, TIME, Arrivals, P, Rays, S, travel_times
 from seisdb.methods.traveltimes.layered import LayeredStructure, LayeredTimes
 from seisdb.models import Layers
 from solvers_cython.layered import Stack
@@ -30,6 +31,8 @@ _FASTEST_KM_S = 9.0  # no branch of a local earthquake is faster
 _LEAST_VP_VS = 1.5  # of the top layer, which takes up any bias in the origin times
 _TRIAL_DEPTHS = (0.005, 0.015, 0.04, 0.09, 0.18)  # of a new top, as shares of the greatest distance
 _SEARCH_PICKS, _POLISH_PICKS = 1500, 20_000
+_TRIAL_MOHOS_KM = (12, 30, 55)
+_WITH_LATER_PHASES = 0.85  # of the cost without them; a free choice of branch alone gains a little
 _FEWEST_ON_BRANCH = 10
 _CLEARLY_BETTER = 0.01  # of the cost: lateral changes alone let one more layer gain a little
 _SETTINGS = Settings(iterations=20, tolerance=3e-3, direct=True, quiet=True)
@@ -41,6 +44,7 @@ class TravelTimeCurve:
 
     model: Floats
     layers: Layers
+    phases: NDArray[np.int8]  # those predicted
     residual: Floats
     local: Local
 
@@ -52,6 +56,7 @@ class CurveProblem:
     arrivals: Arrivals
     hypocentres: Floats
     reference: Layers
+    later_phases: bool = False  # whether a pick that lies on Pg or Sg is taken for that
 
     @cached_property
     def to_log_speeds(self) -> Floats:
@@ -82,27 +87,38 @@ class CurveProblem:
         speeds = start.speeds_km_s * np.exp(self.to_log_speeds @ tame).reshape(2, -1)
         layers = Layers(np.cumsum([start.tops_km[0], *thickness]), speeds)
         arrivals, medium = self.arrivals, LayeredTimes(layers, self.arrivals.sites)
-        predicted = travel_times(medium, arrivals, self.hypocentres)[0]
-        residual = arrivals.time_s - self.hypocentres[arrivals.event, TIME] - predicted
-        return TravelTimeCurve(model, layers, residual, Local.none(len(arrivals)))
+        seconds, phases = arrivals.time_s - self.hypocentres[arrivals.event, TIME], arrivals.phase
+        residual = (
+            seconds - travel_times(medium, replace(arrivals, branch=phases), self.hypocentres)[0]
+        )
+        if self.later_phases and layers.moho:
+            crustal = replace(arrivals, branch=phases + np.int8(PG))
+            later = seconds - travel_times(medium, crustal, self.hypocentres)[0]
+            is_later = np.abs(later) < np.abs(residual) / 2
+            phases, residual = (
+                np.where(is_later, crustal.predicted, phases),
+                np.where(is_later, later, residual),
+            )
+        return TravelTimeCurve(model, layers, phases, residual, Local.none(len(arrivals)))
 
     def predict(
         self, model: Floats, previous: TravelTimeCurve, weights: Weights
     ) -> TravelTimeCurve:
         return previous if model is previous.model else self.at(model)
 
-    def seconds_in_layers(self, layers: Layers) -> Floats:
+    def seconds_in_layers(self, layers: Layers, phases: NDArray[np.int8] | None = None) -> Floats:
         """(picks, 2 × layers), P layers then S."""
         arrivals, structure = self.arrivals, LayeredStructure(layers, self.arrivals.sites)
-        rays = Rays(arrivals.event, arrivals.site, arrivals.phase)
+        rays = Rays(arrivals.event, arrivals.site, arrivals.phase if phases is None else phases)
         medium = LayeredTimes(layers, arrivals.sites)
         return structure.seconds_in_layers(medium, self.hypocentres, rays).toarray()
 
     def derivatives(self, state: TravelTimeCurve) -> sparse.csr_array:
-        rows, step = -self.seconds_in_layers(state.layers) @ self.to_log_speeds, 1e-3
+        rows, step = -self.seconds_in_layers(state.layers, state.phases) @ self.to_log_speeds, 1e-3
         for column in range(2 * len(state.layers), self.prior.count):
             thicker = self.at(state.model + step * np.eye(self.prior.count)[column])
-            rows[:, column] = np.nan_to_num(state.residual - thicker.residual) / step
+            same = thicker.phases == state.phases
+            rows[:, column] = same * np.nan_to_num(state.residual - thicker.residual) / step
         return sparse.csr_array(rows)
 
     def branches(self, layers: Layers) -> Integers:
@@ -164,6 +180,8 @@ def fit_curves(
     whole = CurveProblem(arrivals, hypocentres, _half_space(arrivals, hypocentres, distance, vp_vs))
     sample = _sampled(whole, distance, _SEARCH_PICKS)
     best = sample.solve()
+    if branches != 1 and (with_moho := _with_later_phases(sample, best, vp_vs)):
+        best, sample = with_moho, replace(sample, later_phases=True)
     while len(best.state.layers) < (branches or MOST_BRANCHES):
         depths = np.median(arrivals.sites.depth_km) + np.quantile(distance, 0.99) * np.array(
             _TRIAL_DEPTHS
@@ -176,7 +194,7 @@ def fit_curves(
             break
         best = better
     assert isinstance(best.problem, CurveProblem)
-    whole = replace(whole, reference=best.problem.reference)
+    whole = replace(whole, reference=best.problem.reference, later_phases=sample.later_phases)
     polish = _sampled(whole, distance, _POLISH_PICKS)
     settings = replace(_SETTINGS, tolerance=1e-4)
     found = Inversion(
@@ -184,6 +202,29 @@ def fit_curves(
     ).run()
     state = whole.at(found.state.model)
     return BranchFit(whole, state, arrivals.weights("huber").refit(state.residual, state.local))
+
+
+def _with_later_phases(
+    problem: CurveProblem, plain: Inversion[TravelTimeCurve], vp_vs: float
+) -> Inversion[TravelTimeCurve] | None:
+    """A crust over a mantle, if the far picks lie on both Pn and Pg."""
+    crust, farthest = (
+        plain.state.layers,
+        np.hypot(*problem.arrivals.to_stations_km(problem.hypocentres)).max(),
+    )
+    vp = np.array([min(crust.speeds_km_s[P, 0], 6.3), 8.0])
+    starts = [
+        Layers(np.array([crust.tops_km[0], depth]), np.array([vp, vp / vp_vs]))
+        for depth in _TRIAL_MOHOS_KM
+        if 3 * depth < farthest
+    ]
+    trials = [replace(problem, reference=start, later_phases=True).solve() for start in starts]
+    best = min(trials, key=lambda one: plain.weights.cost(one.state.residual), default=None)
+    if best is None or not _beats(best, plain):
+        return None
+    first = replace(problem, reference=best.state.layers).solve()
+    cost, without = (best.weights.cost(one.state.residual) for one in (best, first))
+    return best if cost < _WITH_LATER_PHASES * without else None
 
 
 def _half_space(arrivals: Arrivals, hypocentres: Floats, distance: Floats, vp_vs: float) -> Layers:

@@ -20,6 +20,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.parallel import spread
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
 from seisdb.engine.prior import Block, Prior
@@ -34,6 +35,9 @@ LAG = 4  # the unknown that follows those of the hypocentre
 _MOST_STEPS = 100  # of conjugate gradients; the next iteration takes up what they leave
 _STEP_TOLERANCE = 1e-3
 _OUTER_CURVATURE = 0.4
+# Of a correlation time's variance, about this much is the model's, and no noise of the measurement.
+# Fitting that away is the aim, and must not widen the cut-off.
+_MODEL_SHARE = 0.3
 _ROUNDING = 1e-6  # keeps the matrix positive, though its blocks are in single precision
 _RIGID = 1e6  # times an unknown's own curvature
 
@@ -63,6 +67,7 @@ class PairProblem:
     deviation_km: float  # of the prior on a shift; that on the origin time is as many seconds
     ceiling_km: float = np.nan  # the least depth; NaN for the ground between the stations
     start_lag_s: Floats | float = 0.0
+    shared: float = 0.5  # the share of a correlation time's variance that each of its rays causes
 
     @cached_property
     def prior(self) -> Prior:
@@ -123,6 +128,20 @@ class PairProblem:
         blocks = summed_products(state.jacobian, every, every, by_reading, offsets)
         return blocks + np.eye(UNKNOWNS) / self.deviation_km**2
 
+    def freedom(self, state: PairState, weights: Weights) -> Floats:
+        """The share of each datum's variance that its two events' unknowns do not absorb.
+
+        An event absorbs the share h of an error in one of its rays. Two picks' errors are all
+        there is to a catalog time; a correlation time has errors of its own besides.
+        """
+        data, weight = self.data, weights.robust(state.residual)
+        by_reading, event = data.by_reading(weight), np.repeat(data.rays.event, 2)
+        inverse = np.linalg.inv(self.event_blocks(state, by_reading))
+        reach = np.einsum("ri,rij,rj->r", state.jacobian, inverse[event], state.jacobian)
+        absorbed = np.sum((reach * by_reading)[data.readings], axis=0)
+        of_correlations = np.minimum(1 + _MODEL_SHARE - self.shared * absorbed, 1)
+        return np.where(data.kind == CORRELATION, of_correlations, 1 - absorbed / 2)
+
     def pair_blocks(self, state: PairState, weight: Floats) -> Floats:
         """The blocks of Gᵀ W G that tie each pair's first event to its second."""
         first, second = self.data.readings
@@ -139,18 +158,19 @@ class PairInversion(Inversion[PairState]):
 
     problem: PairProblem
 
+    def reweight(self) -> None:
+        freedom = self.problem.freedom(self.state, self.weights)
+        self.weights = self.weights.rescaled(self.state.residual, freedom)
+
     def direction(self) -> Floats:
         problem, state, data = self.problem, self.state, self.problem.data
         weight = self.weights.robust(state.residual)
         pull = data.by_reading(weight * np.nan_to_num(state.residual), sign=-1)
         side = pull @ problem.reading_rows(state) - state.model / problem.deviation_km**2
-        side = side.reshape(-1, UNKNOWNS)
         # Past its knee the loss is straight, and reweighting alone would creep along it.
         weight[weight < self.weights.precision] *= _OUTER_CURVATURE
-        own = problem.event_blocks(state, data.by_reading(weight))
-        own[state.at_ceiling & (side[:, DEPTH] < 0), DEPTH, DEPTH] *= _RIGID
-        ties = problem.pair_blocks(state, weight)
-        return _solve(own, ties, data.pairs, side, _centroids(problem))
+        pressed = state.at_ceiling & (side.reshape(-1, UNKNOWNS)[:, DEPTH] < 0)
+        return solve_pairs(problem, state, weight, [side], pressed)[0]
 
 
 def _centroids(problem: PairProblem) -> sparse.csr_array:
@@ -162,18 +182,27 @@ def _centroids(problem: PairProblem) -> sparse.csr_array:
     return sparse.csr_array((counts[row] ** -0.5, (row, columns)), shape)
 
 
-def _solve(
-    own: Floats, ties: Floats, pairs: Integers, side: Floats, held: sparse.csr_array
+def solve_pairs(
+    problem: PairProblem,
+    state: PairState,
+    weight: Floats,
+    sides: list[Floats],
+    pressed: Flags | None = None,
+    steps: int = _MOST_STEPS,
 ) -> Floats:
-    """Minimise ½ xᵀ N x - sideᵀ x subject to held x = 0, by projected conjugate gradients.
+    """For each side, minimise ½ xᵀ N x - sideᵀ x while the centroids and `pressed` depths stay.
 
-    N has the blocks `own` on its diagonal and `ties` at the `pairs`. With own = L Lᵀ, it works on
-    Lᵀ x, in which every event's own block is the identity (Gould, Hribar and Nocedal 2001).
+    N has a block for each event on its diagonal, and one at each pair. With the former as L Lᵀ,
+    projected conjugate gradients work on Lᵀ x, in which those blocks are the identity (Gould,
+    Hribar and Nocedal 2001).
     """
+    own, pairs = problem.event_blocks(state, problem.data.by_reading(weight)), problem.data.pairs
+    own[state.at_ceiling if pressed is None else pressed, DEPTH, DEPTH] *= _RIGID
+    ties, held = problem.pair_blocks(state, weight), _centroids(problem)
     inverse, rows = np.linalg.inv(np.linalg.cholesky(own)), np.arange(len(own) + 1)
     transposed = np.ascontiguousarray(np.swapaxes(inverse, 1, 2))
     blocks = (inverse[pairs[0]] @ ties @ transposed[pairs[1]]).astype(np.float32)
-    whiten = sparse.bsr_array((inverse, rows[:-1], rows), (side.size,) * 2).tocsr()
+    whiten = sparse.bsr_array((inverse, rows[:-1], rows), (problem.prior.count,) * 2).tocsr()
     # Rows of one cluster overlap once whitened, so the projection needs their Gram matrix.
     held = held @ whiten.T
     across, gram = held.T, splu(sparse.csc_array(held @ held.T)) if held.shape[0] else None
@@ -185,5 +214,8 @@ def _solve(
         return project((1 + _ROUNDING) * vector + tied_product(blocks, pairs, vector))
 
     normal = LinearOperator(whiten.shape, times_normal, dtype=float)
-    found = cg(normal, project(whiten @ side.ravel()), rtol=_STEP_TOLERANCE, maxiter=_MOST_STEPS)
-    return whiten.T @ found[0]
+    found = spread(
+        lambda side: cg(normal, project(whiten @ side), rtol=_STEP_TOLERANCE, maxiter=steps)[0],
+        sides,
+    )
+    return np.array([whiten.T @ one for one in found])

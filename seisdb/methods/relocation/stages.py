@@ -73,26 +73,6 @@ class Relocation:
         residual = self.state.residual
         return (self.weights.robust(residual) > 0) & ~self.weights.outliers(residual)
 
-    def covariance(self) -> Floats:
-        """(events, 4, 4): of each event relative to its partners, as H⁻¹ V H⁻¹.
-
-        H is the event's own block of the normal matrix, and V the variance of its data's pull. On
-        a ray whose data have weights w, deviations σ and correlation ρ, that variance is
-        (1 - ρ) Σ (w σ)² + ρ (Σ w σ)².
-        """
-        problem, state, weights = self.problem, self.state, self.weights
-        data, weight = problem.data, weights.robust(state.residual)
-        pull = np.sqrt(weight * weights.emphasis)
-        sums, variance = (data.by_reading(values).reshape(-1, 2) for values in (pull, pull**2))
-        for kind, shared in enumerate(SharedError.by_kind(data, state.residual, weights)):
-            # The fit absorbs four rays' worth of each event's shared error, and hides that much.
-            events = data.rays.event[sums[:, kind] > 0]
-            shown = max(1 - 4 * np.unique(events).size / (events.size + 1), 0.2)
-            variance[:, kind] *= 1 - shared.correlation
-            variance[:, kind] += shared.correlation * sums[:, kind] ** 2 / shown
-        inverse = np.linalg.inv(problem.event_blocks(state, data.by_reading(weight)))
-        return (inverse @ problem.event_blocks(state, variance.ravel()) @ inverse)[:, :4, :4]
-
 
 def relocate(problem: PairProblem, rules: Schedule) -> Relocation:
     """Run the stages. Each starts, and centres its prior, where the one before ended."""
@@ -113,6 +93,9 @@ def relocate(problem: PairProblem, rules: Schedule) -> Relocation:
         problem = replace(
             problem, start=done.state.hypocentres, start_lag_s=done.state.lag_s, cluster=cluster
         )
+        if done.schedule:
+            shared = SharedError.by_kind(data, done.state.residual, done.weights)[CORRELATION]
+            problem = replace(problem, shared=shared.correlation)
         inversion = PairInversion(
             problem,
             replace(done.state, model=np.zeros(problem.prior.count)),

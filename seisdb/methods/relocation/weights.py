@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.engine.local import Local
 from seisdb.engine.weights import Data, Loss, Weights
 from seisdb.methods.relocation.pairs import KINDS, Differences
 
 _SAMPLE = 4000  # data of each kind and wave: enough for a noise level good to 2%
+_WIDEST_RATIO = 3.0
 _BINS, _FEWEST_IN_BIN = 8, 50
 
 
@@ -53,12 +53,15 @@ class PairWeights(Weights):
         cost[outer] = self.loss.cost(size[outer])  # its logarithm is dear, and few data need it
         return float(cost @ self._share)
 
-    def refit(self, residual: Floats, local: Local) -> "PairWeights":
+    def rescaled(self, residual: Floats, freedom: Floats) -> "PairWeights":
+        """From a sample. P and S may differ only so far: else one would be fitted exactly."""
         rows, data = self.sample, self.data
         part = Data(data.ids[rows], data.weight[rows], data.kind[rows], data.held_out[rows])
         found = Weights(part, self.loss, self.guess, self.sigma, exponent=self.exponent)
-        found = found.refit(residual[rows], Local.none(rows.size))
-        return replace(self, sigma=found.sigma, exponent=found.exponent)
+        found = found.rescaled(residual[rows], freedom[rows])
+        by_wave = found.sigma.reshape(2, 2)
+        floor = by_wave.max(axis=1, keepdims=True) / _WIDEST_RATIO
+        return replace(self, sigma=np.maximum(by_wave, floor).ravel(), exponent=found.exponent)
 
     @cached_property
     def _share(self) -> Floats:

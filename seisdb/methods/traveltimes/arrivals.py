@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +15,15 @@ from seisdb.engine.weights import LOSSES, Data, Weights
 from seisdb.geometry import east_north_km
 from solvers_cython.medium import Medium
 
-P, S, S_MINUS_P, PMP, SMS = range(5)  # only a model with interfaces predicts the last two
-PHASES = ("P", "S", "S-P")
-WAVE_OF = np.array([P, S, S, P, S], np.int8)  # for each of those phases
+P, S, S_MINUS_P, PMP, SMS, PG, SG, PN, SN = range(9)  # P and S are the first arrivals
+PHASES = ("P", "S", "S-P", "PmP", "SmS", "Pg", "Sg", "Pn", "Sn")
+WAVE_OF = np.array([P, S, S, P, S, P, S, P, S], np.int8)  # for each of those phases
 TIME, LONGITUDE, LATITUDE, DEPTH = range(4)  # the columns of an array of hypocentres
 # An error in the model delays S by Vp/Vs times as much as P. Only stated uncertainties, or the
 # user, can make the typical S pick count for less than this ratio of deviations allows.
 _WIDEST_S_TO_P = 2.0
 _DATA_PER_TASK = 20_000
+Matrix = TypeVar("Matrix", sparse.csr_array, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Sites:
 
 
 class Rays(NamedTuple):
-    """Source and receiver pairs, each for a P or an S wave, or for PmP or SmS."""
+    """Source and receiver pairs, each for one of the `PHASES` but S-P."""
 
     event: NDArray[np.int32]
     site: NDArray[np.int32]
@@ -64,13 +65,22 @@ class Arrivals:
     variance: Floats  # relative, from the weight and uncertainty stated with each pick
     held_out: Flags
     scale_s: float | None = None  # the typical stated uncertainty, if the picks have any
+    # Where later phases are told from first arrivals, `phase` has P for Pg and Pn, and S likewise.
+    named: NDArray[np.int8] | None = None  # the phase that each pick's name says
+    branch: NDArray[np.int8] | None = None  # the one to predict, if that is not the named
 
     def __len__(self) -> int:
         return self.event.size
 
-    def take(self, chosen: Flags | slice) -> "Arrivals":
+    def take(self, chosen: Flags | Integers | slice) -> "Arrivals":
         columns = "ids", "event", "site", "phase", "time_s", "variance", "held_out"
-        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
+        given = [name for name in (*columns, "named", "branch") if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in given})
+
+    @property
+    def predicted(self) -> NDArray[np.int8]:
+        """The phase whose time each datum is compared with."""
+        return next(one for one in (self.branch, self.named, self.phase) if one is not None)
 
     @cached_property
     def offsets(self) -> NDArray[np.int64]:
@@ -124,23 +134,28 @@ class Arrivals:
     def differenced(self, partner: Integers) -> "Arrivals":
         """Turn each S arrival that has a partner into an S-P time."""
         paired = partner >= 0
+        phases: dict[str, Any] = {
+            name: np.where(paired, S_MINUS_P, codes).astype(np.int8)
+            for name in ("phase", "named", "branch")
+            if (codes := getattr(self, name)) is not None
+        }
         return replace(
             self,
-            phase=np.where(paired, S_MINUS_P, self.phase).astype(np.int8),
+            **phases,
             time_s=self.time_s - paired * self.time_s[partner],
             variance=np.where(paired, (self.variance + self.variance[partner]) / 2, self.variance),
             held_out=self.held_out | (paired & self.held_out[partner]),
         )
 
-    def rows(self, of_rays: Callable[[Rays], sparse.csr_array]) -> sparse.csr_array:
+    def rows(self, of_rays: Callable[[Rays], Matrix]) -> Matrix:
         """One row per datum from one row per ray: an S-P datum is its S ray less its P ray."""
-        rows = of_rays(Rays(self.event, self.site, np.where(self.timed, self.phase, S)))
+        rows = of_rays(Rays(self.event, self.site, np.where(self.timed, self.predicted, S)))
         paired = np.flatnonzero(~self.timed)
         if not paired.size:
             return rows
         earlier = of_rays(Rays(self.event[paired], self.site[paired], np.zeros(paired.size, "i1")))
         place = np.ones(paired.size, rows.dtype), (paired, np.arange(paired.size))
-        return sparse.csr_array(rows - sparse.csr_array(place, (len(self), paired.size)) @ earlier)
+        return rows - sparse.csr_array(place, (len(self), paired.size)) @ earlier
 
     def weights(
         self, loss: str, s_weight: float | None = None, pick_error_s: float | None = None
@@ -165,7 +180,7 @@ def travel_times(medium: Medium, arrivals: Arrivals, hypocentres: Floats) -> tup
     """Each datum's travel time, and its derivatives by the source's east, north and depth."""
     parts = spread(
         lambda rows: medium.travel_times(
-            hypocentres, arrivals.event[rows], arrivals.site[rows], arrivals.phase[rows]
+            hypocentres, arrivals.event[rows], arrivals.site[rows], arrivals.predicted[rows]
         ),
         slices(len(arrivals), _DATA_PER_TASK),
     )

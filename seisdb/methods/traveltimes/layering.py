@@ -23,6 +23,38 @@ def split(layers: Layers, thickness_km: float, bottom_km: float) -> Layers:
     return Layers(tops, layers.at(tops))
 
 
+def with_deeper_moho(layers: Layers, change: float, moho: int) -> Layers:
+    """Stretch the layers above the one numbered `moho` by exp(change), and carry the rest along."""
+    tops = layers.tops_km
+    moves = np.expm1(change) * (np.minimum(tops, tops[moho]) - tops[0])
+    return Layers(tops + moves, layers.speeds_km_s)
+
+
+def middles_km(layers: Layers) -> Floats:
+    """The last layer counts as thick as the one above it."""
+    thickness = np.diff(layers.tops_km)
+    return layers.tops_km + np.append(thickness, thickness[-1:] if thickness.size else 0) / 2
+
+
+def with_even_gradient(layers: Layers, count: int) -> Layers:
+    """The first layers' log velocities as the straight line that fits them, and does not fall."""
+    crust, logs = slice(count), np.log(layers.speeds_km_s)
+    depth = middles_km(layers)[crust]
+    depth = depth - depth.mean()
+    slope = max(np.mean(logs[:, crust] @ depth) / (depth @ depth + 1e-12), 0)
+    logs[:, crust] = logs[:, crust].mean(axis=1, keepdims=True) + slope * depth
+    return Layers(layers.tops_km, np.exp(logs))
+
+
+def blur_km_s(layers: Layers, depth_error_km: float) -> Floats:
+    """How much each velocity changes within an error of depth. The Moho has its own evidence."""
+    middle, tops, moho = middles_km(layers), layers.tops_km, layers.moho
+    crust = np.arange(len(layers)) < (moho or len(layers))
+    floor = tops[moho] - 1e-6 if moho else np.inf
+    above, below = (layers.at(np.minimum(middle + way * depth_error_km, floor)) for way in (-1, 1))
+    return crust * np.abs(below - above) / 2
+
+
 def merge(layers: Layers, difference_km_s: float) -> Layers:
     """Join the most similar neighbours until all differ by this much in Vp, or Vs in proportion."""
     merged = layers

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from seisdb.arrays import Floats, Integers, Singles
+from seisdb.arrays import Flags, Floats, Integers, Singles
 from seisdb.compute.parallel import farm
 from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
@@ -17,10 +17,15 @@ from seisdb.methods.traveltimes.arrivals import (
     DEPTH,
     LATITUDE,
     LONGITUDE,
+    PG,
+    PHASES,
+    PMP,
+    SG,
+    SMS,
+    WAVE_OF,
     Arrivals,
     P,
     Rays,
-    S,
     Sites,
 )
 from seisdb.methods.traveltimes.grid_planning import MarchingGrid
@@ -37,7 +42,7 @@ _ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be 
 class MarchedMedium(GriddedMedium):
     """A medium that remembers its fields of ratios, for tracing rays."""
 
-    slowness: Singles  # (2, *grid)
+    slowness: Singles  # (2 or 4, *grid): P and S, then both without the mantle
     marched_for: Floats | None = None  # the hypocentres that the fields reach; None for all
 
     def __init__(
@@ -48,7 +53,7 @@ class MarchedMedium(GriddedMedium):
         field_of: NDArray[np.int32],
         fields: Singles,
     ) -> None:
-        p, s = (Stack(layers.tops_km, speeds) for speeds in layers.speeds_km_s)
+        p, s = (Stack(layers.tops_km, speeds, layers.moho) for speeds in layers.speeds_km_s)
         super().__init__(
             sites.longitude,
             sites.latitude,
@@ -70,7 +75,7 @@ class MarchedMedium(GriddedMedium):
 class _Volume(NamedTuple):
     """What every field of one model shares."""
 
-    slowness: Singles  # (2, *grid)
+    slowness: Singles  # (2 or 4, *grid): P and S, then both without the mantle
     spacing_km: Floats
     solver: str
 
@@ -79,7 +84,7 @@ class _Field(NamedTuple):
     """One site's field for one wave."""
 
     source: Floats
-    wave: int
+    wave: int  # an index into the slowness
     ends: Floats | None = None  # where it must reach, or where its rays start
     layered: Singles | None = None  # its times in the background
     ratio: Singles | None = None
@@ -89,7 +94,9 @@ class _Field(NamedTuple):
 class Marcher:
     """Marches one field for each site and wave that has data; by reciprocity it serves all events.
 
-    See `solvers_cython.gridded` for how the fields become times.
+    See `solvers_cython.gridded` for how the fields become times. Waves that stay in the crust have
+    fields of their own, marched as if the lowest crust went on downwards. Pn takes the first
+    arrival's field even short of the crossover, and PmP that of Pg.
     """
 
     grid: MarchingGrid
@@ -98,31 +105,47 @@ class Marcher:
     solver: str = "fmm"
 
     @cached_property
+    def _volumes(self) -> Integers:
+        """For each of the phases, its slowness: that of P or S, or 2 more without the mantle."""
+        layers, crustal = self.background, np.isin(range(len(PHASES)), (PMP, SMS, PG, SG))
+        is_seen = layers.moho and layers.tops_km[layers.moho] < self.grid.axes[2][-1]
+        return WAVE_OF + 2 * (crustal & bool(is_seen))
+
+    @cached_property
+    def _needed(self) -> Flags:
+        """(sites, 4): the fields to march."""
+        arrivals, needed = self.arrivals, np.zeros((len(self.arrivals.sites), 4), bool)
+        needed[arrivals.site, self._volumes[arrivals.predicted]] = True
+        needed[arrivals.site[~arrivals.timed], P] = True
+        needed[:, :2] |= needed[:, 2:]
+        return needed & self.grid.holds(arrivals.sites)[:, None]
+
+    @cached_property
     def field_of(self) -> NDArray[np.int32]:
-        """The index of each site's P and S fields; -1 where there is none."""
-        arrivals, needed = self.arrivals, np.zeros((len(self.arrivals.sites), 2), bool)
-        needed[arrivals.site[arrivals.phase != S], P] = True
-        needed[arrivals.site[arrivals.phase != P], S] = True
-        needed &= self.grid.holds(arrivals.sites)[:, None]
-        return np.where(needed, np.cumsum(needed).reshape(-1, 2) - 1, -1).astype(np.int32)
+        """(sites, phases): the index of each field, or else the first arrival's; -1 for none."""
+        index = np.where(self._needed, np.cumsum(self._needed).reshape(-1, 4) - 1, -1)
+        own = index[:, self._volumes]
+        return np.ascontiguousarray(np.where(own < 0, index[:, WAVE_OF], own), np.int32)
 
     @cached_property
     def sources(self) -> list[tuple[Floats, int]]:
-        """Each field's position in the grid, and its wave."""
+        """Each field's position in the grid, and its slowness."""
         sites = self.arrivals.sites
         positions = self.grid.position(sites.longitude, sites.latitude, sites.depth_km)
-        return [(positions[site], int(wave)) for site, wave in np.argwhere(self.field_of >= 0)]
+        return [(positions[site], int(wave)) for site, wave in np.argwhere(self._needed)]
 
     @cached_property
     def background_slowness(self) -> Singles:
         """The layers, flattened and averaged over each node's cell."""
-        flat, half = self.grid.axes[2], self.grid.spacing_km[2] / 2
-        mean = self.background.mean_slowness(
-            unflatten_depth(flat - half), unflatten_depth(flat + half)
-        )
+        flat, half, whole = self.grid.axes[2], self.grid.spacing_km[2] / 2, self.background
+        models = [whole]
+        if self._needed[:, 2:].any():
+            models.append(Layers(whole.tops_km[: whole.moho], whole.speeds_km_s[:, : whole.moho]))
+        cells = unflatten_depth(flat - half), unflatten_depth(flat + half)
+        mean = np.vstack([layers.mean_slowness(*cells) for layers in models])
         column = mean * (1 - unflatten_depth(flat) / EARTH_RADIUS_KM)
         return np.ascontiguousarray(
-            np.broadcast_to(column[:, None, None, :], (2, *self.grid.shape)), np.float32
+            np.broadcast_to(column[:, None, None, :], (len(column), *self.grid.shape)), np.float32
         )
 
     @cached_property
@@ -136,7 +159,7 @@ class Marcher:
         Given hypocentres, each field is marched only a little beyond its own events.
         """
         change = np.exp(np.clip(anomaly, -3, 3), dtype=np.float32)
-        slowness = self.background_slowness * change
+        slowness = self.background_slowness * change[np.arange(len(self.background_slowness)) % 2]
         ratios = np.ones((len(self.sources), *self.grid.shape), np.float32)
         if anomaly.any():
             volume = _Volume(slowness, self.grid.spacing_km, self.solver)
@@ -190,7 +213,7 @@ class Marcher:
     @cached_property
     def _events_of_fields(self) -> list[Integers]:
         by_site = _members(self.arrivals.site, len(self.arrivals.sites))
-        sites = np.argwhere(self.field_of >= 0)[:, 0]
+        sites = np.argwhere(self._needed)[:, 0]
         return [np.unique(self.arrivals.event[by_site[site]]) for site in sites]
 
 
@@ -204,7 +227,7 @@ def _ratio(model: tuple[_Volume, Singles], field: _Field) -> Singles:
     """A field's times over those in the background, given the same ratio for the slowness."""
     assert field.layered is not None
     times = _march(model[0], field)
-    ratio = model[1][field.wave].copy()  # the limit at the source, where both times are zero
+    ratio = model[1][field.wave % 2].copy()  # the limit at the source, where both times are zero
     np.divide(times, field.layered, out=ratio, where=field.layered > 1e-9)
     if (beyond := np.isinf(times)).any():
         front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
@@ -222,7 +245,7 @@ def _trace(
     found = frechet_rows(
         times, slowness[field.wave], spacing, field.source, field.ends, axes, cubic
     )
-    rows = found.data, found.indices + field.wave * count, found.indptr.astype(np.int32)
+    rows = found.data, found.indices + field.wave % 2 * count, found.indptr.astype(np.int32)
     return sparse.csr_array(rows, (len(field.ends), 2 * count)), int(np.count_nonzero(found.status))
 
 

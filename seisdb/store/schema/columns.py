@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 INTEGER, REAL, TEXT, TIME, REALS = "BIGINT", "DOUBLE", "VARCHAR", "TIMESTAMP", "DOUBLE[]"
+FLAG = "BOOLEAN"
 
 
 class Column(NamedTuple):
@@ -66,4 +67,5 @@ GRID_POSITION = (
     Column("across_km", REAL, "km", "Position in the grid; east, unless it is rotated"),
     Column("along_km", REAL, "km", "Position in the grid; north, or along a section"),
 )
+RESOLVED = Column("resolved", FLAG, "", "Whether the data, and not the prior, decide its value")
 START_RUN = Column("start_run_id", TEXT, "", "The run whose origin this one started from")

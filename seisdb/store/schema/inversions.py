@@ -28,6 +28,8 @@ TABLES = {
         Column("uncorrected_s", REAL, "s", "Against the global model, less the event's mean"),
         Column("relative_s", REAL, "s", "The relative residual, corrected for elevation"),
         shared.FREQUENCY,
+        Column("branch", TEXT, "", "What was predicted: P, S, Pg, Sg, Pn, Sn, PmP, SmS or S-P"),
+        Column("clock_s", REAL, "s", "Taken off the observed time while its clock was wrong"),
     ),
     "iterations": table(
         "The progress of an inversion.",

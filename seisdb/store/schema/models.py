@@ -29,6 +29,7 @@ TABLES = {
         Column("crossover_km", REAL, "km", "Where its P branch overtakes, for the median source"),
         Column("thickness_km", REAL, "km", "Thickness, where the file gives it"),
         Column("block_km", REAL, "km", "Width of its blocks in a teleseismic inversion"),
+        shared.RESOLVED,
     ),
     "q_layers": table(
         "Layered models of Q, for `invert q` to start from.",
@@ -58,6 +59,7 @@ TABLES = {
         shared.NODE_RAYS,
         Column("status", TEXT, "", "sampled, or unsampled where no ray touches it"),
         *shared.GRID_POSITION,
+        shared.RESOLVED,
     ),
     "model_interfaces": table(
         "Depths of the interfaces between layers.",
@@ -71,6 +73,7 @@ TABLES = {
         Column("standard_error_km", REAL, "km", "Standard error of the depth"),
         shared.NODE_RAYS,
         Column("status", TEXT, "", "sampled, unsampled where no ray touches it, or fixed"),
+        shared.RESOLVED,
     ),
     "station_terms": table(
         "Station corrections.",

@@ -13,6 +13,7 @@ TABLES = {
         Column("seconds", REAL, "s", "Time that it took"),
         Column("summary", "JSON", "", "The figures that its command printed"),
         Column("note", TEXT, "", "What --note said of it"),
+        Column("verdict", TEXT, "", "ok, warning or unreliable; null if an older release made it"),
         stored=False,
     ),
     "run_inputs": table(
@@ -20,6 +21,15 @@ TABLES = {
         Column("role", TEXT, "", "What the input gave, such as data, subset, model or origins"),
         Column("input_run_id", TEXT, "", "The run that was read"),
         stored=False,
+    ),
+    "findings": table(
+        "What each run's checks found in its own result.",
+        Column("severity", TEXT, "", "note, warning or unreliable"),
+        Column("code", TEXT, "", "The kind of finding, such as station_clock"),
+        Column("message", TEXT, "", "What was seen, where, and what to do"),
+        Column("event_id", INTEGER, "", "The event, if it concerns one"),
+        Column("station", TEXT, "", "The station, if it concerns one"),
+        Column("value", REAL, "", "Its size, such as an offset in seconds or a share"),
     ),
     "rejected_lines": table(
         "What an import with --skip-bad left out.",

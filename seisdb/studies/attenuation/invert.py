@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.results import (
     FITTED,
@@ -52,7 +53,7 @@ def invert_q(catalog: Store, options: InvertQ) -> StoredRun:
         frequencies=[one.series.frequency_hz for one in images if one.series.frequency_hz],
     )
     notes = {"images": [one.earlier()._asdict() for one in images]}
-    return catalog.commit("invert-q", options.name, parameters, inputs, tables, summary, notes)
+    return commit(catalog, INVERT_Q, options.name, parameters, inputs, tables, summary, notes)
 
 
 def _resolved(catalog: Store, options: InvertQ) -> InvertQ:

@@ -8,6 +8,7 @@ from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded
 from seisdb.compute.parallel import threads
 from seisdb.datasets.arrivals import CODE, STATUSES, PickData
+from seisdb.datasets.findings import commit
 from seisdb.datasets.picks import read_picks
 from seisdb.datasets.results import Summary, Tables, figures, fit_status, recorded
 from seisdb.datasets.selection import Selected, select_events
@@ -22,6 +23,7 @@ from seisdb.options.shared import Computing
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.local.kinds import CURVES, WADATI
 
 _FEWEST_PICKS = 10
 _MANY_OUTLIERS = 0.05
@@ -62,9 +64,7 @@ def estimate_wadati(catalog: Store, options: estimates.Wadati) -> StoredRun:
         "events": events,
         "RMS of those used, s": figures(misfits(line.residual_s[line.used])[0]),
     }
-    return catalog.commit(
-        "estimate-wadati", options.name, options, selected.inputs, tables, summary
-    )
+    return commit(catalog, WADATI, options.name, options, selected.inputs, tables, summary)
 
 
 def estimate_curves(catalog: Store, options: estimates.EstimateCurves) -> StoredRun:
@@ -97,9 +97,7 @@ def estimate_curves(catalog: Store, options: estimates.EstimateCurves) -> Stored
         "mean absolute residual, s": mean_absolute,
     }
     parameters = recorded(options, branches=len(curves.state.layers))
-    return catalog.commit(
-        "estimate-curves", options.name, parameters, selected.inputs, tables, summary
-    )
+    return commit(catalog, CURVES, options.name, parameters, selected.inputs, tables, summary)
 
 
 def _read(catalog: Store, options: Computing) -> tuple[Selected, PickData]:

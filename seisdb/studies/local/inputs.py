@@ -1,6 +1,6 @@
 """Everything that a fit of local picks starts from: events, picks, station terms and priors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,11 +17,14 @@ from seisdb.methods.local.hypocentre_fit import EventPrior
 from seisdb.methods.local.location import locate
 from seisdb.methods.local.station_terms import StationTerms
 from seisdb.methods.traveltimes.arrivals import DEPTH, LONGITUDE, TIME, Arrivals
+from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.methods.traveltimes.structure import Structure
+from seisdb.models import Layers
 from seisdb.options.local import Locate, PickFitting
 from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.local.clocks import Clocks
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class LocalStudy:
     prior: EventPrior
     terms_s: Floats
     event_status: Labels  # "located", or why the event is left out
+    fitted_model: bool  # whether the model may have been fitted to these picks
+    clocks: Clocks = field(default_factory=Clocks)  # whose errors are off the times and terms
 
     @property
     def arrivals(self) -> Arrivals:
@@ -78,6 +83,22 @@ class LocalStudy:
         if not len(data.arrivals):
             raise SeisdbError(f"No pick can be used: {data.reasons or 'these events have none'}.")
         return replace(self, data=data, event_status=status)
+
+    def suited_to(self, layers: Layers, curved: bool = False) -> "LocalStudy":
+        """With the clocks corrected, and with later phases only if the model can predict them."""
+        study = self
+        if not (curved or layers.moho):
+            study = replace(self, data=self.data.first_arrivals())._locatable()
+        clocks = Clocks.of(study.arrivals, self.hypocentres, layers, self.terms_s)
+        data = replace(study.data, arrivals=clocks.corrected(study.arrivals))
+        return replace(study, data=data, terms_s=clocks.taken_off(self.terms_s), clocks=clocks)
+
+    def with_branches(self, layers: Layers) -> "LocalStudy":
+        """With the branch that each pick fits in the layers, so that its field gets marched."""
+        if not layers.moho:
+            return self
+        found = self.locate(LayeredStructure(layers, self.arrivals.sites)).state.events.arrivals
+        return replace(self, data=replace(self.data, arrivals=found))
 
     def placed(self, structure: Structure) -> "LocalStudy":
         """With a hypocentre for every event: if any lacks one, all are located."""
@@ -139,11 +160,14 @@ class LocalStudy:
         return study.without_events(free[:, LONGITUDE] & (stations < 3), "too_few_stations")
 
 
-def read_study(catalog: Store, options: PickFitting, reflections: bool = False) -> LocalStudy:
-    """Read the selected events with their picks. `options` must name its runs by id."""
+def read_study(catalog: Store, options: PickFitting, curved: bool = False) -> LocalStudy:
+    """Read the selected events with their picks. `options` must name its runs by id.
+
+    Between `curved` interfaces the later phases are PmP and SmS; elsewhere also Pg, Pn, Sg and Sn.
+    """
     selected = select_events(catalog, options)
     picks = read_picks(catalog, selected)
-    data = PickData.of(picks, selected.time, options.holdout, options.seed, reflections)
+    data = PickData.of(picks, selected.time, options.holdout, options.seed, True, not curved)
     data = data.as_s_minus_p(options.s_minus_p)
     time = np.where(selected.has_origin, 0, np.nan)
     hypocentres = np.column_stack([time, selected.longitude, selected.latitude, selected.depth_km])
@@ -158,7 +182,8 @@ def read_study(catalog: Store, options: PickFitting, reflections: bool = False) 
     untimed = np.bincount(data.arrivals.event, data.arrivals.timed, len(selected)) == 0
     prior.stiffness[untimed & selected.has_origin, TIME] = np.inf
     status = np.full(len(selected), "located", object)
-    study = LocalStudy(options, selected, data, hypocentres, prior, terms, status)
+    knows_picks = options.model is None or not catalog.run(options.model).is_import
+    study = LocalStudy(options, selected, data, hypocentres, prior, terms, status, knows_picks)
     unknown = (np.isinf(prior.stiffness) & np.isnan(prior.anchor)).sum(axis=1) > 0
     return study.without_events(unknown, "no_origin")._locatable()
 

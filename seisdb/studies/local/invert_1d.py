@@ -1,5 +1,6 @@
 """seisdb invert 1d"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import farm, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, Tables, figures
 from seisdb.datasets.velocity_models import layer_tables, resolve_inputs
 from seisdb.engine.history import Iteration
@@ -16,17 +18,20 @@ from seisdb.methods.local.minimum_1d import LayerAppraisal, Minimum1D
 from seisdb.methods.local.station_terms import StationTerms
 from seisdb.methods.traveltimes import layering
 from seisdb.methods.traveltimes.arrivals import TIME, P, S
+from seisdb.methods.traveltimes.bounds import Bounds
 from seisdb.methods.traveltimes.layered import DEFAULT_DEVIATION, HELD, LayeredStructure
 from seisdb.models import Layers
 from seisdb.options.local import Invert1D
-from seisdb.progress import counted, log
+from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import WARNING, Finding, StoredRun
 from seisdb.studies.local.inputs import LocalStudy, read_study
 from seisdb.studies.local.kinds import INVERT_1D, MEMBER
-from seisdb.studies.local.results import pick_results
+from seisdb.studies.local.results import model_error, pick_results
 from seisdb.studies.local.starting_model import StartingModel, read_start
 
+_RESOLVED, _WIDEST = 0.5, 0.04  # a resolved layer's least resolution and greatest relative error
+_ENOUGH_RAYS = 10
 _HOLDING_DAMPING = 999  # VELEST's damping for a layer that must not move
 
 
@@ -46,12 +51,13 @@ def invert_1d(catalog: Store, options: Invert1D) -> StoredRun:
     with threads(options.threads):
         study = read_study(catalog, options)
         start = read_start(catalog, study, options, options.model)
+        study = study.suited_to(start.layers)
         study = study.within_reach(LayeredStructure(start.layers, study.arrivals.sites)).report()
         if options.starts or options.ensemble:
             return invert_ensemble(catalog, study, options, start)
         result = solve(study, options, start)
-    return catalog.commit(
-        INVERT_1D.name, options.name, options, study.inputs, result.tables, result.summary
+    return commit(
+        catalog, INVERT_1D, options.name, options, study.inputs, result.tables, result.summary
     )
 
 
@@ -69,27 +75,63 @@ def solve(
         inversion.history[:0] = before.history
         found = LayerAppraisal.of(inversion)
 
-    tables, summary = pick_results(study, inversion, found.term_error_s)
+    of_model = model_error(study, inversion)
+    tables, summary = pick_results(study, inversion, found.term_error_s, of_model)
+    blur_km_s = layering.blur_km_s(found.layers, summary.get("median depth error, km") or 0)
+    of_all = np.hypot(of_model.layers * found.layers.speeds_km_s, blur_km_s)
+    error_km_s = np.maximum(found.error_km_s, of_all)
+    # Layers that the ban on low velocities has joined have one value, and so one error.
+    speeds = found.layers.speeds_km_s
+    joined = np.isclose(speeds[:, :, None], speeds[:, None], rtol=1e-6) & (found.rays > 0)[:, None]
+    shared = np.sum(joined * np.nan_to_num(error_km_s)[:, None], axis=2) / joined.sum(2).clip(1)
+    error_km_s = np.maximum(error_km_s, shared)
+    decided = (
+        (found.resolution >= _RESOLVED)
+        & (found.rays >= _ENOUGH_RAYS)
+        & (error_km_s < _WIDEST * found.layers.speeds_km_s)
+    )
+    solved = ~np.isnan(found.resolution)
+    resolved = np.all(decided | ~solved, axis=0) & solved.any(axis=0)
     sampled = found.rays.any(axis=0)
     columns = {
         name.format(wave): values[index]
         for name, values in {
             "damping_{}": start.damping,
             "resolution_{}": found.resolution,
-            "error_v{}_km_s": found.error_km_s,
+            "error_v{}_km_s": error_km_s,
             "n_rays_{}": found.rays,
         }.items()
         for index, wave in enumerate("ps")
     }
     tables |= layer_tables(
-        found.layers, status=np.where(sampled, "sampled", "unsampled"), **columns
+        found.layers, status=np.where(sampled, "sampled", "unsampled"), resolved=resolved, **columns
     )
+    tables["findings"] += _at_bounds(found)
     summary["layers sampled"] = f"{sampled.sum()} of {sampled.size}"
+    summary["layers resolved"] = int(resolved.sum())
     for top, (vp, vs), rays in zip(
         found.layers.tops_km, found.layers.speeds_km_s.T, found.rays.T, strict=True
     ):
-        summary[f"from {top:g} km"] = f"Vp {vp:.2f}, Vs {vs:.2f} km/s; {counted(rays.sum(), 'ray')}"
+        summary[f"from {top:.4g} km"] = (
+            f"Vp {vp:.2f}, Vs {vs:.2f} km/s; {counted(rays.sum(), 'ray')}"
+        )
     return LayeredResult(inversion, found.layers, tables, summary)
+
+
+def _at_bounds(found: LayerAppraisal) -> Iterator[Finding]:
+    """Layers that many rays would push beyond the bounds."""
+    (vp, vs), stopped = found.layers.speeds_km_s, []
+    for (name, limits), values in zip(found.allowed.items(), (vp, vs, vp / vs), strict=False):
+        pressed = np.isclose(values, limits, rtol=1e-4).any(axis=0)
+        for layer in np.flatnonzero(pressed & (found.rays.min(axis=0) >= _ENOUGH_RAYS)):
+            stopped.append(f"{name} {values[layer]:.2f} from {found.layers.tops_km[layer]:.3g} km")
+    if stopped:
+        yield Finding(
+            WARNING,
+            "velocity_at_bound",
+            f"The bounds, not the picks, decide {listed(stopped, 4)}. Check the phase names and "
+            "the stations, or widen --vp-bounds, --vs-bounds or --vp-vs-bounds.",
+        )
 
 
 def pose(study: LocalStudy, options: Invert1D, start: StartingModel) -> Minimum1D:
@@ -106,6 +148,7 @@ def pose(study: LocalStudy, options: Invert1D, start: StartingModel) -> Minimum1
         deviation=np.where(start.damping >= _HOLDING_DAMPING, HELD, deviation / start.damping),
         picks=len(study.arrivals),
         low_velocity="keep" if options.low_velocity == "auto" else options.low_velocity,
+        bounds=Bounds(**options.bounds()),
     )
     reference = None
     if options.reference_station:
@@ -119,7 +162,13 @@ def pose(study: LocalStudy, options: Invert1D, start: StartingModel) -> Minimum1
         study.arrivals, study.terms_s, solving, options.prior_term_s, reference, zero_mean
     )
     setup = CoupledSetup(terms, study.prior, study.weigh)
-    return Minimum1D(structure, setup, options.low_velocity == "auto")
+    return Minimum1D(
+        structure,
+        setup,
+        options.low_velocity == "auto",
+        not options.keep_moho,
+        start.run_id is None and not options.layer_damping and not options.merge_km_s,
+    )
 
 
 def invert_ensemble(
@@ -140,9 +189,7 @@ def invert_ensemble(
         parameters = {**options.parameters(), "model": start.run_id, "member": number}
         inputs = {**study.inputs, "model": [start.run_id] if start.run_id else []}
         summary = {"start": start.label, **result.summary}
-        members.append(
-            catalog.commit(MEMBER.name, name, parameters, inputs, result.tables, summary).id
-        )
+        members.append(commit(catalog, MEMBER, name, parameters, inputs, result.tables, summary).id)
 
     vp_spread, vs_spread = _spread(results, results[best])
     tables = dict(results[best].tables)
@@ -165,7 +212,7 @@ def invert_ensemble(
         **results[best].summary,
     }
     inputs = {**study.inputs, "member": members}
-    return catalog.commit(INVERT_1D.name, options.name, options, inputs, tables, summary)
+    return commit(catalog, INVERT_1D, options.name, options, inputs, tables, summary)
 
 
 class _Member(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.compute.memory import require_memory
 from seisdb.compute.parallel import threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.interface_tables import check_layer_count, interface_tables
 from seisdb.datasets.results import Summary, Tables, figures, recorded
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
@@ -53,8 +54,8 @@ def invert_interfaces(catalog: Store, options: InvertInterfaces) -> StoredRun:
     spacing, strength = plan.start.nodes.spacing_km, found.inversion.strength._asdict()
     parameters = recorded(options, spacing_km=spacing, moho=plan.start.moho + 1, **strength)
     inputs = plan.study.inputs
-    return catalog.commit(
-        INTERFACES.name, options.name, parameters, inputs, found.tables, found.summary
+    return commit(
+        catalog, INTERFACES, options.name, parameters, inputs, found.tables, found.summary
     )
 
 
@@ -78,7 +79,7 @@ class InterfaceStudy:
     @classmethod
     def of(cls, catalog: Store, options: InvertInterfaces) -> "InterfaceStudy":
         model = read_model(catalog, options.model)
-        study = read_study(catalog, options, reflections=True)
+        study = read_study(catalog, options, curved=True).suited_to(model.layers, curved=True)
         given = InterfaceStructure(_as_given(study, model, options), study.arrivals.sites)
         if options.origins is None and "hypocentres" in options.unknowns:
             log.info("Locating the events in the starting model.")
@@ -142,6 +143,7 @@ class InterfaceStudy:
             "reference_km": self.start.depths_km,
             "coverage": coverage[1] / structure.scales_km,
             "resolution": resolution[1],
+            "resolved": model.nodes.resolved(resolution[1], np.nan_to_num(rays[1])),
             "standard_error_km": error[1] * structure.scales_km,
             "n_rays": _whole(rays[1]),
             "status": np.select([rays[1] > 0, rays[1] == 0], ["sampled", "unsampled"], "fixed"),
@@ -152,6 +154,7 @@ class InterfaceStudy:
             by_layer[f"error_v{name}_km_s"] = error[0][wave] * model.speeds_km_s[wave]
             by_layer[f"n_rays_{name}"] = _whole(rays[0][wave])
 
+        by_layer["resolved"] = np.fmin(*resolution[0]) >= 0.5
         term_error = problem.terms.spread_out(problem.split(appraisal.standard_error)[1])
         tables, summary = pick_results(self.study, inversion, term_error)
         tables |= interface_tables(model, by_layer, by_node)

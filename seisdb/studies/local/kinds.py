@@ -4,6 +4,9 @@ from seisdb.kinds import Kind
 
 _MODELS = ("invert-1d", "invert-3d", "invert-interfaces")
 
+_CHECKS = ("datasets.origins:failed_events", "datasets.origins:piled_depths")
+_GRID_CHECKS = (*_CHECKS, "datasets.findings:unphysical_nodes")
+
 LOCATE = Kind(
     "locate",
     "Locate each event in layers, a 3-D grid or interfaces.",
@@ -15,6 +18,7 @@ LOCATE = Kind(
     model_only=_MODELS,
     figure="map",
     table="origins",
+    checks=_CHECKS,
 )
 RAYS = Kind(
     "rays",
@@ -57,12 +61,14 @@ INVERT_1D = Kind(
     details="With no model in the catalog, it makes its own start from the picks.",
     inversion=True,
     figure="model",
+    checks=_CHECKS,
     shift="studies.local.shift:shift_in_layers",
 )
 MEMBER = Kind(
     "invert 1d member",
     inversion=True,
     figure="model",
+    checks=_CHECKS,
     no_rerun="is a member of an ensemble. Repeat the run that it is a part of.",
 )
 INVERT_2D = Kind(
@@ -75,6 +81,7 @@ INVERT_2D = Kind(
     follows=("invert-1d", "locate"),
     inversion=True,
     figure="section",
+    checks=_GRID_CHECKS,
     repeat="studies.local.synthetic:repeat_section",
     shift="studies.local.shift:shift_in_section",
 )
@@ -87,6 +94,7 @@ INVERT_3D = Kind(
     details="The grid, damping and smoothing come from the data unless they are given.",
     follows=("invert-1d", "locate"),
     inversion=True,
+    checks=_GRID_CHECKS,
     repeat="studies.local.synthetic:repeat_volume",
     shift="studies.local.shift:shift_in_volume",
 )
@@ -100,6 +108,7 @@ INTERFACES = Kind(
     details="It starts from flat layers or imported surfaces, and uses PmP and SmS picks too.",
     follows=("invert-1d", "locate"),
     inversion=True,
+    checks=_CHECKS,
     repeat="studies.local.synthetic:repeat_interfaces",
 )
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from seisdb.compute.parallel import threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.velocity_models import read_model, resolve_inputs
 from seisdb.methods.traveltimes.gridded import GridStructure
 from seisdb.methods.traveltimes.structure import Structure
@@ -19,14 +20,17 @@ def locate(catalog: Store, options: Locate) -> StoredRun:
     options = resolve_inputs(catalog, options, LOCATE)
     model = read_model(catalog, options.model)
     with threads(options.threads):
-        study = read_study(catalog, options, reflections=model.interfaces is not None)
+        curved = model.interfaces is not None
+        study = read_study(catalog, options, curved).suited_to(model.layers, curved)
         # A grid is marched only for the stations that are left, so its layers stand in here.
         study = study.within_reach(replace(model, grid=None).structure(study.arrivals, options))
+        if model.grid is not None:
+            study = study.with_branches(model.layers)
         structure = model.structure(study.arrivals, options)
         study = inside_grid(study, structure).report()
         tables, summary = pick_results(study, study.locate(structure))
     tables |= model.tables(catalog)
-    return catalog.commit("locate", options.name, options, study.inputs, tables, summary)
+    return commit(catalog, LOCATE, options.name, options, study.inputs, tables, summary)
 
 
 def inside_grid(study: LocalStudy, structure: Structure) -> LocalStudy:

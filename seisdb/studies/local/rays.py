@@ -7,6 +7,7 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import threads
 from seisdb.datasets.arrivals import STATUSES, PickData
+from seisdb.datasets.findings import commit
 from seisdb.datasets.rays import trace, traceable
 from seisdb.datasets.results import Tables
 from seisdb.datasets.selection import Selected, select_events
@@ -38,7 +39,7 @@ def trace_rays(catalog: Store, options: TraceRays) -> StoredRun:
         f"rays {status}": int(count) for status, count in zip(statuses, counts, strict=True)
     }
     inputs = {**selected.inputs, "model": options.model}
-    return catalog.commit("rays", options.name, options, inputs, tables, summary)
+    return commit(catalog, RAYS, options.name, options, inputs, tables, summary)
 
 
 def _tables(selected: Selected, data: PickData, hypocentres: Floats, paths: RayPaths) -> Tables:

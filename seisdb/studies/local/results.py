@@ -1,12 +1,14 @@
 """The origins, residuals and station terms of a fit of local picks."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags, Floats, Integers
 from seisdb.columns import Coded
 from seisdb.datasets.arrivals import CODE, STATUSES
+from seisdb.datasets.origins import error_columns, known_only
 from seisdb.datasets.results import (
     Summary,
     Tables,
@@ -17,25 +19,52 @@ from seisdb.datasets.results import (
 )
 from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
+from seisdb.methods.local.branches import in_mantle
 from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
-from seisdb.methods.local.location import LocationErrors, assess
-from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, PHASES, TIME
+from seisdb.methods.local.location_errors import LocationErrors, assess
+from seisdb.methods.local.model_error import ModelError
+from seisdb.methods.traveltimes.arrivals import (
+    DEPTH,
+    LATITUDE,
+    LONGITUDE,
+    PG,
+    PHASES,
+    PN,
+    S_MINUS_P,
+    TIME,
+    Arrivals,
+    S,
+)
+from seisdb.store.runs import NOTE, Finding
 from seisdb.studies.local.inputs import LocalStudy
+from seisdb.studies.local.station_checks import station_findings
+
+_MOSTLY = 0.8
 
 
 def pick_results(
-    study: LocalStudy, inversion: Inversion[CoupledState], term_error_s: Floats | None = None
+    study: LocalStudy,
+    inversion: Inversion[CoupledState],
+    term_error_s: Floats | None = None,
+    model: ModelError | None = None,
 ) -> tuple[Tables, Summary]:
     """One origin for every selected event, and one residual for every pick of theirs."""
     fit, weights = inversion.state, inversion.weights
     east, north = study.arrivals.to_stations_km(fit.hypocentres)
-    origins = _origins(study, fit, assess(fit, weights, east, north))
+    errors = assess(fit, weights, model or model_error(study, inversion), east, north)
+    origins = _origins(study, fit, errors)
     residuals = _residuals(study, inversion, east, north)
     tables = {
         "origins": origins,
         "residuals": residuals,
         "station_terms": _station_terms(study, inversion, term_error_s),
         **engine_tables(inversion),
+        "findings": [
+            *study.clocks.findings(study.data, study.selected.time),
+            *station_findings(study.data.stations, fit, weights, east, north),
+            *_later_phases(fit.events.arrivals),
+            *_wrong_model(errors, origins["status"] == "located"),
+        ],
     }
     statuses, counts = np.unique(origins["status"], return_counts=True)
     located = origins["status"] == "located"
@@ -53,12 +82,51 @@ def pick_results(
     return tables, summary
 
 
+def model_error(study: LocalStudy, inversion: Inversion[CoupledState]) -> ModelError:
+    problem, fit = _problem(inversion), inversion.state
+    fitted = study.fitted_model or problem.prior.blocks[0].count > 0
+    return ModelError.of(fit, inversion.weights, problem.layers(fit), problem.terms_s(fit), fitted)
+
+
+def _problem(inversion: Inversion[CoupledState]) -> CoupledProblem:
+    assert isinstance(inversion.problem, CoupledProblem)
+    return inversion.problem
+
+
+def _later_phases(arrivals: Arrivals) -> Iterator[Finding]:
+    if arrivals.named is not None and (
+        count := np.sum((arrivals.named <= S) & (arrivals.predicted >= PG))
+    ):
+        yield Finding(
+            NOTE,
+            "later_phases",
+            f"{count:,} picks named P or S fit Pg or Sg beyond the crossover, and are predicted as "
+            "those. `residuals.branch` says which.",
+            value=float(count),
+        )
+
+
+def _wrong_model(errors: LocationErrors, located: Flags) -> Iterator[Finding]:
+    if located.any() and (share := float(np.median(errors.model_share[located]))) > _MOSTLY:
+        yield Finding(
+            NOTE,
+            "model_error",
+            f"The model and the station terms, not the picks, cause {share:.0%} of a typical "
+            "event's variance, so neighbours are wrong together. `invert 1d` and `invert 3d` "
+            "improve the model, and `relocate` the events' places relative to one another.",
+            value=share,
+        )
+
+
 def _origins(study: LocalStudy, fit: CoupledState, quality: LocationErrors) -> dict[str, Any]:
     hypocentres, covariance = fit.hypocentres, quality.covariance
-    lengths, azimuths, plunges = quality.ellipsoids()
     fixed = np.isinf(study.prior.stiffness[:, DEPTH])
     microseconds = np.round(np.nan_to_num(hypocentres[:, TIME]) * 1e6).astype(np.int64)
-    axes = {"e": LONGITUDE, "n": LATITUDE, "z": DEPTH}
+    status = np.select(
+        [~study.arrivals.has_data, quality.unconstrained, quality.poor_fit],
+        [study.event_status, "unconstrained", "poor_fit"],
+        "located",
+    )
     columns = {
         "time": study.selected.time + microseconds,
         "latitude": hypocentres[:, LATITUDE],
@@ -66,38 +134,23 @@ def _origins(study: LocalStudy, fit: CoupledState, quality: LocationErrors) -> d
         "depth_km": hypocentres[:, DEPTH],
         "gap_deg": quality.gap_deg,
         "rms_s": quality.rms_s,
-        "error_h_km": quality.error_h_km,
-        "error_z_km": np.sqrt(covariance[:, DEPTH, DEPTH]),
-        "error_t_s": np.sqrt(covariance[:, TIME, TIME]),
+        **error_columns(covariance, quality.gap_deg, status == "located"),
         "nearest_km": quality.nearest_km,
         "nearest_station": study.data.picks.sites["station"][quality.nearest_site],
         "depth_type": np.array(["free", "ceiling", "fixed"], object)[
             2 * fixed + quality.at_ceiling
         ],
         **{
-            f"cov_{a}{b}_km2": covariance[:, axes[a], axes[b]]
-            for a, b in ("ee", "en", "ez", "nn", "nz", "zz")
-        },
-        **{f"{axis}_axis_km": lengths[:, n] for n, axis in enumerate(("major", "middle", "minor"))},
-        **{f"{axis}_azimuth_deg": azimuths[:, n] for axis, n in (("major", 0), ("minor", 2))},
-        **{f"{axis}_plunge_deg": plunges[:, n] for axis, n in (("major", 0), ("minor", 2))},
-        **{
             f"resolution_{name}": quality.resolution[:, n]
             for n, name in enumerate(("time", "east", "north", "depth"))
         },
     }
-    fitted = study.arrivals.has_data
-    for name, values in columns.items():
-        text = values.dtype == object
-        columns[name] = (
-            np.where(fitted, values, None) if text else np.ma.masked_array(values, ~fitted)
-        )
     return {
         "event_id": study.selected.event_id,
         "start_run_id": study.selected.start_run_id,
-        "status": np.where(fitted & quality.unconstrained, "unconstrained", study.event_status),
+        "status": status,
         "n_picks": quality.n_picks,
-        **columns,
+        **known_only(columns, study.arrivals.has_data),
     }
 
 
@@ -111,6 +164,9 @@ def _residuals(
     phase = picks.phase.codes.copy()
     phase[rows[~study.arrivals.timed]] = picks.phase.labels.size
 
+    branch = np.full(len(picks), -1)
+    branch[rows] = _branches(_problem(inversion), inversion.state)
+
     def by_pick(values: Floats, otherwise: float = np.nan) -> Floats:
         column = np.full(len(picks), otherwise)
         column[rows] = values
@@ -121,22 +177,36 @@ def _residuals(
         "event_id": study.selected.event_id[picks.event],
         "network": picks.network,
         "station": picks.station,
-        "phase": Coded(phase, np.append(picks.phase.labels, PHASES[-1])),
+        "phase": Coded(phase, np.append(picks.phase.labels, PHASES[S_MINUS_P])),
         "residual": by_pick(residual),
         "unit": "s",
-        "weight": by_pick(weight, 0),
+        "weight": by_pick(weight, 0.0),
         "status": Coded(status, STATUSES),
+        "branch": Coded(branch, np.array(PHASES, object)),
+        "clock_s": by_pick(study.clocks.passing_s(study.arrivals)),
         "distance_km": by_pick(np.hypot(east, north)),
         "azimuth_deg": by_pick(np.degrees(np.arctan2(east, north)) % 360),
     }
 
 
+def _branches(problem: CoupledProblem, fit: CoupledState) -> Integers:
+    """The phases that were predicted. From a crust over a Moho, a first arrival is Pg or Pn."""
+    arrivals, layers = fit.events.arrivals, problem.layers(fit)
+    if arrivals.named is None or not layers.moho:
+        return arrivals.phase
+    crustal = fit.hypocentres[arrivals.event, DEPTH] < layers.tops_km[layers.moho]
+    named = np.where(in_mantle(fit.events, fit.hypocentres), PN, PG) + arrivals.phase
+    return np.where(crustal & (arrivals.phase <= S), named, arrivals.phase)
+
+
 def _station_terms(
     study: LocalStudy, inversion: Inversion[CoupledState], error_s: Floats | None
 ) -> dict[str, Any]:
-    problem, stations = inversion.problem, study.data.stations
-    assert isinstance(problem, CoupledProblem)
-    terms, counts = problem.terms_s(inversion.state), problem.terms.counts
+    problem, stations = _problem(inversion), study.data.stations
+    terms, counts = (
+        problem.terms_s(inversion.state) + study.clocks.steady_s(stations.code.size),
+        problem.terms.counts,
+    )
     wave, station = np.nonzero((counts > 0) | (terms != 0))
     return {
         "network": stations.network[station],

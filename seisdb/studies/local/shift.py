@@ -87,8 +87,12 @@ class _Layered:
             options_of(run, Invert1D), split_km=None, merge_km_s=None, layer_damping=()
         )
         study = read_study(catalog.before(run), self.options)
+        study = study.suited_to(read_model(catalog, run.id).layers)
         study = replace(
-            study, terms_s=study.data.stations.terms_s(catalog.read(run, "station_terms"))
+            study,
+            terms_s=study.clocks.taken_off(
+                study.data.stations.terms_s(catalog.read(run, "station_terms"))
+            ),
         )
         # Keep to the picks that the run could use.
         used = catalog.query(

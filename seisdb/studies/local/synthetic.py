@@ -23,6 +23,7 @@ from seisdb.options.resolution import Synthetic
 from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.local.clocks import Clocks
 from seisdb.studies.local.inputs import LocalStudy
 from seisdb.studies.local.invert_interfaces import InterfaceStudy
 from seisdb.studies.local.tomography import TomographyStudy
@@ -76,6 +77,7 @@ class RepeatedPicks:
             study.restarted(self.run, hypocentres),
             data=replace(study.data, arrivals=arrivals),
             terms_s=0 * study.terms_s,
+            clocks=Clocks(),
         ).without(np.isnan(arrivals.time_s), "no_ray")
 
     def located_in(self, start: Structure, study: LocalStudy, options: Synthetic) -> Self:

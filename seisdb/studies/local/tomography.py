@@ -1,10 +1,12 @@
 """seisdb invert 3d and invert 2d"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisdb.compute.parallel import threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import image_tables
 from seisdb.datasets.results import Summary, Tables, figures, recorded
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
@@ -23,13 +25,14 @@ from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.options.local import Imaging, Invert2D, Invert3D, parse_profile
 from seisdb.progress import log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import WARNING, Finding, StoredRun
 from seisdb.studies.local.inputs import LocalStudy, read_study
 from seisdb.studies.local.kinds import INVERT_2D, INVERT_3D
 from seisdb.studies.local.locate import inside_grid
 from seisdb.studies.local.results import pick_results
 
 _TOLERANCE = 0.01
+_LEAST_GAIN = 0.005
 
 
 def invert_3d(catalog: Store, options: Invert3D) -> StoredRun:
@@ -54,9 +57,10 @@ def _invert(catalog: Store, options: Imaging, kind: Kind) -> StoredRun:
         spacing_km=nodes.spacing_km,
         depths_km=nodes.depths_km.tolist(),
         march_km=image.march_km,
+        prior_term_s=plan.term_deviation_s * image.inversion.slack,
         **strength._asdict(),
     )
-    return catalog.commit(kind.name, options.name, parameters, plan.study.inputs, tables, summary)
+    return commit(catalog, kind, options.name, parameters, plan.study.inputs, tables, summary)
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ class TomographyStudy:
 
     @classmethod
     def of(cls, catalog: Store, options: Imaging) -> "TomographyStudy":
-        model, study = read_model(catalog, options.model), read_study(catalog, options)
+        model = read_model(catalog, options.model)
+        study = read_study(catalog, options).suited_to(model.layers).with_branches(model.layers)
         if options.origins is None and "hypocentres" in options.unknowns:
             log.info("Locating the events in the starting model.")
             structure = model.structure(study.arrivals, options)
@@ -97,14 +102,21 @@ class TomographyStudy:
     def quantities(self) -> tuple[str, ...]:
         return tuple(name for name in ("vp", "vs", "vp_vs") if name in self.options.unknowns)
 
+    @property
+    def term_deviation_s(self) -> float:
+        return self.options.prior_term_s or TERM_DEVIATION * self.study.arrivals.time_scale_s
+
     def pose(self) -> Tomography:
         options, study = self.options, self.study
-        deviation = options.prior_term_s or TERM_DEVIATION * study.arrivals.time_scale_s
-        terms = StationTerms(
-            study.arrivals, study.terms_s, "station_terms" in options.unknowns, deviation
-        )
+        solving = "station_terms" in options.unknowns
+        terms = StationTerms(study.arrivals, study.terms_s, solving, self.term_deviation_s)
         settings = Settings(
-            options.iterations, _TOLERANCE, options.damping, options.smoothing, seed=options.seed
+            options.iterations,
+            _TOLERANCE,
+            options.damping,
+            options.smoothing,
+            slack=None if solving and not options.prior_term_s else 1,
+            seed=options.seed,
         )
         setup = CoupledSetup(terms, study.prior, study.weigh)
         return Tomography(
@@ -123,6 +135,13 @@ class TomographyStudy:
         summary |= {
             name: figures(value, 3) for name, value in image.inversion.strength._asdict().items()
         }
+        if "station_terms" in self.options.unknowns:
+            summary["prior of the terms, s"] = figures(
+                self.term_deviation_s * image.inversion.slack, 2
+            )
+        if np.isfinite(image.gain):
+            summary["gain over the start on unseen events, %"] = round(100 * image.gain, 1)
+            tables["findings"] += _no_better(image.gain)
         for quantity, rays in zip(self.quantities, image.appraisal.rays, strict=True):
             if rays.any():
                 low, high = np.percentile(
@@ -132,6 +151,18 @@ class TomographyStudy:
                     f"{low:+.1f}% to {high:+.1f}% at 98% of {np.sum(rays > 0):,} sampled nodes"
                 )
         return tables | image_tables(image, self.quantities), summary
+
+
+def _no_better(gain: float) -> Iterator[Finding]:
+    if gain < _LEAST_GAIN:
+        yield Finding(
+            WARNING,
+            "no_better_than_start",
+            f"The model predicts events that it has not seen no better than its start does (the "
+            f"loss changes by {-gain:+.1%}). These picks give no evidence for its anomalies: keep "
+            "the starting model, or add stations and events.",
+            value=gain,
+        )
 
 
 def _plan_volume(study: LocalStudy, model: StoredModel, options: Invert3D) -> list[NodeGrid]:

@@ -11,6 +11,7 @@ import numpy as np
 from pyproj import Geod
 
 from seisdb.compute.parallel import slices, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, recorded
 from seisdb.datasets.waveforms import Station, WaveformIndex, station_labels
 from seisdb.errors import SeisdbError
@@ -105,9 +106,7 @@ def noise_correlate(catalog: Store, options: Correlate) -> StoredRun:
         parameters = recorded(options, **asdict(settings))
         tables = {"correlations": _rows(plan)}
         notes = {"band_hz": settings.band_hz, "lost": index.lost}
-        return catalog.commit(
-            CORRELATE.name, options.name, parameters, inputs, tables, summary, notes
-        )
+        return commit(catalog, CORRELATE, options.name, parameters, inputs, tables, summary, notes)
 
 
 def day_range(options: Dated) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import recorded
 from seisdb.errors import SeisdbError
 from seisdb.formats.measurements.guide_curve import read_guide
@@ -67,8 +68,9 @@ def noise_dispersion(catalog: Store, options: Dispersion) -> StoredRun:
     table["datum_id"] = dispersion_ids(table)
     statuses = Counter(table["status"])
     summary = {"correlations": len(rows), "periods": len(periods), "used": statuses.pop("used", 0)}
-    return catalog.commit(
-        DISPERSION.name,
+    return commit(
+        catalog,
+        DISPERSION,
         options.name,
         recorded(options, periods=periods.tolist()),
         {"correlations": [run.id for run in runs]},

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from seisdb.arrays import Singles
 from seisdb.columns import by_column, to_numpy
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import figures
 from seisdb.errors import SeisdbError
 from seisdb.kinds import Kind
@@ -67,7 +68,7 @@ def noise_stack(catalog: Store, options: Stack) -> StoredRun:
         summary["peak at, s"] = figures(stacks[0]["peak_lag_s"], 6)
     notes = {"band_hz": options.band_hz or runs[-1].notes.get("band_hz")}
     inputs = {"correlations": [run.id for run in runs]}
-    return catalog.commit(STACK.name, options.name, options, inputs, tables, summary, notes)
+    return commit(catalog, STACK, options.name, options, inputs, tables, summary, notes)
 
 
 def correlation_runs(catalog: Store, reference: str | None, kind: Kind) -> list[StoredRun]:

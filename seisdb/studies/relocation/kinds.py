@@ -14,6 +14,7 @@ RELOCATE = Kind(
     model_only=("invert-1d", "invert-3d"),
     figure="map",
     table="origins",
+    checks=("datasets.origins:failed_events", "datasets.origins:piled_depths"),
 )
 
 COMMANDS = (RELOCATE,)

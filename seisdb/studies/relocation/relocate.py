@@ -7,6 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.compute.parallel import threads
 from seisdb.datasets.arrivals import PickData, Stations
+from seisdb.datasets.findings import commit
 from seisdb.datasets.picks import read_picks
 from seisdb.datasets.results import recorded
 from seisdb.datasets.selection import select_events
@@ -57,7 +58,7 @@ def relocate(catalog: Store, options: Relocate) -> StoredRun:
         "differential_times": [run.id for run in catalog.imports("differential_times")],
     }
     parameters = recorded(options, prior_shift_km=problem.deviation_km)
-    return catalog.commit("relocate", options.name, parameters, inputs, tables, summary)
+    return commit(catalog, RELOCATE, options.name, parameters, inputs, tables, summary)
 
 
 def _read_pairs(catalog: Store, options: Relocate, model: StoredModel) -> PairStudy:

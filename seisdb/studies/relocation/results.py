@@ -1,5 +1,6 @@
 """The tables and summary of a double-difference relocation."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,17 +9,22 @@ import numpy as np
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded, by_column, encode
 from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.origins import error_columns, known_only
 from seisdb.datasets.results import Summary, Tables, figures, fit_status, iteration_rows
 from seisdb.datasets.selection import Selected
 from seisdb.engine.history import misfits
 from seisdb.geometry import largest_gaps
-from seisdb.methods.local.location import horizontal_error
+from seisdb.methods.local.location_errors import too_uncertain
+from seisdb.methods.relocation.errors import beside_partners, within_clusters
 from seisdb.methods.relocation.pairs import KINDS
 from seisdb.methods.relocation.stages import Relocation
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
+from seisdb.store.runs import NOTE, Finding
 from seisdb.studies.relocation.data import CODE, STATUSES, ImportedTimes, PairRows, joined
 from seisdb.studies.relocation.starting_origins import StartingOrigins
 
+_BENDING = 3.0
+_FEWEST_FITTED = 0.35  # of an event's differential times, which its partners' faults spoil too
 _ROW_KINDS = np.array([*KINDS, "pick"], object)
 
 
@@ -45,12 +51,13 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
         residuals = _with_picks(residuals, study, study.pick_status)
     for key in ("event_id", "event_b"):
         residuals[key] = np.ma.masked_less(residuals[key], 0)
-    tables = {
+    tables: Tables = {
         "origins": origins,
         "residuals": {**residuals, "unit": "s"},
         "iterations": iteration_rows(found.history),
         "schedule": _schedule(found),
     }
+    tables["findings"] = list(_bending(origins))
     if len(study.rows) > len(study.imported.rows):
         tables["differential_times"] = _formed(study, found)
     return tables, summary
@@ -58,7 +65,7 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
 
 def _origins(study: PairStudy, found: Relocation, distance: Floats, azimuth: Floats) -> Tables:
     data, cluster, used = found.problem.data, found.problem.cluster, found.used
-    rays, hypocentres, covariance = data.rays, found.state.hypocentres, found.covariance()
+    rays, hypocentres, covariance = data.rays, found.state.hypocentres, beside_partners(found)
 
     def by_event(values: Any) -> Floats:
         return np.bincount(rays.event, data.by_ray(values), rays.n_events).astype(float)
@@ -67,35 +74,52 @@ def _origins(study: PairStudy, found: Relocation, distance: Floats, azimuth: Flo
     np.fmin.at(nearest, rays.event[seen], distance[seen])
     counts = {f"n_{name}": by_event(used & (data.kind == n)) for n, name in enumerate(KINDS)}
     squares = by_event(np.where(used, found.state.residual, 0) ** 2)
-    axes = {"e": LONGITUDE, "n": LATITUDE, "z": DEPTH}
+    gap_deg = largest_gaps(azimuth[seen], rays.event[seen], rays.n_events)
+    loose = too_uncertain(covariance, rays.sites, distance)
+    tried = by_event(found.weights.precision > 0)
+    status = np.select(
+        [~study.starts.placed, cluster == 0, loose, by_event(used) < _FEWEST_FITTED * tried],
+        ["no_origin", "unlinked", "unconstrained", "poor_fit"],
+        "located",
+    )
     columns = {
         "time": study.selected.time + np.round(hypocentres[:, TIME] * 1e6).astype(np.int64),
         "latitude": hypocentres[:, LATITUDE],
         "longitude": hypocentres[:, LONGITUDE],
         "depth_km": hypocentres[:, DEPTH],
         "cluster": cluster,
-        "gap_deg": largest_gaps(azimuth[seen], rays.event[seen], rays.n_events),
+        "error_cluster_km": within_clusters(found, covariance),
+        "gap_deg": gap_deg,
         "nearest_km": nearest,
         "rms_s": np.sqrt(squares / np.where(by_event(used) > 0, by_event(used), np.nan)),
-        "error_h_km": horizontal_error(covariance),
-        "error_z_km": np.sqrt(covariance[:, DEPTH, DEPTH]),
-        "error_t_s": np.sqrt(covariance[:, TIME, TIME]),
-        **{
-            f"cov_{a}{b}_km2": covariance[:, axes[a], axes[b]]
-            for a, b in ("ee", "en", "ez", "nn", "nz", "zz")
-        },
+        **error_columns(covariance, gap_deg, status == "located"),
     }
-    reason = np.where(study.starts.placed, "unlinked", "no_origin")
     depth_type = np.where(cluster > 0, found.state.at_ceiling, -1)
     return {
         "event_id": study.selected.event_id,
         "start_run_id": study.selected.start_run_id,
-        "status": np.where(cluster > 0, "located", reason),
+        "status": status,
         "depth_type": Coded(depth_type, np.array(["free", "ceiling"], object)),
         "n_picks": np.bincount(rays.event[seen], minlength=rays.n_events),
         **{name: count.astype(int) for name, count in counts.items()},
-        **{name: np.ma.masked_array(values, cluster == 0) for name, values in columns.items()},
+        **known_only(columns, cluster > 0),
     }
+
+
+def _bending(origins: Tables) -> Iterator[Finding]:
+    located = origins["status"] == "located"
+    if not located.any():
+        return
+    near = np.ma.median(np.hypot(origins["error_h_km"], origins["error_z_km"])[located])
+    if (whole := np.ma.median(origins["error_cluster_km"][located])) > _BENDING * near:
+        yield Finding(
+            NOTE,
+            "cluster_bends",
+            f"Events are placed to {1e3 * near:,.0f} m beside their neighbours, but only to "
+            f"{1e3 * whole:,.0f} m within their cluster, which may bend or tilt. Use "
+            "`error_cluster_km` for its shape, length and dip.",
+            value=float(whole),
+        )
 
 
 def _residuals(
@@ -126,7 +150,7 @@ def _residuals(
         "phase": rows.phase,
         "status": Coded(status, STATUSES),
         "residual": by_row(residual),
-        "weight": by_row(weight / max(weight.max(), 1e-300), 0),
+        "weight": by_row(weight / max(weight.max(), 1e-300), 0.0),
         "distance_km": by_row(distance[data.ray_a]),
         "azimuth_deg": by_row(azimuth[data.ray_a]),
         "separation_km": by_row(data.by_datum(data.separations_km(found.state.hypocentres))),
@@ -196,6 +220,9 @@ def _event_summary(origins: Tables) -> Summary:
         "clusters": int(origins["cluster"].max()),
         "median relative horizontal error, km": figures(np.ma.median(origins["error_h_km"]), 2),
         "median relative depth error, km": figures(np.ma.median(origins["error_z_km"]), 2),
+        "median error within the cluster, km": figures(
+            np.ma.median(origins["error_cluster_km"]), 2
+        ),
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.instruments import read_instruments
 from seisdb.datasets.results import Summary
 from seisdb.datasets.selection import Selected, select_events
@@ -62,7 +63,7 @@ def spectra_measure(catalog: Store, options: Measure) -> StoredRun:
     summary = _summary(records, pairs, tables["spectral_windows"])
     inputs = {**selected.inputs, "model": model}
     options = replace(options, model=model)
-    return catalog.commit("spectra-measure", options.name, options, inputs, tables, summary)
+    return commit(catalog, MEASURE, options.name, options, inputs, tables, summary)
 
 
 def _window_table(

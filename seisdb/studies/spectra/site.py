@@ -7,6 +7,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, Tables, figures
 from seisdb.datasets.selection import Selected, select_events
 from seisdb.datasets.spectra import Spectra, read_spectra, with_spectra
@@ -23,6 +24,7 @@ from seisdb.options.spectra import Site
 from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.spectra.kinds import SITE
 from seisdb.studies.spectra.noise_hv import noise_hv
 from seisdb.studies.spectra.site_curves import SiteCurves
 
@@ -53,9 +55,7 @@ def spectra_site(catalog: Store, options: Site) -> StoredRun:
                 sites, summary, tables = _inversion(spectra, options)
     own_tables, peaks = sites.results(method)
     summary = {"method": method, **summary, **peaks}
-    return catalog.commit(
-        "spectra-site", options.name, options, inputs, tables | own_tables, summary
-    )
+    return commit(catalog, SITE, options.name, options, inputs, tables | own_tables, summary)
 
 
 def _site_curves(spectra: Spectra, curves: Amplification, otherwise: str) -> SiteCurves:

@@ -8,6 +8,7 @@ import numpy as np
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import encode
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, figures, recorded
 from seisdb.datasets.selection import select_events
 from seisdb.datasets.spectra import (
@@ -72,7 +73,7 @@ def spectra_source(catalog: Store, options: FitSource) -> StoredRun:
     summary = _summary(rows, np.array([source for source, _ in rocks]))
     inputs = {**selected.inputs, "spectra": options.spectra, "model": model}
     parameters = recorded(replace(options, model=model), radiation=radiation)
-    return catalog.commit("spectra-source", options.name, parameters, inputs, tables, summary)
+    return commit(catalog, SOURCE, options.name, parameters, inputs, tables, summary)
 
 
 def _rocks(layers: Layers, depth_km: float, phase: str, options: FitSource) -> list[brune.Rock]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from seisdb.arrays import Floats, Integers
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.dispersion import Measurements, WavePeriod, read_measurements
+from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.results import (
     FITTED,
@@ -33,6 +34,7 @@ from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.runs import StoredRun
+from seisdb.studies.surface.kinds import MAPS
 
 _FEWEST_PATHS = 3
 _TOLERANCE = 0.03
@@ -47,8 +49,8 @@ def invert_surface(catalog: Store, options: InvertSurface) -> StoredRun:
         tables, summary = survey.results(maps)
     notes = {"maps": [one.note() for one in maps]}
     parameters = recorded(options, spacing_km=survey.knots.spacing_km)
-    return catalog.commit(
-        "invert-surface", options.name, parameters, survey.data.inputs, tables, summary, notes
+    return commit(
+        catalog, MAPS, options.name, parameters, survey.data.inputs, tables, summary, notes
     )
 
 

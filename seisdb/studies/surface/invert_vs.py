@@ -10,6 +10,7 @@ from seisdb.arrays import Floats
 from seisdb.columns import encode
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.dispersion import read_measurements, wanted
+from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.results import (
     FITTED,
@@ -63,7 +64,7 @@ def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
             tables, summary = _Column.first(catalog, options, curves, velocity, deviation).results()
     inputs["model"] = [catalog.run(options.model).id] if options.model else []
     parameters = {**options.parameters(), "from": source.id if source else None}
-    return catalog.commit("invert-vs", options.name, parameters, inputs, tables, summary)
+    return commit(catalog, VS, options.name, parameters, inputs, tables, summary)
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,10 @@ class _Column:
         history, vs = self.inversion.history, self.layers.speeds_km_s[1]
         tables = {
             **layer_tables(
-                self.layers, resolution_s=self.resolution, error_vs_km_s=self.error_km_s
+                self.layers,
+                resolution_s=self.resolution,
+                resolved=self.resolution >= _RESOLVED,
+                error_vs_km_s=self.error_km_s,
             ),
             **engine_tables(self.inversion),
             "residuals": {**self.residuals(), "unit": "km/s"},
@@ -230,6 +234,7 @@ def _volume(
             reference=reference,
             coverage=coverage.repeat(len(mean.layers)),
             resolution=resolution,
+            resolved=resolution >= _RESOLVED,
             standard_error=error,
             status=np.where(sampled, "sampled", "unsampled"),
         ),

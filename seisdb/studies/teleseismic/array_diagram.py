@@ -6,6 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, figures, recorded
 from seisdb.engine.history import misfits
 from seisdb.errors import SeisdbError
@@ -16,6 +17,7 @@ from seisdb.methods.teleseismic.relative import SLOWER, PlaneWaves
 from seisdb.options.teleseismic import Array
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.teleseismic.kinds import ARRAY
 from seisdb.studies.teleseismic.residuals import RelativeResiduals, read_distant
 
 
@@ -42,7 +44,7 @@ def estimate_array(catalog: Store, options: Array) -> StoredRun:
     }
     parameters = recorded(options, surface_vp=data.surface_vp_km_s)
     inputs = data.selected.inputs
-    return catalog.commit("estimate-array", options.name, parameters, inputs, tables, summary)
+    return commit(catalog, ARRAY, options.name, parameters, inputs, tables, summary)
 
 
 def _diagram(

@@ -6,6 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import threads
+from seisdb.datasets.findings import commit
 from seisdb.datasets.results import recorded
 from seisdb.datasets.velocity_models import read_model
 from seisdb.engine.history import misfits
@@ -24,6 +25,7 @@ from seisdb.options.teleseismic import InvertTeleseismic
 from seisdb.progress import listed, log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.teleseismic.kinds import INVERT
 from seisdb.studies.teleseismic.residuals import RelativeResiduals, read_distant
 from seisdb.studies.teleseismic.results import QUANTITIES, TeleseismicImage
 
@@ -56,7 +58,7 @@ def invert_teleseismic(catalog: Store, options: InvertTeleseismic) -> StoredRun:
         **image.inversion.strength._asdict(),
     )
     inputs = {**plan.data.selected.inputs, "model": options.model}
-    return catalog.commit("invert-teleseismic", options.name, parameters, inputs, tables, summary)
+    return commit(catalog, INVERT, options.name, parameters, inputs, tables, summary)
 
 
 def _reference_run(catalog: Store, options: InvertTeleseismic) -> str | None:

@@ -78,7 +78,10 @@ def test_reflections_show_a_moho_that_no_first_arrival_reaches(seisdb, tmp_path)
     assert set(statuses(seisdb, "residuals", "curved@1")) <= {"used", "outlier"}
     assert np.abs(moho.network.errors(seisdb.catalog, "curved")[1]).mean() < 0.3
     seisdb("locate", "--model", "start", "--name", "flat")
-    assert statuses(seisdb, "residuals", "flat@1")["unknown_phase"] == 2 * 9 * 30
+    reflected = (
+        "SELECT count(residual) FROM residuals WHERE run_id = 'flat@1' AND branch LIKE '_m_'"
+    )
+    assert seisdb.value(reflected) == 2 * 9 * 30
 
 
 def test_solving_for_interfaces_leaves_the_rest_fixed(seisdb, tmp_path, moho):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from peers import best_fitting_rms, median_shift_km, split_against_lotos
+from peers import best_fitting_rms, median_shift_km, ne_tibet_files, split_against_lotos
 from truth import WGS84, shell_times, write_layers
 
 
@@ -60,6 +60,7 @@ def test_hengill_in_3d_predicts_held_out_picks_better_than_in_1d(seisdb, hengill
     gridded = run(seisdb, "tomo", "invert", "3d", "--holdout", 0.1)
     key = "held-out mean absolute residual, s"
     assert gridded[key] < layered[key]
+    assert gridded["held-out RMS, s"] <= 0.040 < layered["held-out RMS, s"]
 
 
 def test_puna_beats_velest_in_1d_and_itself_in_3d(seisdb, shared_data):
@@ -75,6 +76,7 @@ def test_puna_beats_velest_in_1d_and_itself_in_3d(seisdb, shared_data):
     gridded = run(seisdb, "tomo", "invert", "3d", "--from", "located", "--holdout", 0.1)
     key = "held-out mean absolute residual, s"
     assert gridded[key] <= 0.9 * layered[key]
+    assert gridded["held-out RMS, s"] < layered["held-out RMS, s"] < 0.52
     assert "held out" in seisdb("compare", "located", "tomo").stdout
 
 
@@ -87,3 +89,21 @@ def test_puna_fits_better_than_lotos_and_repeats_as_well(seisdb, shared_data):
     seisdb("test", "split", "tomo", "--name", "split")
     vp, vs, with_lotos = split_against_lotos(seisdb.catalog, "tomo", "split", puna)
     assert vp >= 0.875 and vs >= 0.747 and with_lotos >= 0.7
+
+
+def test_ne_tibet_has_a_crust_that_rock_can_have(seisdb, shared_data, tmp_path):
+    seisdb("import", *ne_tibet_files(shared_data / "joint/ne_tibet", tmp_path))
+    summary = run(seisdb, "all", "invert", "1d", "--holdout", 0.1)
+    assert summary["held-out mean absolute residual, s"] < 0.634
+    layers, origins = (seisdb.catalog.read("all", table) for table in ("model_layers", "origins"))
+    vp, vs = (layers[f"v{wave}_km_s"][layers["resolved"]] for wave in "ps")
+    assert vp.size > 5 and np.all((vp > 4.5) & (vp < 8.6) & (vp / vs > 1.6) & (vp / vs < 1.95))
+    assert (
+        np.mean(np.abs(origins["depth_km"][:, None] - layers["depth_top_km"]).min(1) < 0.02) < 0.04
+    )
+    for half in (0, 1):
+        run(seisdb, "half", "invert", "1d", "--where", f"source_id::INT % 2 = {half}")
+    mohos = """SELECT min(depth_top_km) FROM model_layers
+        WHERE run_id LIKE 'half%' AND vp_km_s > 7.5 GROUP BY run_id"""
+    (one,), (other,) = seisdb.rows(mohos)
+    assert abs(one - other) < 8 and 30 < one < 65

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 from simulated_network import FIRST_ORIGIN, Network, scattered, uniform
 
+import seisdb as package
 from seisdb.methods.relocation.double_difference import PairProblem
 from seisdb.methods.relocation.pairs import Differences, distinct_rays, pair_picks
 from seisdb.methods.traveltimes.arrivals import Sites
@@ -283,3 +285,25 @@ def test_real_clusters_come_out_as_in_hypodd(seisdb, shared_data, name, files, k
     theirs = np.array([[row[key] for key in ("lon", "lat", "depth_km")] for row in rows], float)
     apart = (origins(seisdb, "longitude, latitude, depth_km") - theirs) * [88, 111, 1]
     assert np.median(np.linalg.norm(apart - apart.mean(axis=0), axis=1)) < 0.05
+
+
+def test_two_halves_of_the_calaveras_stations_differ_as_their_errors_say(shared_data, tmp_path):
+    folder, halves = shared_data / "local/calaveras", []
+    for half in (0, 1):
+        stations = tmp_path / f"{half}-station.dat"
+        stations.write_text("\n".join((folder / "station.dat").read_text().splitlines()[half::2]))
+        catalog = package.open(tmp_path / str(half))
+        files = "Calaveras.pha", "dt.cc.gz", "reference/hypodd_model_used.csv"
+        catalog.import_(stations, *(folder / file for file in files))
+        halves.append(catalog.relocate().table("origins"))
+    one, other = (
+        rows[["longitude", "latitude", "depth_km"]].values * [88, 111, 1] for rows in halves
+    )
+    apart = one - other - np.median(one - other, axis=0)
+    neighbours = KDTree(one).query(one, 9)[1][:, 1:]
+    for columns, miss in (
+        (["error_h_km", "error_z_km"], apart - np.median(apart[neighbours], axis=1)),
+        (["error_cluster_km"], apart),
+    ):
+        stated = np.linalg.norm(np.hstack([rows[columns] for rows in halves]), axis=1)
+        assert 0.5 < np.median(np.linalg.norm(miss, axis=1) / stated) < 2

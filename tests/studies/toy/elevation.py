@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 from seisdb.studies.toy.kinds import ELEVATION
 
+from seisdb.datasets.findings import commit
 from seisdb.options.base import option
 from seisdb.options.shared import Named
 
@@ -19,7 +20,7 @@ def estimate_elevation(catalog, options):
     delay_s = stations["elevation_m"] / 1000 / options.vp
     tables = {"station_terms": {"station": stations["station"], "phase": "P", "term_s": delay_s}}
     summary = {"largest delay, s": float(delay_s.max())}
-    return catalog.commit(ELEVATION.name, options.name, options, {}, tables, summary)
+    return commit(catalog, ELEVATION, options.name, options, {}, tables, summary)
 
 
 def bars(plotted):

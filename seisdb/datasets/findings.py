@@ -1,0 +1,114 @@
+"""The checks that end a run, and those of them that suit any kind of run.
+
+A study lists what it has noticed itself under `tables["findings"]`. The checks of its kind then add
+what they see in the finished tables.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seisdb.columns import Columns, to_columns
+from seisdb.kinds import Kind, load
+from seisdb.methods.traveltimes.bounds import Bounds
+from seisdb.options.base import Options
+from seisdb.store.catalog import Inputs, Store
+from seisdb.store.commit import conform
+from seisdb.store.runs import UNRELIABLE, WARNING, Finding, StoredRun
+
+_STILL_FALLING = 0.03  # of the misfit, in the last iteration
+_LITTLE_RESOLVED = 0.02  # of the nodes that rays touch
+
+
+@dataclass(frozen=True)
+class Result:
+    """A run that is about to be committed."""
+
+    tables: Mapping[str, Any]
+    parameters: Mapping[str, Any]
+
+    def read(self, table: str) -> Columns:
+        """A table with all its columns, and no rows if the run lacks it."""
+        rows = conform(table, self.tables.get(table, {}))
+        return to_columns(rows if table in self.tables else rows.slice(0, 0))
+
+
+def commit(
+    catalog: Store,
+    kind: Kind,
+    name: str | None,
+    parameters: Options | Mapping[str, Any],
+    inputs: Inputs,
+    tables: Mapping[str, Any],
+    summary: Mapping[str, Any],
+    notes: Mapping[str, Any] | None = None,
+) -> StoredRun:
+    """Check a result as its kind says, and commit it with the findings."""
+    given = parameters.parameters() if isinstance(parameters, Options) else parameters
+    checks = [*[stopped_early, little_resolved] * kind.inversion, *map(load, kind.checks)]
+    found = [finding for check in checks for finding in check(Result(tables, given))]
+    tables = {**tables, "findings": [*tables.get("findings", ()), *found]}
+    return catalog.commit(kind.name, name, given, inputs, tables, summary, notes)
+
+
+def stopped_early(result: Result) -> Iterator[Finding]:
+    rows = result.read("iterations")
+    if rows["rms"].size > 1 and rows["iteration"][-1] >= result.parameters.get(
+        "iterations", np.inf
+    ):
+        before, after = rows["mean_absolute"][-2:]
+        if (fall := 1 - after / before) > _STILL_FALLING:
+            yield Finding(
+                WARNING,
+                "stopped_early",
+                f"The inversion stopped while its last iteration still lowered the misfit by "
+                f"{fall:.0%}, so the result depends on the start. Raise --iterations.",
+                value=fall,
+            )
+
+
+def little_resolved(result: Result) -> Iterator[Finding]:
+    names = {"model_nodes": "nodes", "model_interfaces": "nodes", "model_layers": "layers"}
+    table = next((table for table in names if table in result.tables), "model_layers")
+    rows = result.read(table)
+    solved = [rows[name] for name in rows if name.startswith("resolution")]
+    sampled = (rows["status"] == "sampled") & np.isfinite(solved).any(axis=0)
+    if any(one.code == "no_better_than_start" for one in result.tables.get("findings", ())):
+        return  # which says as much
+    if sampled.any() and (share := rows["resolved"][sampled].mean()) < _LITTLE_RESOLVED:
+        yield Finding(
+            WARNING if share else UNRELIABLE,
+            "little_resolved",
+            f"The data decide only {rows['resolved'][sampled].sum():,} of the {sampled.sum():,} "
+            f"{names[table]} that rays touch; the rest show the prior. Interpret only those that "
+            "are `resolved`, and add data or use fewer unknowns.",
+            value=share,
+        )
+
+
+def unphysical_nodes(result: Result) -> Iterator[Finding]:
+    """Resolved velocities that rock at their depth does not have."""
+    rows = result.read("model_nodes")
+    if not rows["value"].size:
+        return
+    low, high = np.full((2, rows["value"].size), np.nan)
+    below = rows["depth_km"] - rows["depth_km"].min()
+    for quantity, limits in Bounds().at(below).items():
+        own = rows["quantity"] == quantity
+        low[own], high[own] = limits[:, own]
+    excess = np.fmax(low / rows["value"], rows["value"] / high)
+    wrong = rows["resolved"] & (excess > 1.02)
+    if wrong.any():
+        worst = int(np.where(wrong, excess, 0).argmax())
+        share = wrong.sum() / rows["resolved"].sum()
+        yield Finding(
+            UNRELIABLE if share > 0.05 else WARNING,
+            "unphysical_velocity",
+            f"{wrong.sum():,} resolved nodes have values that rock does not have at their depth, "
+            f"such as {rows['quantity'][worst]} of {rows['value'][worst]:.2f} at "
+            f"{rows['depth_km'][worst]:g} km. Check the starting model and the stations' clocks, "
+            "or raise --damping.",
+            value=share,
+        )
