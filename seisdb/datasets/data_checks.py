@@ -55,7 +55,7 @@ class DataProblem(NamedTuple):
 def data_findings(catalog: Store) -> list[DataProblem]:
     """Check the data. An empty list means that nothing was found."""
     if not catalog.runs("picks"):
-        return []
+        return _responses(catalog)
     sites = match_sites(catalog)
     tables = {
         "spans": sites.spans,
@@ -78,8 +78,19 @@ def data_findings(catalog: Store) -> list[DataProblem]:
         _s_before_p(rays),
         _impossible_speeds(rays),
         _clocks(rays),
+        *_responses(catalog),
     ]
     return [finding for finding in findings if finding.number]
+
+
+def _responses(catalog: Store) -> list[DataProblem]:
+    names = catalog.query(
+        """SELECT DISTINCT concat_ws('.', station, channel) AS name FROM responses
+        WHERE sensitivity_ratio IS NOT NULL ORDER BY 1"""
+    )["name"].tolist()
+    what = "responses whose stages contradict their overall sensitivity"
+    way_out = "Correct the gains or the units in the file, and import it again."
+    return [DataProblem(what, len(names), names[:_EXAMPLES], way_out)] * bool(names)
 
 
 def _lost_picks(catalog: Store, spans: Columns) -> list[DataProblem]:

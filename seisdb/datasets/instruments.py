@@ -1,12 +1,14 @@
 """Group the indexed channels into instruments, under the names that picks and responses use."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from seisdb.datasets.waveforms import WaveformIndex, WaveformSpan
+from seisdb.datasets.orientation import azimuths_and_dips, directions, is_oblique
+from seisdb.datasets.waveforms import Epoch, WaveformIndex, WaveformSpan
 from seisdb.formats.waveforms.samples import read_samples
 from seisdb.methods.noise.records import Piece, Response
 from seisdb.store.catalog import Store
@@ -17,13 +19,7 @@ class Channel:
     code: str
     records: list[WaveformSpan]
     response_ids: list[str]  # the channels of the responses table that it may be
-
-    @property
-    def is_vertical(self) -> bool:
-        dip = self.records[0].dip_deg
-        letter = self.code[-1:].upper()
-        steep = letter not in "NE" and dip is not None and abs(dip) > 45
-        return letter == "Z" or self.code.startswith("UD") or steep
+    is_vertical: bool = False
 
     @cached_property
     def spans_us(self) -> np.ndarray:
@@ -47,11 +43,31 @@ class Channel:
             pieces.append(piece)
         return pieces
 
-    def response(self, index: WaveformIndex, time_us: int) -> Response | None:
-        """Its response at a time, unless there is none or several channels could be meant."""
+    def epoch(self, index: WaveformIndex, time_us: int) -> Epoch | None:
+        """Its description at a time, unless it has no response or several could be meant."""
         epochs = (index.epoch(name, time_us) for name in self.response_ids)
-        found = [epoch.response for epoch in epochs if epoch and epoch.response]
+        found = [epoch for epoch in epochs if epoch and epoch.response]
         return found[0] if len(found) == 1 else None
+
+    def response(self, index: WaveformIndex, time_us: int) -> Response | None:
+        return epoch.response if (epoch := self.epoch(index, time_us)) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotated(Channel):
+    """A sum of oblique channels, in the counts and with the response of the first."""
+
+    terms: list[tuple[Channel, float]]
+
+    def read(self, zero_us: int, start_s: float, end_s: float) -> list[Piece]:
+        sums = []
+        for parts in product(*(one.read(zero_us, start_s, end_s) for one, _ in self.terms)):
+            start, rate_hz = max(one.start_s for one in parts), parts[0].rate_hz
+            own = [one.samples[round((start - one.start_s) * rate_hz) :] for one in parts]
+            if count := min(map(len, own)):
+                weights = [weight for _, weight in self.terms]
+                sums.append(Piece(start, rate_hz, weights @ np.array([one[:count] for one in own])))
+        return sums
 
 
 @dataclass(frozen=True)
@@ -71,23 +87,48 @@ def read_instruments(catalog: Store, index: WaveformIndex) -> list[Instrument]:
     described = defaultdict(list)
     for codes in catalog.rows("SELECT DISTINCT network, station, location, channel FROM responses"):
         described[codes[1]].append([code or "" for code in codes])
-    groups: dict[tuple[str, str, str, str, float], dict[str, list[WaveformSpan]]] = {}
+    groups: dict[tuple[str, str, str, str, float, str], dict[str, list[WaveformSpan]]] = {}
     for record in index.records:
         network, station, location, channel = _codes(record, aliases)
         # K-NET and its like name their channels EW, NS and UD.
         band = channel[2:] if channel[:2] in ("EW", "NS", "UD") else channel[:-1]
-        key = network, station, location, band, float(f"{record.piece.rate_hz:.5g}")
+        key = network, station, location, band, float(f"{record.piece.rate_hz:.5g}"), record.sensor
         groups.setdefault(key, {}).setdefault(channel, []).append(record)
     instruments = []
-    for (network, station, location, _, rate_hz), members in sorted(groups.items()):
+    for (network, station, location, _, rate_hz, _), members in sorted(groups.items()):
         own = sorted({one.station for records in members.values() for one in records})
         channels = [
             Channel(code, records, _alike([network, station, location, code], described[station]))
             for code, records in sorted(members.items())
         ]
+        channels = _oriented(channels, index, f"{network}.{station}.{location}.")
         names = tuple(dict.fromkeys([(network, station), *own]))
         instruments.append(Instrument(network, station, location, rate_hz, names, channels))
     return instruments
+
+
+def _oriented(channels: list[Channel], index: WaveformIndex, prefix: str) -> list[Channel]:
+    """Mark the vertical. Three oblique channels become Z, N and E."""
+    times = [(one.records[0].piece.start_us + one.records[0].piece.end_us) // 2 for one in channels]
+    ids = [
+        one.response_ids[0] if len(one.response_ids) == 1 else prefix + one.code for one in channels
+    ]
+    records = (one.records[0] for one in channels)
+    angles = azimuths_and_dips(index, list(zip(ids, records, times, strict=True)))
+    if not is_oblique(angles):
+        steep = (np.abs(angles[:, 1]) > 45).tolist()
+        return [replace(one, is_vertical=up) for one, up in zip(channels, steep, strict=True)]
+    responses = [one.response(index, times[0]) for one in channels]
+    gains = np.array([np.median(one.amplitude) if one else np.nan for one in responses])
+    mixing = np.linalg.inv(directions(angles)) * np.nan_to_num(gains[0] / gains, nan=1)
+    first = channels[0]
+    return [
+        Rotated(
+            *(first.code[:-1] + letter, first.records, first.response_ids, letter == "Z"),
+            terms=list(zip(channels, weights, strict=True)),
+        )
+        for letter, weights in zip("ZNE", mixing, strict=True)
+    ]
 
 
 def _codes(record: WaveformSpan, aliases: dict[str, str]) -> list[str]:

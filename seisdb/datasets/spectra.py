@@ -19,6 +19,7 @@ from seisdb.models import Layers
 from seisdb.options.spectra import FromSpectra
 from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
+from seisdb.store.runs import NOTE, Finding
 
 # Acceleration in SI units; acceleration with an unknown gain; the samples as they are.
 ABSOLUTE, RELATIVE, UNKNOWN = "m/s", "relative", "unknown"
@@ -49,6 +50,12 @@ def with_spectra(catalog: Store, options: Chosen) -> Chosen:
         origins=options.origins or run.inputs.get("origins", [None])[0],
         component=options.component or ("Z" if run.parameters.get("phase") == "P" else "H"),
     )
+
+
+def inherited_findings(catalog: Store, spectra: str | None) -> list[Finding]:
+    """What was wrong with the instruments is wrong with every result from their spectra."""
+    found = catalog.findings(catalog.run(spectra)) if spectra else []
+    return [one for one in found if one.severity != NOTE]
 
 
 @dataclass(frozen=True)
@@ -102,8 +109,8 @@ def read_spectra(catalog: Store, options: FromSpectra, selected: Selected) -> Sp
     ]
     records = catalog.query(
         f"""SELECT event, event_id, network, station, phase, unit, status, distance_km,
-            travel_time_s, list(frequency_hz) AS frequency_hz, list(amplitude) AS amplitude,
-            list(snr) AS snr
+            travel_time_s, coda_share, list(frequency_hz) AS frequency_hz,
+            list(amplitude) AS amplitude, list(snr) AS snr
         FROM {written} JOIN chosen USING (event_id) WHERE component = $component
         GROUP BY ALL ORDER BY event, station, network""",
         {"component": options.component},

@@ -29,6 +29,7 @@ class WaveformSpan(NamedTuple):
     modified_us: int | None
     azimuth_deg: float | None
     dip_deg: float | None
+    sensor: str  # blank, unless several share the ids of its channels
 
 
 class Epoch(NamedTuple):
@@ -40,6 +41,7 @@ class Epoch(NamedTuple):
     dip_deg: float
     digest: str
     response: Response | None
+    sensitivity_ratio: float  # NaN unless the file contradicts itself
 
 
 class WaveformIndex:
@@ -72,10 +74,16 @@ class WaveformIndex:
 
     def _read(self) -> list[WaveformSpan]:
         rows = self._catalog.rows(
-            f"""SELECT path, format, {_SEED_ID} AS seed_id, epoch_us(start_time),
+            f"""SELECT path, format, seed_id, epoch_us(start_time),
                 epoch_us(end_time), sampling_rate_hz, network, station, size_bytes,
-                epoch_us(modified_time), azimuth_deg, dip_deg
-            FROM waveforms WHERE sampling_rate_hz > 0 ORDER BY seed_id, start_time, path"""
+                epoch_us(modified_time), azimuth_deg, dip_deg,
+                CASE WHEN bool_or(shared) OVER (PARTITION BY left(seed_id, -1))
+                    THEN coalesce(sensor, '') ELSE '' END
+            FROM (
+                SELECT *, {_SEED_ID} AS seed_id,
+                    count(DISTINCT sensor) OVER (PARTITION BY seed_id) > 1 AS shared
+                FROM waveforms
+            ) WHERE sampling_rate_hz > 0 ORDER BY seed_id, start_time, path"""
         )
         return [
             WaveformSpan(Indexed(self._here(row[0], row[9]), *row[1:6]), row[6:8], *row[8:])
@@ -110,13 +118,13 @@ class WaveformIndex:
             f"""SELECT {_SEED_ID} AS seed_id, coalesce(epoch_us(start_time), -{_NEVER}) AS start_us,
                 coalesce(epoch_us(end_time), {_NEVER}), azimuth_deg, dip_deg,
                 md5(concat(amplitude::VARCHAR, phase_rad::VARCHAR)),
-                frequency_hz, amplitude, phase_rad
+                frequency_hz, amplitude, phase_rad, sensitivity_ratio
             FROM responses ORDER BY amplitude IS NULL, start_us DESC"""
         )
         epochs = defaultdict(list)
         for seed_id, *row in zip(*rows.values(), strict=True):
-            response = None if row[5] is None else Response(*row[5:])
-            epochs[seed_id].append(Epoch(row[0], row[1], row[2], row[3], row[4], response))
+            response = None if row[5] is None else Response(*row[5:8])
+            epochs[seed_id].append(Epoch(row[0], row[1], row[2], row[3], row[4], response, row[8]))
         return epochs
 
     @cached_property
@@ -146,7 +154,7 @@ def _matches(seed_id: str, patterns: tuple[str, ...]) -> bool:
 
 
 def _content(record: WaveformSpan) -> tuple[Any, ...]:
-    return record.piece[2:], record.size_bytes, Path(record.piece.path).name
+    return record.piece[2:], record.sensor, record.size_bytes, Path(record.piece.path).name
 
 
 def _fault(record: WaveformSpan) -> str:

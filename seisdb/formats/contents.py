@@ -142,3 +142,13 @@ def layered_model(layers: dict[str, Any], interpolation: str) -> Contents:
 def node_model(nodes: dict[str, Any]) -> Contents:
     """Wrap the columns of model_nodes as a model. Its geometry is that of its points."""
     return Contents({"models": {"kind": ["grid"], "geometry": ["{}"]}, "model_nodes": nodes})
+
+
+def sensor_elevation_m(elevation_m: float, depth_m: float, surface_m: float | None = None) -> float:
+    """Where a buried sensor is. Files disagree on whether their elevation allows for its depth.
+
+    It does if it differs from the station's `surface_m`, or if the depth is that of the sea.
+    """
+    allowed = surface_m is not None and abs(elevation_m - surface_m) > abs(depth_m) / 2
+    at_sea = elevation_m < 0 and abs(elevation_m + depth_m) < 0.1 * depth_m
+    return elevation_m if allowed or at_sea else elevation_m - depth_m

@@ -7,14 +7,16 @@ import io
 import re
 import warnings
 from pathlib import PurePath
+from statistics import median_high
 from typing import Any
 
 import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import FileError
-from seisdb.formats.contents import Contents, as_columns
+from seisdb.formats.contents import Contents, as_columns, sensor_elevation_m
 from seisdb.formats.text.source import Line, Source
+from seisdb.formats.waveforms.units import GroundMotion, ground_motion
 from seisdb.progress import listed
 
 _OBSPY_NAMES = {"stationxml": "STATIONXML", "dataless": "SEED", "resp": "RESP"}
@@ -26,9 +28,12 @@ _SIGNS = {
 }
 _SNIFFED_BYTES = 4096
 _LOWEST_HZ, _HIGHEST_HZ = 1e-4, 1000.0
-_GROUND_MOTION = re.compile(r"[NCM]?M(/\(?S(EC)?((\*\*|\^)?2|/S)?\)?)?")
+_ORDER_OF_CODE = {"H": 1, "P": 1, "L": 1, "N": 2, "G": 2}  # SEED's letters for seismic sensors
+_USUAL_GAINS = 1e9, 1e9, 1e6  # counts per m, m/s and m/s², within two or three powers of ten
+_AGREEING = 1.15  # the ratio of two gains
+_NO_CURVE = None, None, None, None
 _CHANNEL = "network station location channel start_time end_time azimuth_deg dip_deg"
-_RESPONSE = f"{_CHANNEL} frequency_hz amplitude phase_rad"
+_RESPONSE = f"{_CHANNEL} frequency_hz amplitude phase_rad sensitivity_ratio"
 _STATION = "network station start_time end_time latitude longitude elevation_m"
 
 
@@ -55,23 +60,43 @@ def read_responses(path: str, data: bytes, format_name: str) -> Contents:
             inventory = obspy.read_inventory(io.BytesIO(data), _OBSPY_NAMES[format_name])
     except Exception as error:  # ObsPy's readers raise every kind, bare Exception included
         raise FileError(path, None, f"this is not valid {format_name} ({error}).") from None
-    stations, responses, unknown = [], [], set()
+    stations, responses, unknown, doubtful = [], [], set(), set()
     for network, station in ((owner, one) for owner in inventory for one in owner):
         codes = network.code.strip("?"), station.code
         if format_name != "resp":  # which has no coordinates: ObsPy makes some up
-            place = map(float, (station.latitude, station.longitude, station.elevation))
+            place = float(station.latitude), float(station.longitude), _elevation_m(station)
             stations.append((*codes, *_epoch(station), *place))
         for channel in station:
             angles = (
                 np.nan if one is None else float(one) for one in (channel.azimuth, channel.dip)
             )
-            curve = _evaluated(channel)
+            name = f"{station.code}.{channel.code}"
+            try:
+                curve = _evaluated(channel)
+            except ValueError as error:
+                raise FileError(path, None, f"{name}: {error}.") from None
             location = channel.location_code.strip("?-")
             responses.append((*codes, location, channel.code, *_epoch(channel), *angles, *curve))
             if curve[0] is None:
-                unknown.add(f"{station.code}.{channel.code}")
+                unknown.add(name)
+            elif curve[3] is not None:
+                doubtful.add(name)
     notes = [f"no response to ground motion for {listed(sorted(unknown))}"] if unknown else []
+    if doubtful:
+        notes.append(f"the stages contradict the overall sensitivity at {listed(sorted(doubtful))}")
     return _contents(path, stations, responses, notes)
+
+
+def _elevation_m(station: Any) -> float:
+    """That of the station's seismometers, which may lie in a borehole."""
+    surface = float(station.elevation)
+    sensors = [
+        sensor_elevation_m(float(one.elevation), float(one.depth or 0), surface)
+        for one in station
+        if one.code[1:2] in _ORDER_OF_CODE and one.depth
+    ]
+    seismic = sum(one.code[1:2] in _ORDER_OF_CODE for one in station)
+    return median_high(sensors + [surface] * (seismic - len(sensors)) or [surface])
 
 
 def _contents(path: str, stations: list[Any], responses: list[Any], notes: list[str]) -> Contents:
@@ -93,25 +118,53 @@ def _frequencies(rate_hz: float | None) -> Floats:
     return np.union1d(np.geomspace(_LOWEST_HZ, top / 4, steps), np.linspace(top / 4, top, 61)[1:])
 
 
-def _curve(frequency: Floats, values: Any) -> tuple[Any, ...]:
+def _curve(frequency: Floats, values: Any, ratio: float | None = None) -> tuple[Any, ...]:
     if not np.isfinite(values).all() or not values.any():
-        return None, None, None
-    return frequency, np.abs(values), np.unwrap(np.angle(values))
+        return _NO_CURVE
+    return frequency, np.abs(values), np.unwrap(np.angle(values)), ratio
 
 
 def _evaluated(channel: Any) -> tuple[Any, ...]:
+    """The curve of its stages, and the overall sensitivity's ratio to it if the two disagree."""
     response, frequency = channel.response, _frequencies(channel.sample_rate)
-    stages = response.response_stages if response else []
-    if not stages or not _GROUND_MOTION.fullmatch((stages[0].input_units or "").upper()):
-        return None, None, None
+    if not (response and response.response_stages):
+        return _NO_CURVE
+    first, overall = response.response_stages[0], response.instrument_sensitivity
+    stated = overall.input_units if overall else None
+    order = _ORDER_OF_CODE.get(channel.code[1:2])
+    try:
+        unit, other = ground_motion(first.input_units or stated), ground_motion(stated)
+    except ValueError:
+        if order or len(channel.code) < 3:
+            raise
+        return _NO_CURVE  # a channel of the weather or of the station's health
+    if unit is None:
+        return _NO_CURVE
+    at_hz = (overall and overall.frequency) or 0.0
+    first.input_units = "M/S"  # which ObsPy leaves as it is
     try:
         with warnings.catch_warnings(action="ignore"):
-            values = response.get_evalresp_response_for_frequencies(
-                frequency, "VEL", hide_sensitivity_mismatch_warning=True
+            found = response.get_evalresp_response_for_frequencies(
+                np.append(frequency, at_hz), "VEL", hide_sensitivity_mismatch_warning=True
             )
     except Exception:  # as above; the import's notes name the channel
-        return None, None, None
-    return _curve(frequency, values)
+        return _NO_CURVE
+    values, gain = found[:-1], abs(found[-1])
+    if not (other and overall.value and gain > 0 and (at_hz or unit.order == other.order)):
+        return _curve(frequency, values * unit.to_velocity(frequency))
+    in_numbers = abs(overall.value) / gain
+    ratio = in_numbers * abs(other.to_velocity(at_hz or 1) / unit.to_velocity(at_hz or 1))
+    if unit != other and _agree(in_numbers):  # so one of the two units is a slip
+
+        def oddity(one: GroundMotion) -> tuple[bool, float]:
+            return one.order != order, abs(np.log(gain / one.size / _USUAL_GAINS[one.order]))
+
+        return _curve(frequency, values * min(other, unit, key=oddity).to_velocity(frequency), 1.0)
+    return _curve(frequency, values * unit.to_velocity(frequency), None if _agree(ratio) else ratio)
+
+
+def _agree(ratio: float) -> bool:
+    return 1 / _AGREEING < ratio < _AGREEING
 
 
 class _Block:
@@ -148,10 +201,11 @@ class _Block:
             * s ** (self.sizes.get(key, 0) - len(self.roots.get(key, [])))
             for key in ("ZEROS", "POLES")
         )
-        unit = self.text("INPUT UNIT").upper()
-        order = 2 if unit.endswith(("2", "S/S")) else int("/S" in unit)
-        scale = 1e9 if unit.startswith("NM") else 1
-        return scale * self.constant * zeros / poles * s ** (order - 1)  # type: ignore[operator]
+        try:
+            unit = ground_motion(self.text("INPUT UNIT") or "M")
+        except ValueError as error:
+            raise self.comments["INPUT UNIT"][0].error(f"{error}.") from None
+        return (self.constant or 0) * zeros / poles * (unit.to_velocity(frequency) if unit else 0)
 
 
 def _blocks(source: Source) -> list[_Block]:
@@ -195,6 +249,7 @@ def _poles_and_zeros(source: Source) -> Contents:
             raise FileError(source.path, None, f"{codes[1]}.{codes[2]} has no CONSTANT.")
         epoch = block.time("START"), block.time("END")
         place = [block.number(key) for key in ("LATITUDE", "LONGITUDE", "ELEVATION")]
+        place[2] = sensor_elevation_m(place[2], np.nan_to_num(block.number("DEPTH")))
         if np.isfinite(place[:2]).all():
             stations.append((*codes[:2], *epoch, *place))
         frequency = _frequencies(None)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisdb.errors import FileError, SeisdbError
-from seisdb.formats.contents import Contents, as_columns
+from seisdb.formats.contents import Contents, as_columns, sensor_elevation_m
 from seisdb.formats.text.source import LIMITS
 from seisdb.progress import counted, listed
 
 NAME = "sac"
 MARKERS = ("a", *(f"t{number}" for number in range(10)))
 _ONSET = re.compile(r"[IE]?([PS])[ UDC+?-]?\d?")  # such as IPU0
-_MOTIONS = {6: "displacement", 7: "velocity", 8: "acceleration"}  # by idep
+MOTIONS = {6: "displacement", 7: "velocity", 8: "acceleration"}  # by idep
 _HEADER_BYTES = 632
 _VERSION = slice(304, 308)
 _CLOCK = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
@@ -44,6 +44,13 @@ class SacHeader(NamedTuple):
                 self.path, None, f"{key} {value:g} is not between {low:g} and {high:g}."
             )
         return value
+
+    def elevation_m(self, prefix: str = "st") -> float:
+        """Of the sensor, which lies `stdp` below the ground."""
+        if f"{prefix}el" not in self.fields:
+            return np.nan
+        depth = self.number("stdp") if prefix == "st" and "stdp" in self.fields else 0.0
+        return sensor_elevation_m(self.number(f"{prefix}el", "elevation"), depth)
 
     def time_us(self, key: str | None) -> int:
         """A marker's time, or the reference time, in microseconds since 1970."""
@@ -84,7 +91,7 @@ def calibration(path: str) -> tuple[str | None, float]:
         start = file.read(_HEADER_BYTES)
     order = "<" if start[_VERSION.start] else ">"
     (scale,), (motion,) = unpack_from(f"{order}f", start, 12), unpack_from(f"{order}i", start, 344)
-    return _MOTIONS.get(motion), scale if scale > 0 else 1.0
+    return MOTIONS.get(motion), scale if scale > 0 else 1.0
 
 
 def evident_markers(headers: list[SacHeader]) -> list[str]:
@@ -108,15 +115,16 @@ def read_picks(headers: list[SacHeader], markers: Sequence[str]) -> Contents:
     phases = _parse_markers(headers, markers) if markers else {}
     events: list[dict[str, Any]] = []
     stations, picks, notes = [], set(), set[str]()
+    if in_metres := any(one.fields.get("evdp", 0) > _DEEPEST_EVENT_KM for one in headers):
+        notes.add(f"an evdp is above {_DEEPEST_EVENT_KM}, so every evdp is taken as metres")
     for header in headers:
         if "kstnm" not in header.fields:
             raise FileError(header.path, None, "the SAC header has no station name, kstnm.")
         name = header.fields.get("knetwk", ""), header.fields["kstnm"]
         if "stla" in header.fields:
             place = header.number("stla", "latitude"), header.number("stlo", "longitude")
-            height = header.number("stel", "elevation") if "stel" in header.fields else np.nan
-            stations.append((*name, *place, height))
-        event = _event_of(header, events, notes)
+            stations.append((*name, *place, header.elevation_m()))
+        event = _event_of(header, in_metres, events, notes)
         for marker in phases.keys() & header.fields.keys():
             phase = phases[marker] or _labelled_phase(header, marker, notes)
             # The components of one station often carry the same pick.
@@ -156,11 +164,10 @@ def _labelled_phase(header: SacHeader, marker: str, notes: set[str]) -> str:
     return onset[1] if onset else label
 
 
-def _event_of(header: SacHeader, events: list[dict[str, Any]], notes: set[str]) -> int:
+def _event_of(
+    header: SacHeader, in_metres: bool, events: list[dict[str, Any]], notes: set[str]
+) -> int:
     """Find the header's event among `events`, or add it."""
-    in_metres = header.fields.get("evdp", 0) > _DEEPEST_EVENT_KM
-    if in_metres:
-        notes.add(f"evdp is above {_DEEPEST_EVENT_KM}, so it is taken as metres")
     depth = np.nan
     if "evdp" in header.fields:
         depth = round(header.number("evdp", "depth", 1e-3 if in_metres else 1.0), 6)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.waveforms.sac import SacHeader
+from seisdb.formats.waveforms.sac import MOTIONS, SacHeader
 from seisdb.formats.waveforms.samples import SAC_HEADER_BYTES, sac_values
 
 Row = dict[str, Any]
@@ -57,6 +57,7 @@ def waveform_row(header: SacHeader, size_bytes: int) -> Row:
         "end_time": start_us + round(1e6 * step * (count - 1)),
         "sampling_rate_hz": 1 / step,
         "format": "SAC",
+        "sensor": fields.get("kinst") or MOTIONS.get(fields.get("idep", 0)),
         **_orientation(fields),
     }
 
@@ -102,11 +103,10 @@ def correlation_row(header: SacHeader, data: bytes) -> tuple[Row, Row, Row]:
 def _place(header: SacHeader, prefix: str) -> Row:
     if f"{prefix}la" not in header.fields:
         return {}
-    high = f"{prefix}el" in header.fields
     return {
         "latitude": header.number(f"{prefix}la", "latitude"),
         "longitude": header.number(f"{prefix}lo", "longitude"),
-        "elevation_m": header.number(f"{prefix}el", "elevation") if high else np.nan,
+        "elevation_m": header.elevation_m(prefix),
     }
 
 

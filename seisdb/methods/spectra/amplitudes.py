@@ -1,5 +1,6 @@
 """Smoothed Fourier amplitudes, on frequencies that all records share."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,7 @@ STEPS_PER_DECADE = 40
 TAPERED = 0.05  # of a window, at each end
 _BELOW_NYQUIST = 0.8  # a digitiser's filter cuts in above this
 _LEAST_GAIN = 1e-3  # of a response's peak; below it, leakage from the pass band is all there is
-_ENERGY_SHARE = 0.9
+_CLEAR_POWER = 9.0  # times that of the noise
 
 
 def frequency_steps(lowest_hz: float, rate_hz: float) -> Integers:
@@ -74,8 +75,23 @@ def to_acceleration(response: Response, at_hz: Floats) -> Floats:
     return np.where(gain > _LEAST_GAIN * gain.max(), 2 * np.pi * at_hz / gain, np.nan)
 
 
-def energetic_samples(signal: Floats, noise: Floats) -> int:
-    """How many samples hold nine tenths of the energy that exceeds the noise's."""
-    floor = np.mean(without_baseline(noise) ** 2) if noise.size > 1 else 0.0
-    energy = np.cumsum(without_baseline(signal) ** 2 - floor)
-    return int(np.argmax(energy >= _ENERGY_SHARE * energy.max())) + 1
+def low_quartile_hz(
+    signal: Floats, noise: Floats, rate_hz: float, gain: Callable[[Floats], Floats]
+) -> float:
+    """The frequency below which a wave has a quarter of its energy: about its corner frequency.
+
+    Only third octaves that stand clear of the noise count. Without any, it is infinite.
+    """
+    length = 1 << signal.size.bit_length()
+    frequency = np.fft.rfftfreq(length, 1 / rate_hz)[1:]
+    band = (3 * np.log2(frequency / frequency[0])).astype(int)
+    power, floor = (
+        fourier_amplitude(one, rate_hz, length)[1:] ** 2 * signal.size / one.size
+        if one.size > 16 and np.isfinite(one).all()
+        else 0 * frequency
+        for one in (signal, noise)
+    )
+    clear = np.bincount(band, power) > _CLEAR_POWER * np.bincount(band, floor)
+    clear = clear[band] & (frequency > 4 * rate_hz / signal.size)
+    energy = np.cumsum(np.nan_to_num(power * clear * gain(frequency) ** 2))
+    return float(frequency[np.searchsorted(energy, energy[-1] / 4)]) if energy[-1] else np.inf

@@ -12,7 +12,9 @@ import numpy as np
 
 from seisdb.arrays import Floats
 
-_CORNERS = 400
+_CORNERS, _BEYOND = 600, 3.0  # trials, and the factor by which they reach beyond the band
+_WIDEST_CORNER = 0.5  # the standard error of its logarithm
+_USEFUL_TSTAR_S = 0.01  # a standard error
 _STEPS_PER_INDEPENDENT_VALUE = 3  # smoothing ties neighbouring frequencies together
 _RADIUS_FACTOR = 2.34 / (2 * np.pi)
 
@@ -42,13 +44,16 @@ class Displacement:
         plateau = left @ weight
         return np.array([plateau, tstar, (left - plateau[:, None]) ** 2 @ self.weight])
 
-    def curvature(self, corner_hz: float, misfit: float) -> Floats:
-        """The inverse covariance of log plateau, t* and log corner."""
-        frequency, size = self.frequency_hz, self.frequency_hz.size
-        by_corner = 2 * frequency**2 / (frequency**2 + corner_hz**2)
-        jacobian = np.array([np.ones(size), -np.pi * frequency, by_corner])
-        freedom = max(size / _STEPS_PER_INDEPENDENT_VALUE - 3, 1)
-        return (jacobian * self.weight) @ jacobian.T * freedom / max(misfit, 1e-12)
+    def covariance(self, misfit: float, tstar_is_free: bool) -> Floats:
+        """Of log plateau and t*, at a given corner."""
+        jacobian = np.array([np.ones(self.weight.size), -np.pi * self.frequency_hz])
+        curvature = (jacobian * self.weight) @ jacobian.T / self.variance(misfit)
+        curvature[1, 1] *= 1 if tstar_is_free else 1e6
+        return np.linalg.inv(curvature)
+
+    def variance(self, misfit: float) -> float:
+        """Of a value, raised so that neighbouring values may count as independent."""
+        return max(misfit, 1e-12) / max(self.weight.size / _STEPS_PER_INDEPENDENT_VALUE - 3, 1)
 
 
 class BruneFit(NamedTuple):
@@ -61,29 +66,43 @@ class BruneFit(NamedTuple):
 
 
 def fit_brune(records: list[Displacement], tstar_s: tuple[float, float]) -> list[BruneFit]:
-    """Fit records that share one corner, which is sought within their frequencies."""
+    """Fit records that share one corner, which is sought within their frequencies.
+
+    The errors weigh every corner by its likelihood, also those beyond the band.
+    """
     low = min(one.frequency_hz[0] for one in records)
-    corners = np.geomspace(low, max(one.frequency_hz[-1] for one in records), _CORNERS)
+    high = max(one.frequency_hz[-1] for one in records)
+    corners = np.geomspace(low / _BEYOND, high * _BEYOND, _CORNERS)
     trials = np.array([one.fitted(corners, tstar_s) for one in records])
-    best = int(trials[:, 2].sum(axis=0).argmin())
-    plateaus, tstars, misfits = trials[:, :, best].T
-    curvatures = np.array(
-        [one.curvature(corners[best], misfit) for one, misfit in zip(records, misfits, strict=True)]
-    )
-    # What each record knows of the corner, once its own two unknowns are free, serves the others.
-    known = 1 / np.linalg.inv(curvatures)[:, 2, 2]
-    curvatures[:, 2, 2] += known.sum() - known
+    inside = np.flatnonzero((corners >= low) & (corners <= high))
+    best = inside[trials[:, 2, inside].sum(axis=0).argmin()]
+    variances = [
+        one.variance(least) for one, least in zip(records, trials[:, 2].min(axis=1), strict=True)
+    ]
+    cost = np.reciprocal(variances) @ trials[:, 2] / 2
+    likelihood = np.exp(cost.min() - cost) / np.exp(cost.min() - cost).sum()
     fits = []
-    for index, record in enumerate(records):
-        status = "tstar_at_bound" if tstars[index] in tstar_s and np.ptp(tstar_s) else "ok"
+    for record, (plateaus, tstars, misfits) in zip(records, trials, strict=True):
+        away = np.array([plateaus, tstars, np.log(corners)])
+        away -= away[:, [best]]
+        covariance = (away * likelihood) @ away.T
+        covariance[:2, :2] += record.covariance(misfits[best], bool(np.ptp(tstar_s)))
+        covariance[2, 2] += np.log(corners[1] / corners[0]) ** 2 / 12
+        _, tstar_error, corner_error = np.sqrt(np.diag(covariance))
+        doubts = {
+            "corner_at_bound": best in (inside[0], inside[-1]),
+            "tstar_at_bound": tstars[best] in tstar_s and np.ptp(tstar_s) > 0,
+            "corner_unresolved": corner_error > _WIDEST_CORNER,
+            "tstar_unresolved": tstar_error > max(tstars[best] / 2, _USEFUL_TSTAR_S),
+        }
         fits.append(
             BruneFit(
-                float(np.exp(plateaus[index])),
-                float(tstars[index]),
+                float(np.exp(plateaus[best])),
+                float(tstars[best]),
                 float(corners[best]),
-                np.linalg.inv(curvatures[index]),
-                float(np.sqrt(misfits[index] / record.weight.size)),
-                "corner_at_bound" if best in (0, _CORNERS - 1) else status,
+                covariance,
+                float(np.sqrt(misfits[best] / record.weight.size)),
+                next((name for name, holds in doubts.items() if holds), "ok"),
             )
         )
     return fits

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 
-OK = "ok"
+OK, TWO_SENSORS = "ok", "two_sensors"
 # Sites amplify the horizontals at some frequencies, but hardly by this much at all of them.
 WEAK_IN_ONE_RECORD, WEAK_IN_MOST_RECORDS = 0.05, 0.15
 _FINE_LEVELS = 500  # with fewer in its range, a healthy channel repeats its values too

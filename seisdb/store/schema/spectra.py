@@ -35,6 +35,7 @@ TABLES = {
         Column("travel_time_s", REAL, "s", "From the origin time to the onset"),
         Column("window_s", REAL, "s", "Length of the window"),
         shared.STATUS,
+        Column("coda_share", REAL, "", "Power in the next window of that length, over this one's"),
     ),
     "site_terms": table(
         "Site amplification: one curve for each station.",
@@ -79,7 +80,7 @@ TABLES = {
         Column("mw", REAL, "", "Moment magnitude"),
         Column("corner_hz", REAL, "Hz", "Corner frequency"),
         shared.TSTAR,
-        Column("status", TEXT, "", "ok, corner_at_bound, tstar_at_bound, or why there is no fit"),
+        Column("status", TEXT, "", "ok, what the band cannot decide, or why there is no fit"),
         shared.PHASE,
         Column("plateau", REAL, "m s", "Level of the displacement spectrum at the station"),
         Column("moment_nm", REAL, "N m", "Seismic moment"),

@@ -29,6 +29,7 @@ TABLES = {
         Column("size_bytes", INTEGER, "", "Its size when it was indexed"),
         Column("modified_time", TIME, "UTC", "Its last change then; null if seisdb unpacked it"),
         *shared.ORIENTATION,
+        Column("sensor", TEXT, "", "SAC's kinst or idep, which tells sensors with one id apart"),
         key=("path",),
     ),
     "channel_aliases": table(
@@ -48,6 +49,13 @@ TABLES = {
         Column("frequency_hz", REALS, "Hz", "Where the response is given; null if it is unknown"),
         Column("amplitude", REALS, "counts/(m/s)", "Its amplitude"),
         Column("phase_rad", REALS, "rad", "Its phase, unwrapped"),
+        Column(
+            "sensitivity_ratio",
+            REAL,
+            "",
+            "Null if the overall sensitivity agrees with the stages; else its ratio to them, or 1 "
+            "if only their units differ",
+        ),
         key=("network", "station", "location", "channel", "start_time"),
     ),
 }

@@ -2,11 +2,20 @@
 
 import hashlib
 from collections import Counter, defaultdict
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from seisdb.arrays import Flags, Floats
+from seisdb.arrays import Flags, Floats, Integers
+from seisdb.datasets.orientation import (
+    LEVEL_DEG,
+    STEEP_DEG,
+    azimuths_and_dips,
+    can_separate,
+    directions,
+    is_oblique,
+)
 from seisdb.datasets.waveforms import Epoch, Station, WaveformIndex, WaveformSpan
 from seisdb.errors import FileError
 from seisdb.formats.waveforms.samples import Indexed, read_samples
@@ -16,17 +25,14 @@ from seisdb.methods.noise.scales import DAY_S, NoiseProcessing
 
 DAY_US = DAY_S * 1_000_000
 VERTICAL, HORIZONTAL = "vertical", "horizontal"
-_BY_LETTER = {"Z": (0, -90), "U": (0, -90), "N": (0, 0), "E": (90, 0)}
 _SEISMIC = "HLNPG"  # SEED's instrument codes for ground motion
-_LEAST_ANGLE = 0.5  # sine of the angle between two horizontals that can be told apart
 
 
 class DayChannel(NamedTuple):
     """One channel's records on one day, each with its epoch."""
 
     records: list[tuple[WaveformSpan, Epoch | None]]
-    azimuth_deg: float
-    dip_deg: float
+    weights: tuple[float, ...] = ()  # its share in the upward motion, or in north and east
 
     @property
     def seed_id(self) -> str:
@@ -43,7 +49,7 @@ class DayChannel(NamedTuple):
 
 
 class Sensor(NamedTuple):
-    """A vertical channel, or two horizontals, on one day."""
+    """The channels that give the vertical motion, or the horizontal, on one day."""
 
     day: int
     channels: list[DayChannel]
@@ -57,15 +63,15 @@ class Sensor(NamedTuple):
         start, end = self.day * DAY_US, (self.day + 1) * DAY_US
         spans = (
             sum(min(one.piece.end_us, end) - max(one.piece.start_us, start) for one, _ in records)
-            for records, _, _ in self.channels
+            for records, _ in self.channels
         )
         return min(round(min(spans) / 3.6e9), 24)
 
     def digest(self) -> str:
         """Changes with anything that its motion depends on."""
         parts = [
-            (record, epoch and epoch.digest, float(azimuth), float(dip))
-            for records, azimuth, dip in self.channels
+            (record, epoch and epoch.digest, weights)
+            for records, weights in self.channels
             for record, epoch in records
         ]
         return hashlib.sha256(repr((self.day, parts)).encode()).hexdigest()[:20]
@@ -76,26 +82,41 @@ Sensors = dict[int, dict[tuple[Station, str], list[Sensor]]]
 
 def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
     """For each day, station and direction, every sensor that recorded."""
-    grouped: dict[tuple[int, Station, str], dict[str, list[WaveformSpan]]] = {}
+    grouped: dict[tuple[int, Station, str, str], dict[str, list[WaveformSpan]]] = {}
     for record in index.records:
         piece = record.piece
         code = piece.seed_id.rpartition(".")[2]
         if len(code) == 3 and code[1] not in _SEISMIC:
             continue
         for day in range(piece.start_us // DAY_US, piece.end_us // DAY_US + 1):
-            key = day, record.station, piece.seed_id[:-1]
+            key = day, record.station, piece.seed_id[:-1], record.sensor
             grouped.setdefault(key, {}).setdefault(piece.seed_id, []).append(record)
     sensors: Sensors = defaultdict(lambda: defaultdict(list))
-    for (day, station, _), by_id in grouped.items():
+    for (day, station, *_), by_id in grouped.items():
         channels = [_channel(index, records, day) for records in by_id.values()]
-        vertical = [one for one in channels if abs(one.dip_deg) > 80]
-        level = [one for one in channels if abs(one.dip_deg) < 10 and np.isfinite(one.azimuth_deg)]
-        unoriented |= by_id.keys() - {one.seed_id for one in (*vertical, *level)}
-        if vertical:
-            sensors[day][station, VERTICAL].append(Sensor(day, vertical[:1]))
-        if len(level) > 1 and abs(np.linalg.det(_directions(level[:2]))) > _LEAST_ANGLE:
-            sensors[day][station, HORIZONTAL].append(Sensor(day, level[:2]))
+        asked = [(name, own[0], middle_us(own[0].piece, day)) for name, own in by_id.items()]
+        angles = azimuths_and_dips(index, asked)
+        known = np.isfinite(directions(angles)).all(axis=1)
+        unoriented |= set(compress(by_id, ~known))
+        for direction, (rows, weights) in _mixtures(angles, known).items():
+            own = zip(rows, weights.T.tolist(), strict=True)
+            used = [channels[row]._replace(weights=tuple(shares)) for row, shares in own]
+            sensors[day][station, direction].append(Sensor(day, used))
     return sensors
+
+
+def _mixtures(angles: Floats, known: Flags) -> dict[str, tuple[Integers, Floats]]:
+    """For each direction that can be had: the channels, and the matrix that gives it from them."""
+    pointing, dip = directions(angles), np.abs(angles[:, 1])
+    if is_oblique(angles):
+        inverse = np.linalg.inv(pointing)
+        return {VERTICAL: (np.arange(3), inverse[:1]), HORIZONTAL: (np.arange(3), inverse[1:])}
+    found = {}
+    if (steep := np.flatnonzero(dip >= STEEP_DEG)[:1]).size:
+        found[VERTICAL] = steep, np.sign(-angles[steep, 1:])
+    if can_separate(pointing[level := np.flatnonzero(known & (dip <= LEVEL_DEG))[:2], 1:]):
+        found[HORIZONTAL] = level, np.linalg.inv(pointing[level, 1:])
+    return found
 
 
 def best_sensor(sensors: list[Sensor], settings: NoiseProcessing) -> Sensor | None:
@@ -119,10 +140,7 @@ def read_windows(
     length = (windows.stop - windows.start) * settings.window
     read = [_read(one, start_us, length, settings, counts, damaged) for one in sensor.channels]
     motion, present = (np.array(part) for part in zip(*read, strict=True))
-    if len(motion) == 1:
-        motion *= -np.sign(sensor.channels[0].dip_deg)
-    else:
-        motion = np.linalg.inv(_directions(sensor.channels)) @ motion
+    motion = np.array([one.weights for one in sensor.channels]).T @ motion
     prepared = prepare(motion, np.logical_and.reduce(present), settings)
     partial = present.reshape(len(present), -1, settings.window).any(axis=(0, 2))
     counts["windows with too little data"] += int(np.sum(partial & ~prepared.present.any(axis=1)))
@@ -161,17 +179,6 @@ def _read(
 
 
 def _channel(index: WaveformIndex, records: list[WaveformSpan], day: int) -> DayChannel:
-    """An orientation comes from the response's file, else the waveform's, else the last letter."""
-    epochs = [index.epoch(one.piece.seed_id, middle_us(one.piece, day)) for one in records]
-    told = [(one.azimuth_deg, one.dip_deg) for one in (epochs[0], records[0]) if one]
-    told.append(_BY_LETTER.get(records[0].piece.seed_id[-1].upper(), (np.nan, np.nan)))
-    azimuth, dip = (
-        next((angle for angle in angles if np.isfinite(angle)), np.nan)
-        for angles in np.array(told, float).T
+    return DayChannel(
+        [(one, index.epoch(one.piece.seed_id, middle_us(one.piece, day))) for one in records]
     )
-    return DayChannel(list(zip(records, epochs, strict=True)), azimuth, dip)
-
-
-def _directions(channels: list[DayChannel]) -> Floats:
-    azimuth = np.radians([channel.azimuth_deg for channel in channels])
-    return np.column_stack([np.cos(azimuth), np.sin(azimuth)])

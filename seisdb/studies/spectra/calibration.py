@@ -1,6 +1,5 @@
 """Read each record, and turn its channels into calibrated spectra with a status."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,14 +11,19 @@ from seisdb.datasets.selection import Selected
 from seisdb.datasets.spectra import ABSOLUTE, RELATIVE, UNKNOWN
 from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.formats.waveforms import sac
-from seisdb.methods.spectra import amplitudes, channel_faults, windows
+from seisdb.methods.noise.records import Response
+from seisdb.methods.spectra import amplitudes, windows
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.options.spectra import Measure
-from seisdb.progress import listed, log
 from seisdb.studies.spectra.event_records import EventRecords
 
 # For each kind of motion: how often it is differentiated, and a size that no ground has reached.
-_MOTIONS = {"displacement": (2, 50.0), "velocity": (1, 10.0), "acceleration": (0, 100.0)}
+_MOTIONS = {
+    "displacement": (2, 50.0),
+    "velocity": (1, 10.0),
+    "acceleration": (0, 100.0),
+    "": (0, np.inf),
+}
 LEAST_SNR = 2.0
 
 
@@ -33,6 +37,8 @@ class Measured:
     unit: str
     status: str
     impossible: bool = False  # its samples are too large for the units given
+    coda_share: float = np.nan
+    sensitivity_ratio: float = np.nan  # of a response that contradicts itself
 
     @cached_property
     def snr(self) -> float:
@@ -48,6 +54,39 @@ class EventRecord:
     window_s: float
     frequency_hz: Floats
     channels: list[Measured]
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """What turns a channel's samples into ground motion: a response, or a gain and a unit."""
+
+    unit: str
+    response: Response | None = None
+    sensitivity_ratio: float = np.nan
+    motion: str = ""
+    gain: float = 1.0
+
+    def to_acceleration(self, at_hz: Floats) -> Floats:
+        if self.response and at_hz.size:
+            return amplitudes.to_acceleration(self.response, at_hz)
+        return (2 * np.pi * at_hz) ** _MOTIONS[self.motion][0] / self.gain
+
+    def to_velocity(self, at_hz: Floats) -> Floats:
+        """Unknown samples are most often velocity."""
+        return self.to_acceleration(at_hz) / (1 if self.unit == UNKNOWN else 2 * np.pi * at_hz)
+
+    def applied(self, channel: Channel, raw: windows.ChannelSpectrum, at_hz: Floats) -> Measured:
+        factor, impossible = (
+            self.to_acceleration(at_hz),
+            raw.peak / self.gain > _MOTIONS[self.motion][1],
+        )
+        found = Measured(
+            *(channel, raw.signal * factor, raw.noise * factor, self.unit, raw.status),
+            *(impossible, raw.coda_share, self.sensitivity_ratio),
+        )
+        if found.status == OK and found.snr < LEAST_SNR:
+            found.status = "low_snr"
+        return found
 
 
 @dataclass(frozen=True)
@@ -70,78 +109,28 @@ class Calibrator:
         channels = [one for one in instrument.channels if one.overlapping(*during)]
         if not channels:
             return None
-        span = onsets.noise_end_s() - 1.2 * most, onsets.wanted_s + most
+        span = onsets.noise_end_s() - 1.2 * most, onsets.wanted_s + 2 * most
         pieces = [channel.read(zero_us, *span) for channel in channels]
-        length = windows.window_length_s(pieces, rate, onsets, options.window)
+        scales = [self._scale(channel, during) for channel in channels]
+        gains: windows.Gains = [one.to_velocity for one in scales]
+        length = windows.window_length_s(pieces, rate, onsets, options.window, gains)
         frequency = amplitudes.frequency_hz(windows.window_steps(length, rate))
         measured = [
-            self._calibrated(
+            scale.applied(
                 channel,
                 windows.channel_spectrum(own, rate, onsets, length, options.bandwidth),
                 frequency,
-                during,
             )
-            for channel, own in zip(channels, pieces, strict=True)
+            for channel, own, scale in zip(channels, pieces, scales, strict=True)
         ]
         return EventRecord(row, instrument, onsets.start_s(length), length, frequency, measured)
 
-    def _calibrated(
-        self, channel: Channel, raw: windows.ChannelSpectrum, at_hz: Floats, during_us: list[int]
-    ) -> Measured:
-        units, impossible = self.options.units, False
-        response = None if units else channel.response(self.index, during_us[0])
-        if response and at_hz.size:
-            factor, unit = amplitudes.to_acceleration(response, at_hz), ABSOLUTE
-        else:
-            piece = channel.overlapping(*during_us)[0].piece
-            motion, scale = sac.calibration(piece.path) if piece.format == "SAC" else (None, 1.0)
-            gain = self.options.gain * (scale if self.options.sac_scale else 1)
-            order, largest = _MOTIONS.get(units or motion or "", (0, np.inf))
-            factor, impossible = (2 * np.pi * at_hz) ** order / gain, raw.peak / gain > largest
-            unit = ABSOLUTE if units else RELATIVE if motion else UNKNOWN
-        found = Measured(
-            channel, raw.signal * factor, raw.noise * factor, unit, raw.status, impossible
-        )
-        if found.status == OK and found.snr < LEAST_SNR:
-            found.status = "low_snr"
-        return found
-
-
-def mark_weak(records: list[EventRecord]) -> None:
-    """A channel is weak if it is far below another in this record, or well below in most."""
-    levels: dict[int, list[tuple[Measured, float]]] = defaultdict(list)
-    for record in records:
-        live = [one for one in record.channels if one.status in (OK, "low_snr")]
-        if len(live) > 1 and len({one.unit for one in live}) == 1:
-            found = channel_faults.relative_levels(np.array([one.signal for one in live]))
-            for one, level in zip(live, found, strict=True):
-                levels[id(one.channel)].append((one, level))
-    for history in levels.values():
-        typical = np.median([level for _, level in history])
-        for one, level in history:
-            habitual = (
-                len(history) >= 3 and max(typical, level / 4) < channel_faults.WEAK_IN_MOST_RECORDS
-            )
-            if habitual or level < channel_faults.WEAK_IN_ONE_RECORD:
-                one.status = "weak"
-
-
-def settle_units(records: list[EventRecord], options: Measure) -> None:
-    channels = [one for record in records for one in record.channels]
-    if options.units and np.mean([one.impossible for one in channels]) > 0.1:
-        log.warning(
-            "The samples are too large to be %s in m and s, so the spectra are relative and give "
-            "no magnitude. Give the counts per unit with --gain or --sac-scale.",
-            options.units,
-        )
-        for one in channels:
-            one.unit = RELATIVE
-        return
-    for unit, outcome in ((RELATIVE, "no magnitude"), (UNKNOWN, "no magnitude, corner or t*")):
-        names = {r.instrument.station for r in records for one in r.channels if one.unit == unit}
-        if names:
-            log.warning(
-                "Unknown units at %s: the spectra are relative, and give %s. "
-                "Import the responses, or give --units.",
-                *(listed(sorted(names)), outcome),
-            )
+    def _scale(self, channel: Channel, during_us: list[int]) -> _Scale:
+        units = self.options.units
+        if epoch := None if units else channel.epoch(self.index, during_us[0]):
+            return _Scale(ABSOLUTE, epoch.response, epoch.sensitivity_ratio)
+        piece = channel.overlapping(*during_us)[0].piece
+        motion, scale = sac.calibration(piece.path) if piece.format == "SAC" else (None, 1.0)
+        gain = self.options.gain * (scale if self.options.sac_scale else 1)
+        unit = ABSOLUTE if units else RELATIVE if motion else UNKNOWN
+        return _Scale(unit, motion=units or motion or "", gain=gain)

@@ -1,7 +1,7 @@
 """Which instruments recorded which events, how far away, and when the waves came."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from seisdb.methods.traveltimes.arrivals import P, S
 from seisdb.models import Layers
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
+from seisdb.store.runs import WARNING, Finding
 
 _LONGEST_TRAVEL_US = 1_800_000_000
 _GOOD_STRETCH = 0.3  # mean |log| of observed over modelled S-P times, for a place that fits
@@ -96,6 +97,18 @@ def find_records(
     distance = np.where(wrong, travel[S] * vs, np.hypot(across, depth + elevation_km))
     origin = np.fmin(origin, onsets[P])
     return EventRecords(event, instruments, ~np.isnan(picked_s), onsets, origin, distance, wrong)
+
+
+def wrong_origins(pairs: EventRecords, selected: Selected) -> Iterator[Finding]:
+    if (events := np.unique(pairs.event[pairs.misplaced])).size:
+        yield Finding(
+            WARNING,
+            "wrong_origins",
+            f"The picks of {counted(events.size, 'event')} contradict their origins, so distances "
+            "were estimated from the picks. Correct the origins, or `locate --ignore-origins`.",
+            int(selected.event_id[events[0]]),
+            value=events.size,
+        )
 
 
 def _during(selected: Selected, instrument: Instrument) -> list[int]:

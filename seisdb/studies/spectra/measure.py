@@ -22,16 +22,20 @@ from seisdb.options.spectra import Measure
 from seisdb.progress import counted, listed, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
-from seisdb.studies.spectra.calibration import (
-    LEAST_SNR,
-    Calibrator,
-    EventRecord,
-    mark_weak,
-    settle_units,
+from seisdb.studies.spectra import gain_checks
+from seisdb.studies.spectra.calibration import LEAST_SNR, Calibrator, EventRecord
+from seisdb.studies.spectra.event_records import (
+    EventRecords,
+    Picked,
+    find_records,
+    read_picked,
+    wrong_origins,
 )
-from seisdb.studies.spectra.event_records import EventRecords, Picked, find_records, read_picked
 from seisdb.studies.spectra.kinds import MEASURE
 
+Best = dict[
+    tuple[int, str, str], tuple[Any, ...]
+]  # by event and station: merit, record, components
 _WINDOW_COLUMNS = (
     "event_id network station location channel phase onset start_time window_s snr status"
 )
@@ -54,9 +58,15 @@ def spectra_measure(catalog: Store, options: Measure) -> StoredRun:
             f"No waveform holds a window of {options.phase} from these events. Check --window, "
             "that times are UTC, and that the stations have picks or places under the same codes."
         )
-    mark_weak(records)
-    settle_units(records, options)
-    tables = {
+    gain_checks.mark_weak(records)
+    gain_checks.settle_units(records, options)
+    tables: dict[str, Any] = {
+        "findings": [
+            *gain_checks.channel_findings(records),
+            *gain_checks.contradictory_responses(records),
+            *gain_checks.odd_gains(records, pairs),
+            *wrong_origins(pairs, selected),
+        ],
         "spectral_windows": _window_table(records, pairs, selected, picked, options.phase),
         "spectra": _spectra_table(records, pairs, selected, options.phase),
     }
@@ -93,8 +103,8 @@ def _window_table(
     return as_columns(_WINDOW_COLUMNS, rows)
 
 
-def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str] | None:
-    """Signal, noise, unit and status. One sound horizontal stands for both."""
+def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str, float] | None:
+    """Signal, noise, unit, status and the share of coda. One sound horizontal stands for both."""
     own = [one for one in record.channels if one.channel.is_vertical == (name == "Z")]
     if not own or not record.frequency_hz.size:
         return None
@@ -107,14 +117,27 @@ def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str
         for parts in ([one.signal for one in used], [one.noise for one in used])
     )
     status = OK if any(one.status == OK for one in used) else used[0].status
-    return signal, noise, used[0].unit, status
+    shares = [one.coda_share for one in used if one.coda_share >= 0]
+    return signal, noise, used[0].unit, status, float(np.mean(shares or np.nan))
+
+
+def _of_one_sensor(best: Best) -> Best:
+    """Records of unknown gain can be compared only with those of their station's usual sensor."""
+    counts = Counter(id(record.instrument) for _, record, _ in best.values())
+    ranked = sorted(best.items(), key=lambda item: counts[id(item[1][1].instrument)])
+    usual = {key[1:]: record.instrument for key, (_, record, _) in ranked}
+    for key, (_, record, parts) in best.items():
+        for name, (signal, noise, unit, status, coda) in parts.items():
+            if unit != ABSOLUTE and status == OK and record.instrument is not usual[key[1:]]:
+                parts[name] = signal, noise, unit, "other_sensor", coda
+    return best
 
 
 def _spectra_table(
     records: list[EventRecord], pairs: EventRecords, selected: Selected, phase: str
 ) -> dict[str, Any]:
     """Of a station's instruments, the sound and calibrated one that rises most above its noise."""
-    best: dict[tuple[int, str, str], tuple[Any, ...]] = {}
+    best: Best = {}
     for record in records:
         parts = {name: part for name in "HZ" if (part := _component(record, name))}
         sound = [part for part in parts.values() if part[3] == OK]
@@ -127,17 +150,17 @@ def _spectra_table(
         if key not in best or merit > best[key][0]:
             best[key] = merit, record, parts
     labels, curves = [], []
-    for (event, *station), (_, record, parts) in best.items():
+    for (event, *station), (_, record, parts) in _of_one_sensor(best).items():
         travel = pairs.onsets_s[S if phase == "S" else P, record.row] - pairs.origin_s[record.row]
         path = pairs.distance_km[record.row], travel, record.window_s
-        for name, (signal, noise, unit, status) in parts.items():
-            labels.append((selected.event_id[event], *station, name, unit, status, *path))
+        for name, (signal, noise, unit, status, coda) in parts.items():
+            labels.append((selected.event_id[event], *station, name, unit, status, *path, coda))
             curves.append([record.frequency_hz, signal, noise])
     names = "event_id network station component unit status distance_km travel_time_s window_s"
     sizes = [curve[0].size for curve in curves]
     columns = {
         name: np.repeat(np.array(values, object if isinstance(values[0], str) else None), sizes)
-        for name, values in as_columns(names, labels).items()
+        for name, values in as_columns(f"{names} coda_share", labels).items()
     }
     frequency, signal, noise = np.hstack(curves)
     snr = signal / np.where(noise > 0, noise, np.nan)

@@ -12,9 +12,9 @@ from seisdb.datasets.results import Summary
 from seisdb.datasets.waveforms import WaveformIndex
 from seisdb.errors import SeisdbError
 from seisdb.methods.spectra import amplitudes, channel_faults
-from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.channel_faults import OK, TWO_SENSORS
 from seisdb.methods.spectra.site_response import mean_curves
-from seisdb.methods.spectra.windows import between
+from seisdb.methods.spectra.windows import between, contradict
 from seisdb.options.shared import parse_time
 from seisdb.options.spectra import Site
 from seisdb.progress import tally
@@ -126,6 +126,7 @@ def _ratios(
             found = [
                 channel_faults.fault(part) if part.size >= size - 1 else "gap" for part in parts
             ]
+            found += [TWO_SENSORS for one in pieces if contradict(one, start, start + window_s)]
             statuses.append(next((status for status in found if status != OK), OK))
             if statuses[-1] == OK:
                 raw = (

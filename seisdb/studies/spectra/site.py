@@ -10,7 +10,7 @@ from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, Tables, figures
 from seisdb.datasets.selection import Selected, select_events
-from seisdb.datasets.spectra import Spectra, read_spectra, with_spectra
+from seisdb.datasets.spectra import Spectra, inherited_findings, read_spectra, with_spectra
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.methods.spectra.site_response import (
@@ -21,14 +21,12 @@ from seisdb.methods.spectra.site_response import (
     separate,
 )
 from seisdb.options.spectra import Site
-from seisdb.progress import log, tally
+from seisdb.progress import tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.spectra.kinds import SITE
 from seisdb.studies.spectra.noise_hv import noise_hv
 from seisdb.studies.spectra.site_curves import SiteCurves
-
-_FEWEST_RECORDS = 3
 
 
 def spectra_site(catalog: Store, options: Site) -> StoredRun:
@@ -55,6 +53,10 @@ def spectra_site(catalog: Store, options: Site) -> StoredRun:
                 sites, summary, tables = _inversion(spectra, options)
     own_tables, peaks = sites.results(method)
     summary = {"method": method, **summary, **peaks}
+    tables["findings"] = [
+        *(inherited_findings(catalog, options.spectra) if "hv" not in method else ()),
+        *sites.findings(method),
+    ]
     return commit(catalog, SITE, options.name, options, inputs, tables | own_tables, summary)
 
 
@@ -132,11 +134,6 @@ def _inversion(spectra: Spectra, options: Site) -> tuple[SiteCurves, Summary, Ta
         raise SeisdbError(
             f"No event has usable spectra at two stations ({tally(spectra.status)}). "
             "--method hv needs only one."
-        )
-
-    if np.median(np.bincount(number[used.any(axis=1)])) < _FEWEST_RECORDS:
-        log.warning(
-            "Most stations have under %d records: too few to tell site from path.", _FEWEST_RECORDS
         )
 
     def solve(column: int) -> Separated:

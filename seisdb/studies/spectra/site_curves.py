@@ -1,5 +1,6 @@
 """Stations' amplification curves as tables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from seisdb.arrays import Floats, Labels
 from seisdb.datasets.results import Summary, Tables
 from seisdb.errors import SeisdbError
-from seisdb.methods.spectra.channel_faults import OK
+from seisdb.methods.spectra.channel_faults import OK, TWO_SENSORS
 from seisdb.methods.spectra.site_response import Amplification, highest_peak
-from seisdb.progress import tally
+from seisdb.progress import listed, tally
+from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding
 
+_FAULTS = ("weak", "dead", "other_units", TWO_SENSORS)
 _MOST_LISTED = 40  # stations whose peaks are printed
 
 
@@ -36,6 +39,29 @@ class SiteCurves:
             "error_ln": self.curves.error[row, column],
             "n_records": self.curves.n_records[row, column],
         }
+
+    def findings(self, method: str) -> Iterator[Finding]:
+        count = self.curves.n_records.max(axis=1)
+        noun, enough = ("windows of noise", 5) if method == "noise-hv" else ("events", 3)
+        if (typical := np.median(count[count > 0])) < enough:
+            separated = method in ("inversion", "ratio")
+            yield Finding(
+                UNRELIABLE if separated and typical < 2 else WARNING,
+                "too_few_events",
+                f"The median station's curve rests on too few {noun} ({typical:g}) to tell the "
+                f"site from the source and the path. Give it {enough} or more, from several "
+                "directions, and see `site_terms.error_ln`.",
+                value=typical,
+            )
+        if (lost := np.flatnonzero(count == 0)).size:
+            names = listed([f"{self.station[row]} ({self.causes[row]})" for row in lost], 6)
+            faulty = any(self.causes[row] in _FAULTS for row in lost)
+            yield Finding(
+                WARNING if faulty else NOTE,
+                "no_site_curve",
+                f"There is no curve for {names}. Check those stations' channels and responses.",
+                station=self.station[lost[0]],
+            )
 
     def results(self, method: str) -> tuple[Tables, Summary]:
         terms, (mean, _, count) = self.terms(method), self.curves

@@ -1,5 +1,6 @@
 """seisdb spectra source"""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from seisdb.datasets.spectra import (
     ABSOLUTE,
     UNKNOWN,
     Spectra,
+    inherited_findings,
     layers_at_hand,
     read_spectra,
     with_spectra,
@@ -28,13 +30,19 @@ from seisdb.options.spectra import FitSource
 from seisdb.progress import counted, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding, StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.studies.spectra.kinds import SOURCE
 
 Row = dict[str, Any]
 _RADIATION = {"P": 0.52, "S": 0.63}  # over the focal sphere (Boore and Boatwright 1984)
+_FEWEST_RECORDS = 3
 _FEWEST_FREQUENCIES = 20  # half a decade
+_MOST_CODA = 0.8  # of a window's power
+_CODA_DOUBT = 0.4  # the error that it leaves in ln amplitude, over its share of the amplitude
+# What an event's records get wrong together, and more of them cannot lessen.
+_SHARED_MW, _SHARED_CORNER = 0.02, 0.05
+_WIDEST_CORNER = 0.35  # the relative standard error of an event's corner
 _OUTLYING = 3.0  # robust deviations from the median of an event's records
 _LN_MOMENT_PER_MW = 1.5 * np.log(10)
 
@@ -63,11 +71,12 @@ def spectra_source(catalog: Store, options: FitSource) -> StoredRun:
 
     with threads(options.threads):
         rows = [row for part in spread(fit, range(len(groups))) for row in part]
-    tables = {
+    tables: dict[str, Any] = {
         "source_fits": {
             name: [row.get(name) for row in rows] for name in TABLES["source_fits"].names
         }
     }
+    tables["findings"] = [*inherited_findings(catalog, options.spectra), *_findings(rows)]
     if fitted := [row for row in rows if "plateau" in row]:
         tables["tstar"] = _tstar_table(fitted)
     summary = _summary(rows, np.array([source for source, _ in rocks]))
@@ -95,8 +104,12 @@ def _fit_records(
     curves = {}
     for row in group[spectra.status[group] == OK]:
         used = np.isfinite(spectra.amplitude[row])
+        direct = np.sqrt(1 - min(np.nan_to_num(spectra.records["coda_share"][row]), _MOST_CODA))
+        rows[row]["of_coda"] = _CODA_DOUBT * np.sqrt(1 - direct**2)
         curves[row] = brune.Displacement.of(
-            spectra.frequency_hz[used], spectra.amplitude[row, used], spectra.snr[row, used]
+            spectra.frequency_hz[used],
+            direct * spectra.amplitude[row, used],
+            spectra.snr[row, used],
         )
     low, high = options.tstar_range or (0.0, np.inf)
     for together in (
@@ -112,6 +125,7 @@ def _fit_records(
                 moment = brune.moment_nm(fit.plateau, distance, rocks[0], rocks[1], gain)
                 by_stress = np.array([1, 0, 3])
                 errors = np.sqrt([fit.covariance[0, 0], by_stress @ fit.covariance @ by_stress])
+                errors = np.hypot(errors, rows[row]["of_coda"])
                 rows[row] |= _size(moment, fit.corner_hz, rocks[0], errors)
     return list(rows.values())
 
@@ -147,11 +161,16 @@ def _event_row(records: list[Row], source: brune.Rock, shared_corner: bool) -> R
     free = [row for row in fitted if row["status"] != "corner_at_bound"]
     corner, corner_error = _mean(free or fitted, "corner_hz", logarithmic=True)
     corner_error = fitted[0]["error_corner_hz"] if shared_corner else corner_error
+    corner_error = np.hypot(corner_error, _SHARED_CORNER * corner)
     tstar, tstar_error = _mean(fitted, "tstar_s")
     event |= {"corner_hz": corner, "error_corner_hz": corner_error, "tstar_s": tstar}
-    event |= {"error_tstar_s": tstar_error, "status": OK if free else "corner_at_bound"}
+    status = "corner_unresolved" if corner_error > _WIDEST_CORNER * corner else OK
+    status = "corner_at_bound" if 2 * len(free) < len(fitted) else status
+    event |= {"error_tstar_s": tstar_error, "status": status}
     if sized := [row for row in fitted if "mw" in row]:
         magnitude, error = _mean(sized, "mw")
+        of_coda = np.median([row["of_coda"] for row in sized]) / _LN_MOMENT_PER_MW
+        error = np.linalg.norm([error, of_coda, _SHARED_MW])
         errors = np.hypot(error * _LN_MOMENT_PER_MW, [0, 3 * corner_error / corner])
         event |= _size(10 ** (1.5 * magnitude + 9.1), corner, source, errors)
     return event
@@ -164,7 +183,8 @@ def _mean(rows: list[Row], name: str, logarithmic: bool = False) -> tuple[float,
         values, own = np.log(values), own / values
     away = np.abs(values - np.median(values))
     kept = values[away <= _OUTLYING * max(np.median(away) / 0.6745, np.median(own))]
-    mean, error = float(kept.mean()), float(max(kept.std(), np.median(own)) / np.sqrt(kept.size))
+    scatter = max(kept.std() * (kept.size / max(kept.size - 2, 0.5)) ** 0.5, np.median(own))
+    mean, error = float(kept.mean()), float(scatter / np.sqrt(kept.size))
     return (np.exp(mean), error * np.exp(mean)) if logarithmic else (mean, error)
 
 
@@ -174,6 +194,34 @@ def _tstar_table(fitted: list[Row]) -> Row:
     codes = (encode(table[name]) for name in ("network", "station", "phase"))
     ids = content_ids("measured tstar", np.array(table["event_id"]), *codes)
     return {**table, "datum_id": ids, "uncertainty_s": [row["error_tstar_s"] for row in fitted]}
+
+
+def _findings(rows: list[Row]) -> Iterator[Finding]:
+    events = [row for row in rows if "n_records" in row]
+    doubts = {
+        "corner_undecided": (
+            [row for row in events if row["status"].startswith("corner")],
+            "The usable band cannot decide the corner of {}, and so neither the stress drop nor "
+            "t*. Use only events whose status is `ok`; a wider --band or --shared-corner may help.",
+        ),
+        "few_records": (
+            [row for row in events if row["n_records"] < _FEWEST_RECORDS],
+            f"Fewer than {_FEWEST_RECORDS} records could be fitted for {{}}. The radiation pattern "
+            "and the sites do not average out of so few: see `source_fits.status` for the causes.",
+        ),
+    }
+    for code, (own, message) in doubts.items():
+        if own:
+            share, which = (
+                len(own) / len(events),
+                f"{len(own):,} of {counted(len(events), 'event')}",
+            )
+            severity = WARNING if share > 0.5 else NOTE
+            if not any(row["n_records"] for row in events):
+                severity = UNRELIABLE
+            yield Finding(
+                severity, code, message.format(which), int(own[0]["event_id"]), None, share
+            )
 
 
 def _summary(rows: list[Row], sources: Floats) -> Summary:
