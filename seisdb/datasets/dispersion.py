@@ -34,8 +34,10 @@ class Measurements:
 
     rows: Columns
     ends: Integers  # (rows, 2)
+    stations: Labels
     longitude: Floats
     latitude: Floats
+    elevation_m: Floats
     distance_km: Floats
     status: Labels
     inputs: dict[str, list[str]]
@@ -86,14 +88,14 @@ def read_measurements(
     )
 
     names = encode(np.concatenate([rows["station_a"], rows["station_b"]]))
-    longitude, latitude = station_places(catalog, names.labels)
+    places = longitude, latitude, _ = station_places(catalog, names.labels)
     ends = names.codes.reshape(2, -1).T
     first, second = ends.T
     way = east_north_km(longitude[first], latitude[first], longitude[second], latitude[second])
     status = np.array(["used" if value is None else value for value in rows["status"]], object)
     stations = [run.id for run in catalog.runs("stations")]
     inputs = {"dispersion": [run.id for run in runs], "data": stations}
-    found = Measurements(rows, ends, longitude, latitude, np.hypot(*way), status, inputs)
+    found = Measurements(rows, ends, names.labels, *places, np.hypot(*way), status, inputs)
     return found.without(~(rows["velocity_km_s"] > 0), "no_velocity")
 
 
@@ -126,19 +128,21 @@ def _sources(catalog: Store, source: str | None) -> list[StoredRun]:
     return runs[-1:] if not runs[-1].is_import else [run for run in runs if run.is_import]
 
 
-def station_places(catalog: Store, names: Labels) -> tuple[Floats, Floats]:
+def station_places(catalog: Store, names: Labels) -> tuple[Floats, Floats, Floats]:
     """Each CODE or NETWORK.CODE's latest place; NaN if it names no station, or several."""
     rows = catalog.query(
         """WITH latest AS (
             FROM stations
             QUALIFY row_number() OVER (PARTITION BY network, station ORDER BY start_time DESC) = 1
         ), named AS (
-            SELECT unnest([station, network || '.' || station]) AS name, longitude, latitude
+            SELECT unnest([station, network || '.' || station]) AS name, longitude, latitude,
+                elevation_m
             FROM latest
         )
         SELECT CASE WHEN max(latitude) - min(latitude) + max(longitude) - min(longitude) < 0.002
-            THEN min(longitude) END AS longitude, min(latitude) AS latitude
+            THEN min(longitude) END AS longitude, min(latitude) AS latitude,
+            coalesce(min(elevation_m), 0) AS elevation_m
         FROM asked LEFT JOIN named USING (name) GROUP BY position ORDER BY position""",
         asked={"name": names, "position": np.arange(names.size)},
     )
-    return rows["longitude"], rows["latitude"]
+    return rows["longitude"], rows["latitude"], rows["elevation_m"]

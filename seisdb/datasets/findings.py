@@ -20,6 +20,7 @@ from seisdb.store.runs import UNRELIABLE, WARNING, Finding, StoredRun
 
 _STILL_FALLING = 0.03  # of the misfit, in the last iteration
 _LITTLE_RESOLVED = 0.02  # of the nodes that rays touch
+_LEAST_GAIN = 0.005
 
 
 @dataclass(frozen=True)
@@ -111,4 +112,16 @@ def unphysical_nodes(result: Result) -> Iterator[Finding]:
             f"{rows['depth_km'][worst]:g} km. Check the starting model and the stations' clocks, "
             "or raise --damping.",
             value=share,
+        )
+
+
+def no_better(gain: float) -> Iterator[Finding]:
+    if gain < _LEAST_GAIN:
+        yield Finding(
+            WARNING,
+            "no_better_than_start",
+            f"The model predicts events that it has not seen no better than its start does (the "
+            f"loss changes by {-gain:+.1%}). These data give no evidence for its anomalies: keep "
+            "the starting model, or add stations and events.",
+            value=gain,
         )

@@ -109,7 +109,7 @@ def read_spectra(catalog: Store, options: FromSpectra, selected: Selected) -> Sp
     ]
     records = catalog.query(
         f"""SELECT event, event_id, network, station, phase, unit, status, distance_km,
-            travel_time_s, coda_share, list(frequency_hz) AS frequency_hz,
+            travel_time_s, coda_share, late_share, list(frequency_hz) AS frequency_hz,
             list(amplitude) AS amplitude, list(snr) AS snr
         FROM {written} JOIN chosen USING (event_id) WHERE component = $component
         GROUP BY ALL ORDER BY event, station, network""",

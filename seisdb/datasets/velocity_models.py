@@ -100,6 +100,7 @@ class StoredModel:
     march_km: float | None = None  # the spacing that a 3-D model was made with
     interfaces: InterfaceModel | None = None
     solved_surfaces: bool = False  # so their nodes suit an inversion
+    water_km: float = 0.0  # the depth of a sea above `layers`, which body waves ignore
 
     def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
         """The model as a structure with no unknowns."""
@@ -158,7 +159,10 @@ def read_model(catalog: Store, reference: str | None) -> StoredModel:
         grid = GridModel(
             layers, nodes, np.array([anomaly[rows["quantity"] == q] for q in ("vp", "vs")])
         )
-    return StoredModel(run, layers, grid, damping, geometry.get("march_km"))
+    water_km = max(layers.tops_km[0], 0) * np.any(catalog.read(run, "model_layers")["vs_km_s"] == 0)
+    return StoredModel(
+        run, layers, grid, damping, geometry.get("march_km"), water_km=float(water_km)
+    )
 
 
 def _read_scattered(run: StoredRun, rows: Columns) -> StoredModel:
@@ -195,6 +199,7 @@ def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> St
 
 def _read_layers(run: StoredRun, rows: Columns, linear: bool) -> tuple[Layers, Floats]:
     order = np.argsort(rows["depth_top_km"], kind="stable")
+    order = order[min(np.cumprod(rows["vs_km_s"][order] == 0).sum(), order.size - 1) :]
     tops, vp, vs = (rows[key][order] for key in ("depth_top_km", "vp_km_s", "vs_km_s"))
     if np.isnan(vs).any():
         log.warning("%s lacks Vs, which is taken as Vp / %.3f.", run.id, POISSON_VP_VS)

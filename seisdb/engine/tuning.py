@@ -22,8 +22,9 @@ _AS_GOOD = 1.02  # a validation loss this near the least is no worse, so the sim
 _WORST = 1.5  # times the least loss: clean data are not to be underfitted for being few
 _MOST_GIVEN_UP = 0.4  # of the best gain in prediction, for the sake of repeatability
 SLACKS = (1.0, 3.0, 10.0, 50.0)
-# What may be given up to keep anomalies out of the terms: of the gain, and of the whole loss.
-_GIVEN_UP_FOR_TERMS, _WORST_FOR_TERMS = 0.1, 0.05
+# What may be given up to keep anomalies out of the terms: a share of the whole loss, within
+# these shares of the gain.
+_WORST_FOR_TERMS, _GIVEN_UP_FOR_TERMS = 0.05, (0.02, 0.1)
 BLUNDER = 3.0  # deviations: a residual's size beyond this says nothing of a model
 RIGID = Strength(1e6, 1e6)
 
@@ -94,7 +95,8 @@ class Tuner:
         factors = [(f, f) for f in (1, 0.5, 0.25, 0.12, 1e4)]
         tried = [[one.validation_loss for one in own._try(strength, factors)] for own in tuners]
         losses, flat = np.min(tried, axis=1), tried[-1][-1]
-        margin = min(_GIVEN_UP_FOR_TERMS * (flat - losses.min()), _WORST_FOR_TERMS * losses.min())
+        gain = max(flat - losses.min(), 0)
+        margin = np.clip(_WORST_FOR_TERMS * losses.min(), *np.multiply(_GIVEN_UP_FOR_TERMS, gain))
         return int(np.argmax(losses <= losses.min() + margin))
 
     def _try(self, centre: Strength, factors: list[tuple[float, float]]) -> list[Candidate]:

@@ -161,7 +161,7 @@ def _sac(job: _Job, target: Path) -> None:
     ends = job.catalog.query(
         f"SELECT DISTINCT unnest([station_a, station_b]) AS name FROM {source}"
     )
-    longitude, latitude = station_places(job.catalog, ends["name"])
+    longitude, latitude, _ = station_places(job.catalog, ends["name"])
     places = dict(zip(ends["name"], zip(longitude, latitude, strict=True), strict=True))
     uses: Counter[str] = Counter()
     with job.catalog.cursor(f"FROM {source}") as cursor:

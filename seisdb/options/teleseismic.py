@@ -66,7 +66,10 @@ class InvertTeleseismic(Teleseismic, Regularised, Marching):
         None, "Take the reference, and any blocks, from this run's layers.", metavar="RUN"
     )
     solve: tuple[str, ...] = option(
-        ("velocities",), "Unknowns: velocities, vp, vs, station_terms.", metavar="UNKNOWNS"
+        (),
+        "Unknowns: velocities, vp, vs, station_terms. By default velocities, and terms as large as "
+        "the data support.",
+        metavar="UNKNOWNS",
     )
     spacing_km: float | None = option(
         None, "Distance between nodes, or width of the blocks; by default from the array.", above=0
@@ -91,7 +94,7 @@ class InvertTeleseismic(Teleseismic, Regularised, Marching):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        parse_unknowns(self.solve, _UNKNOWNS)
+        parse_unknowns(self.solve or _UNKNOWNS, _UNKNOWNS)
         depths = self.depths_km
         if len(depths) == 1 or any(lower <= upper for upper, lower in pairwise(depths)):
             raise SeisdbError("--depths-km takes two or more depths, each below the one before.")
@@ -100,7 +103,7 @@ class InvertTeleseismic(Teleseismic, Regularised, Marching):
 
     @property
     def unknowns(self) -> set[str]:
-        return parse_unknowns(self.solve, _UNKNOWNS)
+        return parse_unknowns(self.solve or _UNKNOWNS, _UNKNOWNS)
 
 
 _UNKNOWNS = ("vp", "vs", "station_terms")

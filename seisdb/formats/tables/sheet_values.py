@@ -50,7 +50,8 @@ def column(sheet: Sheet, name: str, required: bool = False) -> Any:
     if required or name == "event_id":
         sheet.refuse(missing, name, "is missing")
     if name in _RANGES:
-        _check_range(sheet, name, values, *_RANGES[name])
+        water = np.logical_and.accumulate(values == 0) & (name == "vs_km_s")
+        _check_range(sheet, name, np.where(water, np.nan, values), *_RANGES[name])
     elif (what := name.rpartition("_")[2]) in ("latitude", "longitude"):
         low, high = limits(what, sheet.reading)
         sheet.refuse((values < low) | (values > high), name, outside(what, sheet.reading))

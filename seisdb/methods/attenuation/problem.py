@@ -58,7 +58,9 @@ class AttenuationProblem:
         stations = self._sites.shape[1]
         sites = sparse.eye_array(stations) / self.site_deviation**2 if stations else None
         level = Block("level", 1, known=sparse.eye_array(1) / _LEVEL_DEVIATION**2)
-        return Prior([self.nodes.block("nodes"), level, Block("sites", stations, known=sites)])
+        return Prior(
+            [self.nodes.block("nodes"), level, Block("sites", stations, sites, elastic=True)]
+        )
 
     def change(self, model: Floats) -> Floats:
         """The logarithm of 1/Q over the start's, at each node."""

@@ -1,6 +1,5 @@
-"""Turn ridges into group and phase velocities at shared periods, with their 2π branch settled."""
+"""Turn ridges into group and phase velocities at shared periods."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,20 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.methods.noise.ftan import Ridge
 
-Guide = Callable[[Floats], Floats]  # phase velocity, km/s, against period, s
-
-# Phase velocities, km/s. To 70 s, those of 1 km at Vs 2.5 km/s, 19 km at 3.45 and 15 km at 3.8
-# over a mantle at 4.48; beyond, round values for the whole Earth.
-_PERIODS_S = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 70, 100, 200, 300)
-_CONTINENT = {
-    "rayleigh": (2.64, 2.96, 3.02, 3.07, 3.1, 3.17, 3.33, 3.53, 3.69, 3.8, 3.9, 3.95, 3.99,
-                 4.1, 4.55, 5.3),
-    "love": (2.82, 3.2, 3.34, 3.42, 3.48, 3.55, 3.68, 3.81, 3.94, 4.05, 4.2, 4.29, 4.38,
-             4.6, 4.9, 5.25),
-}  # fmt: skip
-# The most cycles on a path that each reference can count: half a cycle is 5%, or 2%, of them.
-_SURE_CYCLES, _COUNTABLE_BY_MODEL, _COUNTABLE_BY_PAIRS = 4, 10, 25
-_BASIN = 0.7  # of the continent's group velocity
+_BESIDE, _SHARPEST = 1.12, 0.03  # a ratio of frequencies; the departure from a straight curve
 # Near the source, the phase of H₀ (vertical) or H₁′ (horizontal) is kr − π/4 + this / kr.
 _NEAR_FIELD = {"ZZ": -1 / 8, "RR": 7 / 8, "TT": 7 / 8}
 
@@ -36,6 +22,7 @@ class DispersionCurve(NamedTuple):
     phase_rad: Floats
     snr: Floats
     broken: Flags  # beyond a jump
+    bent: Flags  # so sharply that the filters round off the group time
 
     @property
     def wave(self) -> str:
@@ -54,6 +41,9 @@ class DispersionCurve(NamedTuple):
     def turned(self, cycles: float) -> "DispersionCurve":
         return self._replace(phase_rad=self.phase_rad + 2 * np.pi * cycles)
 
+    def at(self, chosen: Flags) -> "DispersionCurve":
+        return self._replace(**{name: getattr(self, name)[chosen] for name in self._fields[2:]})
+
     def status(self, min_snr: float, min_wavelengths: float) -> Labels:
         reasons = {
             "jump": self.broken,
@@ -71,7 +61,7 @@ def at_periods(
     omega, nothing = 2 * np.pi / periods_s, np.full(len(periods_s), np.nan)
     if ridge is None:
         return DispersionCurve(
-            distance_km, components, periods_s, nothing, nothing, nothing, omega < 0
+            distance_km, components, periods_s, nothing, nothing, nothing, omega < 0, omega < 0
         )
     kept = ridge.rows(ridge.continuous)
     kept = kept.rows(kept.omega >= np.maximum.accumulate(kept.omega))
@@ -80,35 +70,9 @@ def at_periods(
         for values in (kept.group_s, kept.phase_rad, kept.snr)
     )
     broken = np.isnan(group_s) & (omega >= ridge.omega.min()) & (omega <= ridge.omega.max())
-    return DispersionCurve(distance_km, components, periods_s, group_s, phase, snr, broken)
-
-
-def settle_branches(
-    curves: list[DispersionCurve], guide: Guide | None, min_snr: float
-) -> list[tuple[DispersionCurve, bool]]:
-    """Add the whole cycles to curves of one wave, and say whether each count can be trusted.
-
-    The branches lie farthest apart at the longest clear periods. Without a guide, paths that hold
-    few cycles there are settled by a continental crust, and the others by the median of those.
-    """
-    if guide is not None:
-        return [(_nearest(one, guide(one.periods_s), min_snr)[0], True) for one in curves]
-    first = [_unguided(one, min_snr) for one in curves]
-    sure = [
-        np.where(one.snr >= min_snr, one.phase_km_s, np.nan)
-        for one, cycles in first
-        if cycles <= _SURE_CYCLES
-    ]
-    if len(sure) < 3:
-        return [(one, cycles <= _COUNTABLE_BY_MODEL) for one, cycles in first]
-    known = np.ma.masked_invalid(sure)
-    median = np.where(known.count(axis=0) >= 3, np.ma.median(known, axis=0).filled(np.nan), np.nan)
-    settled = []
-    for one, cycles in first:
-        again, counted = _nearest(one, median, min_snr)
-        by_pairs = counted <= _COUNTABLE_BY_PAIRS
-        settled.append((again, True) if by_pairs else (one, cycles <= _COUNTABLE_BY_MODEL))
-    return settled
+    beside = [np.interp(omega * step, kept.omega, kept.group_s) for step in (1 / _BESIDE, _BESIDE)]
+    bent = np.abs(np.sqrt(np.prod(beside, axis=0)) / group_s - 1) > _SHARPEST
+    return DispersionCurve(distance_km, components, periods_s, group_s, phase, snr, broken, bent)
 
 
 def standard_errors(
@@ -127,41 +91,3 @@ def standard_errors(
         return np.ma.filled(clear.std(axis=0, ddof=1) / np.ma.sqrt(clear.count(axis=0)), np.nan)
 
     return error(np.array([one.group_km_s for one in parts])), error(phase)
-
-
-def _unguided(curve: DispersionCurve, min_snr: float) -> tuple[DispersionCurve, float]:
-    """As `_nearest`, to the continent's phase velocity scaled by the path's group velocity.
-
-    A basin is no such crust. There c = U (1 + d ln U / d ln T), as for a power law; that is good
-    to about 15%, so its cycles count three times.
-    """
-
-    def continent(periods_s: Floats) -> Floats:
-        return np.interp(np.log(periods_s), np.log(_PERIODS_S), _CONTINENT[curve.wave])
-
-    phase = continent(curve.periods_s)
-    slope = np.log(continent(curve.periods_s * 1.2) / continent(curve.periods_s / 1.2))
-    group = phase / (1 + slope / (2 * np.log(1.2)))
-    ratio, clear = curve.group_km_s / group, curve.snr >= min_snr
-    if clear.sum() < 2 or ratio[clear][-1] > _BASIN:
-        # Slow ground lowers the group velocity more than the phase velocity.
-        return _nearest(curve, phase * ratio**0.75, min_snr)
-    growth = np.polyfit(np.log(curve.periods_s[clear]), np.log(curve.group_km_s[clear]), 1)[0]
-    settled, cycles = _nearest(curve, curve.group_km_s * (1 + np.clip(growth, 0.1, 0.8)), min_snr)
-    return settled, 3 * cycles
-
-
-def _nearest(
-    curve: DispersionCurve, velocity_km_s: Floats, min_snr: float
-) -> tuple[DispersionCurve, float]:
-    """The branch nearest to a velocity, and the fewest cycles at which the two were compared."""
-    expected = curve.distance_km / (velocity_km_s * curve.periods_s)
-    missing = expected - curve.phase_rad / (2 * np.pi)
-    known = np.isfinite(missing)
-    clear = known & (curve.snr >= min_snr) & (expected >= 1)
-    chosen = clear if clear.any() else known
-    if not chosen.any():
-        return curve, np.inf
-    fewest = expected[chosen].min()
-    longest = chosen & (expected <= 1.6 * fewest)
-    return curve.turned(np.round(np.median(missing[longest]))), fewest if clear.any() else np.inf

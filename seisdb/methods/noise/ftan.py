@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from seisdb.arrays import Flags, Floats
 from seisdb.methods.noise.records import stretches
@@ -13,6 +13,8 @@ from seisdb.methods.noise.stacking import Trace
 _FILTERS_PER_OCTAVE = 12
 _CANDIDATES = 4
 _JUMP = 0.08  # change of ln(group time) between neighbouring filters: 1.4 times that of ln(period)
+_STEEPEST = 0.3  # the same, on the flank of a minimum
+_SLOW_KM_S, _ALPHA_PER_CYCLE, _MOST_ALPHA = 2.0, 8.0, 200.0
 _CLEAN_PERIODS = 1.0  # half-width of the pulse that is kept, in the longest usable period
 
 
@@ -21,7 +23,7 @@ class Search(NamedTuple):
 
     periods_s: tuple[float, float]
     times_s: tuple[float, float]
-    alpha: float
+    alpha: float | Floats  # one, or one for each filter
     min_snr: float
     dechirp: bool
 
@@ -42,6 +44,22 @@ class Ridge(NamedTuple):
 def natural_alpha(distance_km: float) -> float:
     """Longer paths disperse the wave more, and so bear narrower filters."""
     return float(np.clip(20 * np.sqrt(distance_km / 1000), 8, 80))
+
+
+def narrowed(trace: Trace, search: Search, distance_km: float) -> Search:
+    """For a slow wave, filters that narrow with the cycles on its path.
+
+    Sediments disperse a wave far more than the crust does, and wide filters would smear its curve.
+    """
+    size, omega, periods_s, filters, spectrum = _filter_bank(trace, search)
+    ridge = _ridge(filters * spectrum, omega, size, trace, search)
+    if ridge is None:
+        return search
+    cycles = ndimage.median_filter(ridge.group_s, 7, mode="nearest") / periods_s
+    clear = (ridge.snr >= search.min_snr) & (cycles > 2)
+    if np.sum(ridge.group_s[clear] > distance_km / _SLOW_KM_S) < _FILTERS_PER_OCTAVE / 2:
+        return search
+    return search._replace(alpha=np.clip(_ALPHA_PER_CYCLE * cycles, search.alpha, _MOST_ALPHA))
 
 
 def analyse(trace: Trace, search: Search, phase_match: bool) -> Ridge | None:
@@ -68,7 +86,9 @@ def _filter_bank(trace: Trace, search: Search) -> tuple[int, Floats, Floats, Flo
     shortest, longest = search.periods_s
     count = max(int(_FILTERS_PER_OCTAVE * np.log2(longest / shortest)), 3) + 1
     periods_s = np.geomspace(longest, shortest, count)
-    filters = np.exp(-search.alpha * (omega / (2 * np.pi / periods_s[:, None]) - 1) ** 2)
+    filters = np.exp(
+        -np.reshape(search.alpha, (-1, 1)) * (omega * periods_s[:, None] / 2 / np.pi - 1) ** 2
+    )
     return size, omega, periods_s, filters, fft.rfft(trace.samples * _fade_in(trace, search), size)
 
 
@@ -113,7 +133,11 @@ def _ridge(
         snr = np.exp(top) / np.maximum(np.sqrt(np.mean(noise**2, axis=1)), 1e-12 * np.exp(top))
     else:
         snr, found = raw.snr, found & raw.continuous
-    kept = _between_jumps(group_s, found & (observed > 0), snr, search.min_snr)
+    # A wave is of little use on a path of under three cycles.
+    worth = np.minimum(snr / max(search.min_snr, 1), 2) * np.minimum(
+        group_s * observed / (6 * np.pi), 1
+    )
+    kept = _between_jumps(group_s, found & (observed > 0), worth**2)
     return Ridge(observed, group_s, phase, snr, kept) if kept.sum() > 1 else None
 
 
@@ -142,10 +166,14 @@ def _track(envelope: Floats, lags_s: Floats, search: Search) -> tuple[NDArray[np
     return inner[chosen], is_peak[rows, chosen]
 
 
-def _between_jumps(group_s: Floats, found: Flags, snr: Floats, min_snr: float) -> Flags:
-    """Keep the unbroken stretch of the ridge that has the most clear signal."""
-    smooth = (np.abs(np.diff(group_s)) < _JUMP * group_s[1:]) & found[1:] & found[:-1]
-    worth = np.minimum(snr / max(min_snr, 1), 2) ** 2
+def _between_jumps(group_s: Floats, found: Flags, worth: Floats) -> Flags:
+    """Keep the unbroken stretch of the ridge that has the most clear signal.
+
+    A step is no jump if its neighbours are about as steep, as on the flanks of a basin's minimum.
+    """
+    step = np.diff(np.log(np.maximum(group_s, 1e-9)))
+    slope = np.clip(ndimage.median_filter(step, 3, mode="mirror"), -_STEEPEST, _STEEPEST)
+    smooth = (np.minimum(np.abs(step - slope), np.abs(step)) < _JUMP) & found[1:] & found[:-1]
     kept = np.zeros(len(found), bool)
     if smooth.any():
         first, stop = max(stretches(smooth), key=lambda ends: worth[ends[0] : ends[1] + 1].sum())

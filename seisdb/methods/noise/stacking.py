@@ -29,15 +29,18 @@ class Trace(NamedTuple):
         zero = round(-self.start_s / self.step_s)
         if side == "both" or zero <= 0:
             return self
-        samples = self.samples
-        if abs(off_s := self.start_s + zero * self.step_s) > 1e-3 * self.step_s:
-            turn = np.exp(-2j * np.pi * off_s * fft.rfftfreq(len(samples), self.step_s))
-            samples = fft.irfft(fft.rfft(samples) * turn, len(samples))
+        off_s = self.start_s + zero * self.step_s
+        samples = (self.delayed(off_s) if abs(off_s) > 1e-3 * self.step_s else self).samples
         causal, acausal = samples[zero:], samples[zero::-1]
         if side == "symmetric":
             length = min(len(causal), len(acausal))
             return Trace((causal[:length] + acausal[:length]) / 2, 0.0, self.step_s)
         return Trace(causal if side == "causal" else acausal, 0.0, self.step_s)
+
+    def delayed(self, seconds: float) -> "Trace":
+        count = len(self.samples)
+        turn = np.exp(-2j * np.pi * seconds * fft.rfftfreq(count, self.step_s))
+        return self._replace(samples=fft.irfft(fft.rfft(self.samples) * turn, count))
 
     def filtered(self, band_hz: Band) -> "Trace":
         size = fft.next_fast_len(2 * len(self.samples), real=True)

@@ -83,7 +83,7 @@ def low_quartile_hz(
     Only third octaves that stand clear of the noise count. Without any, it is infinite.
     """
     length = 1 << signal.size.bit_length()
-    frequency = np.fft.rfftfreq(length, 1 / rate_hz)[1:]
+    frequency = np.fft.rfftfreq(length, 1 / rate_hz)[1:].astype(float)
     band = (3 * np.log2(frequency / frequency[0])).astype(int)
     power, floor = (
         fourier_amplitude(one, rate_hz, length)[1:] ** 2 * signal.size / one.size

@@ -49,7 +49,7 @@ class Displacement:
         jacobian = np.array([np.ones(self.weight.size), -np.pi * self.frequency_hz])
         curvature = (jacobian * self.weight) @ jacobian.T / self.variance(misfit)
         curvature[1, 1] *= 1 if tstar_is_free else 1e6
-        return np.linalg.inv(curvature)
+        return np.linalg.inv(curvature).astype(float)
 
     def variance(self, misfit: float) -> float:
         """Of a value, raised so that neighbouring values may count as independent."""

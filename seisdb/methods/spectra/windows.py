@@ -60,7 +60,8 @@ class ChannelSpectrum:
     signal: Floats
     noise: Floats
     peak: float = 0.0  # the largest sample, from the baseline
-    coda_share: float = np.nan  # the power in the next window over that in this one
+    # The power in the next window, and in the last three quarters of this one, over this one's.
+    shares: tuple[float, float] = (np.nan, np.nan)
 
 
 def between(pieces: list[Piece], start_s: float, end_s: float, at_s: float) -> Floats:
@@ -99,7 +100,8 @@ def window_length_s(
             size = np.abs(amplitudes.without_baseline(signal)[:reach])
             strong_s = np.flatnonzero(size >= _STRONG * size.max())[-1] / rate_hz - _LEAD * least
             period_s = 1 / amplitudes.low_quartile_hz(signal, noise, rate_hz, gain)
-            lengths.append(_STRETCH * strong_s + _PERIODS * period_s)
+            recorded_s = between(pieces, onset, onset + most, onset).size / rate_hz
+            lengths.append(min(_STRETCH * strong_s + _PERIODS * period_s, recorded_s))
     return float(np.clip(np.median(lengths or [0]), least, most))
 
 
@@ -139,4 +141,6 @@ def channel_spectrum(
     if onsets.is_s and 2 * after.size > signal.size and clear.any() and fault(after) == OK:
         ratios = (spectrum(after) / found)[clear]
         share = float(np.median(ratios) ** 2 * signal.size / after.size)
-    return ChannelSpectrum(status, found, noise, float(np.ptp(signal)) / 2, share)
+    power = np.diff(signal) ** 2  # which the microseisms hardly enter
+    late = float(power[signal.size // 4 :].sum() / power.sum())
+    return ChannelSpectrum(status, found, noise, float(np.ptp(signal)) / 2, (share, late))

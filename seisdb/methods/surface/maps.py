@@ -16,7 +16,7 @@ from seisdb.compute.parallel import spread
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
-from seisdb.engine.prior import Prior
+from seisdb.engine.prior import Block, Prior
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import Weights
 from seisdb.geometry import ConformalFrame
@@ -153,43 +153,82 @@ class MapState:
     rows: sparse.csr_array  # by the marching grid's nodes
 
 
-class MapProblem:
-    """The engine's `Problem`. The unknowns are the spline's coefficients of log slowness."""
+@dataclass(frozen=True)
+class PathTerms:
+    """Unknown times that some paths gain or lose, with their prior deviations."""
 
-    def __init__(self, paths: StationPaths, observed_s: Floats, reference_km_s: float) -> None:
-        self.paths, self.observed_s, self.reference_km_s = paths, observed_s, reference_km_s
+    columns: sparse.csr_array  # (paths, terms)
+    deviation_s: Floats
+
+    @classmethod
+    def wide(cls, columns: sparse.csr_array, observed_s: Floats) -> "PathTerms":
+        return cls(columns, np.full(columns.shape[1], np.median(observed_s)))
+
+    @property
+    def count(self) -> int:
+        return self.deviation_s.size
+
+
+@dataclass(frozen=True)
+class MapProblem:
+    """The engine's `Problem`: the spline's coefficients of log slowness, and then the terms."""
+
+    paths: StationPaths
+    observed_s: Floats
+    reference_km_s: float
+    given_terms: PathTerms | None = None
+
+    @cached_property
+    def terms(self) -> PathTerms:
+        return self.given_terms or PathTerms(
+            sparse.csr_array((self.observed_s.size, 0)), np.empty(0)
+        )
+
+    @cached_property
+    def prior(self) -> Prior:
         # Curvature, not slope, is what scatters rays, so that is what smoothing mostly holds down.
-        block = paths.knots.block("map")
+        block = self.paths.knots.block("map")
         assert block.roughness is not None
         roughness = block.roughness @ block.roughness / 4 + block.roughness / 20
-        self.prior = Prior([replace(block, roughness=roughness)])
-        self._spline = paths.spline(paths.grid).astype(np.float32)
+        known = sparse.diags_array(self.terms.deviation_s**-2.0)
+        return Prior([replace(block, roughness=roughness), Block("terms", self.terms.count, known)])
+
+    @cached_property
+    def _spline(self) -> sparse.csr_array:
+        return self.paths.spline(self.paths.grid).astype(np.float32)
+
+    def with_terms(self, terms: PathTerms) -> "MapProblem":
+        return replace(self, given_terms=terms)
 
     def at(self, model: Floats) -> MapState:
-        change = np.clip(self._spline @ model, -3, 3)
+        coefficients, terms = np.split(model, [self.paths.knots.count])
+        change = np.clip(self._spline @ coefficients, -3, 3)
         times, rows = self.paths.trace(np.exp(change) / self.reference_km_s)
-        return MapState(model, self.observed_s - times, Local.none(times.size), rows)
+        residual = self.observed_s - times - self.terms.columns @ terms
+        return MapState(model, residual, Local.none(times.size), rows)
 
     def predict(self, model: Floats, previous: MapState, weights: Weights) -> MapState:
         return previous if model is previous.model else self.at(model)
 
     def derivatives(self, state: MapState) -> sparse.csr_array:
-        return state.rows @ self._spline
+        parts = [state.rows @ self._spline, self.terms.columns.astype(np.float32)]
+        return sparse.csr_array(sparse.hstack(parts, format="csr"))
+
+    def on_great_circles(self) -> "FixedRays":
+        start = self.at(np.zeros(self.prior.count))
+        return FixedRays(self.prior, start, self.derivatives(start))
 
     def solve(self, weights: Weights, settings: Settings) -> Inversion[MapState]:
         """Settle the weights and the regularisation on great circles, which need one tracing."""
-        start = self.at(np.zeros(self.prior.count))
-        straight = _FixedRays(self.prior, start, self.derivatives(start))
-        first = Inversion(
-            straight, start, weights, replace(settings, iterations=_STRAIGHT_ITERATIONS)
-        ).run()
+        straight = replace(settings, iterations=_STRAIGHT_ITERATIONS)
+        first = self.on_great_circles().solve(weights, straight)
         bent = first.continued(self, self.at(first.state.model), first.weights)
         bent.settings = replace(bent.settings, iterations=settings.iterations)
         return bent.run()
 
 
 @dataclass(frozen=True)
-class _FixedRays:
+class FixedRays:
     prior: Prior
     start: MapState
     matrix: sparse.csr_array
@@ -200,3 +239,6 @@ class _FixedRays:
 
     def derivatives(self, state: MapState) -> sparse.csr_array:
         return self.matrix
+
+    def solve(self, weights: Weights, settings: Settings) -> Inversion[MapState]:
+        return Inversion(self, self.start, weights, settings).run()

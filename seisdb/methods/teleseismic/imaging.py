@@ -23,6 +23,7 @@ from seisdb.methods.teleseismic.relative import relative
 # Steep rays leave many patterns unseen, and cross-validation cannot judge those. This prior holds
 # them to the size of the anomalies that the lithosphere is known to have.
 _LIKELY_ANOMALY = 0.05
+_ODD_TERM_S = 2.0
 _REFITS = 4  # of the waves' terms, as the robust weights settle
 
 
@@ -60,6 +61,7 @@ class DelayProblem:
     plane: bool
     kinds: tuple[int, ...]  # 0 for Vp, 1 for Vs
     term_deviation_s: float | None  # None: no station terms
+    odd_stations: tuple[int, ...] = ()  # whose terms may have any size
 
     @cached_property
     def delays(self) -> Delays:
@@ -73,8 +75,9 @@ class DelayProblem:
 
     @cached_property
     def prior(self) -> Prior:
-        known = sparse.eye_array(self.terms.size) / (self.term_deviation_s or 1) ** 2
-        return Prior([self._speeds(), Block("station_terms", self.terms.size, known=known)])
+        odd = np.isin(self.terms // 2, self.odd_stations)
+        known = sparse.diags_array(np.where(odd, _ODD_TERM_S, self.term_deviation_s or 1) ** -2.0)
+        return Prior([self._speeds(), Block("station_terms", odd.size, known, elastic=True)])
 
     def split(self, vector: Floats) -> tuple[Floats, Floats]:
         """The part for the nodes, as (kinds, nodes), and that for the station terms."""

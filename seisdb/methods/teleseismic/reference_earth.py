@@ -61,8 +61,10 @@ class Earth:
         times, slopes = (np.hstack(part) for part in zip(*parts, strict=True))
         if not times.size:
             return np.full(angle.size, np.nan), np.full(angle.size, np.nan)
-        order = -times if phase == "PKPab" else times  # ab is the later branch of TauP's PKP
-        chosen = np.arange(angle.size), np.where(np.isnan(order), np.inf, order).argmin(axis=1)
+        if phase in ("PKPab", "PKPbc"):  # As TauP's rays steepen, ab comes nearer and bc recedes.
+            other = (np.diff(curves[0].dist) > 0) != (phase == "PKPbc")
+            times[:, other] = slopes[:, other] = np.nan
+        chosen = np.arange(angle.size), np.where(np.isnan(times), np.inf, times).argmin(axis=1)
         return times[chosen], slopes[chosen] / EARTH_RADIUS_KM
 
     def _curve(self, name: str, depth_km: float) -> Any:

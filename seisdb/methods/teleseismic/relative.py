@@ -15,6 +15,8 @@ from seisdb.methods.teleseismic.delays import Delays
 # For P, then S: slowness, and so every limit on a time, grows by the Vp/Vs of a Poisson solid.
 SLOWER = np.array([1, 3**0.5])
 _LEAST_WILD_S = 0.5  # Menke's limit: most of a cycle of P
+_HALF_CYCLE_S = 0.3  # at the least
+_OFTEN, _NEIGHBOURS = 0.2, 4
 _WILD_DEVIATIONS = 6
 _FEWEST_FOR_A_HABIT = 5  # waves at a station, for its median residual to be known
 _SIGNIFICANT = 11.8  # χ² of two unknowns at three deviations
@@ -93,12 +95,45 @@ def wild(delays: Delays, limit_s: float | None) -> Flags:
 
     The default limit is six robust deviations, and at least most of a cycle.
     """
+    _, size, leverage = _habits(delays)
+    deviation = 1.4826 * np.median(size / np.sqrt(np.maximum(1 - leverage, 0.1)))
+    return size > (limit_s or max(_WILD_DEVIATIONS * deviation, _LEAST_WILD_S))
+
+
+def erratic(delays: Delays) -> Flags:
+    """The data of stations that are often far from their own habit, as when a reversed channel
+    makes the picks skip half a cycle to either side."""
+    size = _habits(delays)[1]
+    far, count = size > max(_HALF_CYCLE_S, 6 * np.median(size)), np.bincount(delays.station)
+    often = np.bincount(delays.station, far) > np.maximum((_OFTEN + 2 * far.mean()) * count, 3)
+    return np.asarray(often[delays.station])
+
+
+def odd_stations(delays: Delays) -> dict[int, float]:
+    """The stations whose usual residual is far from their neighbours', and by how many seconds."""
+    from scipy.spatial import KDTree
+
+    stations, first = np.unique(delays.station, return_index=True)
+    if stations.size <= 2 * _NEIGHBOURS:
+        return {}
+    habit, size, _ = _habits(delays)
+    habit, places = habit[first], delays.position_km[first]
+    near = KDTree(places).query(places, _NEIGHBOURS + 1)[1][:, 1:]
+    excess = habit - np.median(habit[near], axis=1)
+    odd = np.abs(excess) > max(_HALF_CYCLE_S, 4 * 1.4826 * np.median(np.abs(excess)))
+    # A body at depth delays the neighbours too, in the waves from some directions.
+    scatter = np.sqrt(np.bincount(delays.station, size**2) / np.bincount(delays.station).clip(1))
+    odd &= np.abs(excess) > 4 * np.median(scatter[stations][near], axis=1)
+    return dict(zip(stations[odd].tolist(), excess[odd].tolist(), strict=True))
+
+
+def _habits(delays: Delays) -> tuple[Floats, Floats, Floats]:
+    """For each datum, in seconds of P: its station's usual residual, its distance from that, and
+    its leverage."""
     slower = SLOWER[delays.kind]
     residual, leverage = _off_the_plane(delays, delays.delay_s / slower)
     habit = _medians(residual, 2 * delays.station + delays.kind, _FEWEST_FOR_A_HABIT)
-    size = np.abs(_off_the_plane(delays, delays.delay_s / slower - habit)[0])
-    deviation = 1.4826 * np.median(size / np.sqrt(np.maximum(1 - leverage, 0.1)))
-    return size > (limit_s or max(_WILD_DEVIATIONS * deviation, _LEAST_WILD_S))
+    return habit, np.abs(_off_the_plane(delays, delays.delay_s / slower - habit)[0]), leverage
 
 
 def _off_the_plane(delays: Delays, values_s: Floats) -> tuple[Floats, Floats]:

@@ -45,4 +45,16 @@ TABLES = {
         Column("distance_km", REAL, "km", "Distance between the stations"),
         key=("datum_id",),
     ),
+    "path_terms": table(
+        "Station terms of surface-wave maps, for the stations that need them.",
+        shared.STATION,
+        shared.WAVE,
+        Column("kind", TEXT, "", "group or phase"),
+        shared.PERIOD,
+        Column(
+            "term", TEXT, "", "delay, at either end of a path; or clock, taken off at station_a"
+        ),
+        Column("term_s", REAL, "s", "Added to the predicted time"),
+        Column("error_s", REAL, "s", "Its standard error"),
+    ),
 }

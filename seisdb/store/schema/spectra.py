@@ -36,6 +36,7 @@ TABLES = {
         Column("window_s", REAL, "s", "Length of the window"),
         shared.STATUS,
         Column("coda_share", REAL, "", "Power in the next window of that length, over this one's"),
+        Column("late_share", REAL, "", "Share of the power in the window's last three quarters"),
     ),
     "site_terms": table(
         "Site amplification: one curve for each station.",
@@ -107,5 +108,12 @@ TABLES = {
         shared.UNCERTAINTY,
         Column("status", TEXT, "", "As in source_fits; null if imported"),
         key=("datum_id",),
+    ),
+    "tstar_terms": table(
+        "The part of t* that belongs to each station: its site's kappa, less the mean.",
+        shared.NETWORK,
+        shared.STATION,
+        shared.PHASE,
+        shared.TSTAR,
     ),
 }

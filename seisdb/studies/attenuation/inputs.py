@@ -33,6 +33,7 @@ from seisdb.studies.attenuation.rays import QRays, trace_records
 _TOLERANCE = 0.01
 _AGREEMENT = 0.0  # most of a record's error is its own, so prediction alone is a fair judge
 _SITE_DEVIATION, _UNKNOWN_SITE_DEVIATION = 0.3, 1.5  # of a log site term, with a start and without
+_LEAST_TERMS = 0.02  # of the spread of t*
 _FEWEST_DATA = 4
 
 
@@ -43,6 +44,7 @@ class ImageSettings(NamedTuple):
     damping: float | None
     smoothing: float | None
     noise: float
+    slack: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class QImage:
 
     def earlier(self) -> ImageSettings:
         noise = float(np.median(np.abs(self.inversion.state.residual[self.fitted])) / 0.6745)
-        return ImageSettings(self.scale, *self.inversion.strength, noise)
+        return ImageSettings(self.scale, *self.inversion.strength, noise, self.inversion.slack)
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,13 @@ class QStudy:
             )
         deviation = _SITE_DEVIATION if options.sites else _UNKNOWN_SITE_DEVIATION
         station = self.rays.arrivals.sites.station[self.rays.arrivals.site[ray]]
-        refined = series.frequency_hz and not options.fix_sites
+        refined = not options.fix_sites
+        slack: float | None = earlier.slack if earlier else 1.0
+        if not series.frequency_hz:  # cross-validation widens the terms of t* as far as it helps
+            deviation, slack = (
+                _LEAST_TERMS * float(np.std(observed)) + 1e-9,
+                slack if earlier else None,
+            )
         problem = AttenuationProblem(
             self.nodes, kernel * scale, observed, local, station, deviation if refined else 0
         )
@@ -150,7 +158,9 @@ class QStudy:
         sigma = np.array([max(0.3 * float(np.std(state.residual[~data.held_out])), 1e-9)])
         strength = earlier[1:3] if earlier else (options.damping, options.smoothing)
         settings = Settings(options.iterations, _TOLERANCE, *strength, _AGREEMENT)
-        settings = replace(settings, seed=options.seed, quiet=len(self.data.series) > 1)
+        settings = replace(
+            settings, slack=slack, seed=options.seed, quiet=len(self.data.series) > 1
+        )
         inversion = Inversion(
             problem, state, Weights(data, LOSSES[options.loss], sigma, sigma), settings
         ).run()

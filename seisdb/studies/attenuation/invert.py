@@ -1,6 +1,7 @@
 """seisdb invert q"""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from seisdb.compute.parallel import spread, threads
-from seisdb.datasets.findings import commit
+from seisdb.datasets.findings import commit, no_better
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.results import (
     FITTED,
@@ -19,6 +20,7 @@ from seisdb.datasets.results import (
     misfit_summary,
     recorded,
 )
+from seisdb.datasets.spectra import inherited_findings
 from seisdb.datasets.velocity_models import resolve_inputs
 from seisdb.engine.history import Iteration
 from seisdb.methods.spectra.channel_faults import OK
@@ -29,7 +31,7 @@ from seisdb.progress import log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.ids import content_ids
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import Finding, StoredRun
 from seisdb.studies.attenuation.data import with_data
 from seisdb.studies.attenuation.inputs import QImage, QStudy
 from seisdb.studies.attenuation.kinds import INVERT_Q
@@ -44,6 +46,7 @@ def invert_q(catalog: Store, options: InvertQ) -> StoredRun:
         study = QStudy.of(catalog, options)
         images = study.solve()
         tables, summary = q_results(study, images, appraise=True)
+        tables["findings"] = list(_findings(catalog, study, images))
     roles = "model", "tstar", "spectra", "sites", "q_start"
     inputs = {**study.selected.inputs, **{role: getattr(options, role) for role in roles}}
     parameters = recorded(
@@ -82,13 +85,15 @@ def q_results(study: QStudy, images: list[QImage], appraise: bool) -> tuple[Tabl
         }
         labelled = {name: table | labels for name, table in engine_tables(image.inversion).items()}
         labelled |= {"model_nodes": own | labels, "residuals": _residuals(study, image)}
-        if image.problem.site_deviation:
+        if image.problem.site_deviation and not image.series.frequency_hz:
+            labelled["tstar_terms"] = _tstar_terms(study, image)
+        elif image.problem.site_deviation:
             labelled["site_terms"] = _site_terms(study, image)
         for name, columns in labelled.items():
             parts.setdefault(name, []).append(conform(name, columns))
     summary = _summary(study, images)
     if len(images) > 1 and images[0].series.frequency_hz:
-        law, summary["median Q(f)"] = _power_law(study, images)
+        law, summary["median Q(f)"] = _power_law(study, images, nodes)
         parts["model_nodes"].append(conform("model_nodes", law))
     tables: Tables = {name: pa.concat_tables(some) for name, some in parts.items()}
     return {
@@ -125,7 +130,7 @@ def _nodes(study: QStudy, image: QImage, appraise: bool) -> Rows:
     return node_rows(study.nodes, (image.series.quantity,), **fields)
 
 
-def _power_law(study: QStudy, images: list[QImage]) -> tuple[Rows, str]:
+def _power_law(study: QStudy, images: list[QImage], nodes: list[Rows]) -> tuple[Rows, str]:
     """Q₀ and its exponent at each node. A node is sampled if rays touch it at every frequency."""
     frequency = np.array([image.series.frequency_hz for image in images])
     value = power_law(frequency, np.array([one.start * np.exp(one.change) for one in images]))
@@ -139,6 +144,7 @@ def _power_law(study: QStudy, images: list[QImage]) -> tuple[Rows, str]:
         reference=reference,
         n_rays=[rays] * 2,
         status=[status] * 2,
+        resolved=[np.all([one.get("resolved", rays > 0) for one in nodes], axis=0)] * 2,
     )
     level, exponent = np.median(np.array(value)[:, rays >= min(rays.max(), 1)], axis=1)
     return rows, f"{level:.0f} f^{exponent:.2f}"
@@ -177,6 +183,21 @@ def _residuals(study: QStudy, image: QImage) -> Rows:
         "unit": "ln" if series.frequency_hz else "s",
         "frequency_hz": series.frequency_hz or np.nan,
     }
+
+
+def _tstar_terms(study: QStudy, image: QImage) -> Rows:
+    stations, first = np.unique(image.problem.station, return_index=True)
+    names = {key: study.data.records[key][image.records[first]] for key in ("network", "station")}
+    terms = image.inversion.state.model[image.problem.prior.span["sites"]][stations]
+    return {**names, "phase": image.series.quantity[1].upper(), "tstar_s": terms}
+
+
+def _findings(catalog: Store, study: QStudy, images: list[QImage]) -> Iterator[Finding]:
+    options = study.options
+    fits = catalog.run(options.tstar).inputs.get("spectra", [None]) if options.tstar else [None]
+    yield from inherited_findings(catalog, options.spectra or fits[0])
+    gains = spread(lambda one: one.inversion.gain_on_unseen(one.inversion.derivatives()), images)
+    yield from no_better(float(np.mean(gains)))
 
 
 def _site_terms(study: QStudy, image: QImage) -> Rows:

@@ -1,12 +1,11 @@
 """seisdb invert 3d and invert 2d"""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisdb.compute.parallel import threads
-from seisdb.datasets.findings import commit
+from seisdb.datasets.findings import commit, no_better
 from seisdb.datasets.grid_tables import image_tables
 from seisdb.datasets.results import Summary, Tables, figures, recorded
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
@@ -25,14 +24,13 @@ from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.options.local import Imaging, Invert2D, Invert3D, parse_profile
 from seisdb.progress import log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import WARNING, Finding, StoredRun
+from seisdb.store.runs import StoredRun
 from seisdb.studies.local.inputs import LocalStudy, read_study
 from seisdb.studies.local.kinds import INVERT_2D, INVERT_3D
 from seisdb.studies.local.locate import inside_grid
 from seisdb.studies.local.results import pick_results
 
 _TOLERANCE = 0.01
-_LEAST_GAIN = 0.005
 
 
 def invert_3d(catalog: Store, options: Invert3D) -> StoredRun:
@@ -141,7 +139,7 @@ class TomographyStudy:
             )
         if np.isfinite(image.gain):
             summary["gain over the start on unseen events, %"] = round(100 * image.gain, 1)
-            tables["findings"] += _no_better(image.gain)
+            tables["findings"] += no_better(image.gain)
         for quantity, rays in zip(self.quantities, image.appraisal.rays, strict=True):
             if rays.any():
                 low, high = np.percentile(
@@ -151,18 +149,6 @@ class TomographyStudy:
                     f"{low:+.1f}% to {high:+.1f}% at 98% of {np.sum(rays > 0):,} sampled nodes"
                 )
         return tables | image_tables(image, self.quantities), summary
-
-
-def _no_better(gain: float) -> Iterator[Finding]:
-    if gain < _LEAST_GAIN:
-        yield Finding(
-            WARNING,
-            "no_better_than_start",
-            f"The model predicts events that it has not seen no better than its start does (the "
-            f"loss changes by {-gain:+.1%}). These picks give no evidence for its anomalies: keep "
-            "the starting model, or add stations and events.",
-            value=gain,
-        )
 
 
 def _plan_volume(study: LocalStudy, model: StoredModel, options: Invert3D) -> list[NodeGrid]:

@@ -1,6 +1,7 @@
 """Measure the group and phase velocities of stacked correlations."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,13 @@ from seisdb.datasets.findings import commit
 from seisdb.datasets.results import recorded
 from seisdb.errors import SeisdbError
 from seisdb.formats.measurements.guide_curve import read_guide
+from seisdb.methods.noise.branches import Guide, settle_branches
 from seisdb.methods.noise.dispersion import (
     DispersionCurve,
-    Guide,
     at_periods,
-    settle_branches,
     standard_errors,
 )
-from seisdb.methods.noise.ftan import Search, analyse, natural_alpha
+from seisdb.methods.noise.ftan import Search, analyse, narrowed, natural_alpha
 from seisdb.methods.noise.scales import (
     FASTEST_KM_S,
     Band,
@@ -28,10 +28,11 @@ from seisdb.methods.noise.scales import (
 )
 from seisdb.methods.noise.stacking import Trace
 from seisdb.options.noise import Dispersion
-from seisdb.progress import counted, listed, log
+from seisdb.progress import counted, listed, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.ids import dispersion_ids
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding, StoredRun
+from seisdb.studies.noise.clocks import Clocks
 from seisdb.studies.noise.kinds import DISPERSION
 from seisdb.studies.noise.stack import Key, Row, correlation_rows, correlation_runs, key_of
 
@@ -51,10 +52,16 @@ def noise_dispersion(catalog: Store, options: Dispersion) -> StoredRun:
     log.info("Measuring at %s, %g to %g s.", counted(len(periods), "period"), *periods[[0, -1]])
     band = min(band[0], 1 / periods[-1]), max(band[1], 1 / periods[0])
     substacks = _substacks(catalog, runs[-1])
+    every = np.union1d(periods, round_periods(band))  # the longest ones tell the branch
+    asked = np.isin(every, periods)
+    clocks = Clocks.of([rows] if runs[-1].is_import else [])
 
     def measure(row: Row) -> list[DispersionCurve]:
         parts = (row["trace"]._replace(samples=one) for one in substacks[key_of(row)])
-        return [_curve(one, row, periods, band, options) for one in (row["trace"], *parts)]
+        return [
+            _curve(clocks.corrected(row), row, every, band, options),
+            *(_curve(one, row, periods, band, options) for one in parts),
+        ]
 
     with threads(options.threads):
         measured = spread(measure, rows)
@@ -63,7 +70,7 @@ def noise_dispersion(catalog: Store, options: Dispersion) -> StoredRun:
         own = [number for number, curves in enumerate(measured) if curves[0].wave == wave]
         settled = settle_branches([measured[number][0] for number in own], guide, options.min_snr)
         for number, (curve, sure) in zip(own, settled, strict=True):
-            tables += _tables(rows[number], curve, sure, measured[number][1:], options)
+            tables += _tables(rows[number], curve.at(asked), sure, measured[number][1:], options)
     table = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
     table["datum_id"] = dispersion_ids(table)
     statuses = Counter(table["status"])
@@ -74,9 +81,29 @@ def noise_dispersion(catalog: Store, options: Dispersion) -> StoredRun:
         options.name,
         recorded(options, periods=periods.tolist()),
         {"correlations": [run.id for run in runs]},
-        {"dispersion": table},
+        {"dispersion": table, "findings": [*clocks.findings(), *_findings(table)]},
         summary | dict(statuses.most_common()),
     )
+
+
+def _findings(table: dict[str, Any]) -> Iterator[Finding]:
+    counts = Counter(table["status"][table["kind"] == "phase"])
+    unsure, used = counts["ambiguous_branch"], counts["used"]
+    if not used + unsure:
+        yield Finding(
+            UNRELIABLE,
+            "nothing_usable",
+            f"No velocity is usable ({tally(table['status'])}). Stack more days, or choose other "
+            "--periods.",
+        )
+    elif unsure:
+        yield Finding(
+            WARNING if unsure > used else NOTE,
+            "ambiguous_branch",
+            f"The whole cycles of {unsure:,} of {used + unsure:,} clear phase velocities cannot be "
+            "counted, so they are not used. Add shorter paths, or give a --guide.",
+            value=unsure / (used + unsure),
+        )
 
 
 def _guide(path: str | None) -> Guide | None:
@@ -132,13 +159,14 @@ def _curve(
 def search_of(trace: Trace, distance: float, band: Band, options: Dispersion) -> Search:
     """Where to look in a one-sided trace, of stations that many kilometres apart."""
     slowest, fastest = options.velocity_km_s or (slowest_km_s(distance), FASTEST_KM_S)
-    return Search(
+    search = Search(
         (max(1 / band[1] / _BEYOND_BAND, 2.2 * trace.step_s), _BEYOND_BAND / band[0]),
         (distance / fastest, min(distance / slowest, 0.8 * trace.lags_s[-1])),
         options.alpha or natural_alpha(distance),
         options.min_snr,
         options.dechirp,
     )
+    return search if options.alpha else narrowed(trace, search, distance)
 
 
 def _tables(
@@ -146,7 +174,10 @@ def _tables(
 ) -> list[dict[str, Any]]:
     """A pair's rows for group velocity, and for phase velocity."""
     status = curve.status(options.min_snr, options.min_wavelengths)
-    statuses = status, status if sure else np.where(status == "used", "ambiguous_branch", status)
+    doubts = {"sharp_bend": curve.bent, "ambiguous_branch": not sure}
+    statuses = [
+        np.where((status == "used") & holds, name, status) for name, holds in doubts.items()
+    ]
     errors = standard_errors(curve, parts, options.min_snr)
     velocities = curve.group_km_s, curve.phase_km_s
     shared = {name: row[name] for name in ("station_a", "station_b", "distance_km")}

@@ -12,19 +12,21 @@ from seisdb.arrays import Singles
 from seisdb.columns import by_column, to_numpy
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.findings import commit
-from seisdb.datasets.results import figures
+from seisdb.datasets.results import Tables, figures
 from seisdb.errors import SeisdbError
 from seisdb.kinds import Kind
 from seisdb.methods.noise.stacking import Stacker, Trace, peak_and_snr, voices
 from seisdb.options.noise import Stack
 from seisdb.progress import log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import IMPORT, StoredRun
+from seisdb.store.runs import IMPORT, WARNING, Finding, StoredRun
+from seisdb.studies.noise.clocks import Clocks
 from seisdb.studies.noise.correlate import day_range
 from seisdb.studies.noise.kinds import STACK
 from seisdb.studies.noise.station_days import DAY_US
 
 _SUMS_BYTES = 4e8  # with more running sums than this, the pairs are stacked in turns
+_FAINT = 4.0  # the envelope of pure noise peaks at about 3 deviations
 _BATCH_ROWS = 256
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
 Key = tuple[str, str, str]  # the two stations, and the components
@@ -45,16 +47,18 @@ def noise_stack(catalog: Store, options: Stack) -> StoredRun:
     runs = correlation_runs(catalog, options.from_, STACK)
     stacks, substacks = [], []
     with threads(options.threads):
+        clocks = Clocks.of(correlation_rows(runs), _station_days(catalog, runs))
         for keys in _turns(catalog, runs, options):
             for whole, parts in spread(
-                lambda stack: _finished(stack, options), _summed(runs, keys, options).values()
+                lambda stack: _finished(stack, options),
+                _summed(runs, keys, clocks, options).values(),
             ):
                 stacks.append(whole)
                 substacks += parts
     if not stacks:
         raise SeisdbError("No correlation has a day between --start and --end.")
     stacks.sort(key=key_of)
-    tables = {"correlations": by_column(stacks)}
+    tables: Tables = {"correlations": by_column(stacks), "findings": list(clocks.findings())}
     if substacks:
         tables["substacks"] = by_column(sorted(substacks, key=key_of))
     snr = [row["snr"] for row in stacks if np.isfinite(row["snr"])]
@@ -66,6 +70,12 @@ def noise_stack(catalog: Store, options: Stack) -> StoredRun:
     }
     if len(stacks) == 1:
         summary["peak at, s"] = figures(stacks[0]["peak_lag_s"], 6)
+    if snr and np.median(snr) < _FAINT:
+        message = (
+            f"The median stack has a signal-to-noise ratio of {np.median(snr):.1f}, so few hold a "
+            "wave. Add days, try another --band-hz, or stack with --method tf-pws."
+        )
+        tables["findings"].append(Finding(WARNING, "no_signal", message, value=np.median(snr)))
     notes = {"band_hz": options.band_hz or runs[-1].notes.get("band_hz")}
     inputs = {"correlations": [run.id for run in runs]}
     return commit(catalog, STACK, options.name, options, inputs, tables, summary, notes)
@@ -114,6 +124,13 @@ def key_of(row: Row) -> Key:
     return second, first, row["components"][::-1]
 
 
+def _station_days(catalog: Store, runs: list[StoredRun]) -> int:
+    counts = "SELECT count(DISTINCT station_a) * count(DISTINCT start_time) FROM {}"
+    return sum(
+        catalog.rows(counts.format(catalog.written(run, "correlations")))[0][0] for run in runs
+    )
+
+
 def _turns(catalog: Store, runs: list[StoredRun], options: Stack) -> Iterator[set[Key]]:
     """Groups of pairs whose running sums fit in memory together."""
     written = " UNION ALL ".join(f"FROM {catalog.written(run, 'correlations')}" for run in runs)
@@ -140,7 +157,9 @@ def _voices(method: str, length: int) -> Singles:
     return voices(method, length)
 
 
-def _summed(runs: list[StoredRun], keys: set[Key], options: Stack) -> dict[Key, PairStack]:
+def _summed(
+    runs: list[StoredRun], keys: set[Key], clocks: Clocks, options: Stack
+) -> dict[Key, PairStack]:
     stacks: dict[Key, PairStack] = {}
     start, end = day_range(options)
     for rows in correlation_rows(runs, keys):
@@ -150,6 +169,7 @@ def _summed(runs: list[StoredRun], keys: set[Key], options: Stack) -> dict[Key, 
             if undated and (options.start or options.end):
                 raise SeisdbError("--start and --end need dates, and imported files have none.")
             if undated or start <= row["start_time"].astype(int) // DAY_US < end:
+                row["trace"] = clocks.corrected(row)
                 by_pair.setdefault(key_of(row), []).append(row)
         for key, (row, *_) in by_pair.items():
             if key not in stacks:

@@ -3,11 +3,11 @@
 import hashlib
 from collections import Counter, defaultdict
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisdb.arrays import Flags, Floats, Integers
+from seisdb.arrays import Flags, Floats
 from seisdb.datasets.orientation import (
     LEVEL_DEG,
     STEEP_DEG,
@@ -96,7 +96,7 @@ def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
         channels = [_channel(index, records, day) for records in by_id.values()]
         asked = [(name, own[0], middle_us(own[0].piece, day)) for name, own in by_id.items()]
         angles = azimuths_and_dips(index, asked)
-        known = np.isfinite(directions(angles)).all(axis=1)
+        known = np.isfinite(directions(angles).sum(axis=1))
         unoriented |= set(compress(by_id, ~known))
         for direction, (rows, weights) in _mixtures(angles, known).items():
             own = zip(rows, weights.T.tolist(), strict=True)
@@ -105,7 +105,7 @@ def find_sensors(index: WaveformIndex, unoriented: set[str]) -> Sensors:
     return sensors
 
 
-def _mixtures(angles: Floats, known: Flags) -> dict[str, tuple[Integers, Floats]]:
+def _mixtures(angles: Floats, known: Flags) -> dict[str, tuple[Any, Any]]:
     """For each direction that can be had: the channels, and the matrix that gives it from them."""
     pointing, dip = directions(angles), np.abs(angles[:, 1])
     if is_oblique(angles):

@@ -37,7 +37,7 @@ class Measured:
     unit: str
     status: str
     impossible: bool = False  # its samples are too large for the units given
-    coda_share: float = np.nan
+    shares: tuple[float, float] = (np.nan, np.nan)
     sensitivity_ratio: float = np.nan  # of a response that contradicts itself
 
     @cached_property
@@ -82,7 +82,7 @@ class _Scale:
         )
         found = Measured(
             *(channel, raw.signal * factor, raw.noise * factor, self.unit, raw.status),
-            *(impossible, raw.coda_share, self.sensitivity_ratio),
+            *(impossible, raw.shares, self.sensitivity_ratio),
         )
         if found.status == OK and found.snr < LEAST_SNR:
             found.status = "low_snr"

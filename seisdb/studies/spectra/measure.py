@@ -103,8 +103,8 @@ def _window_table(
     return as_columns(_WINDOW_COLUMNS, rows)
 
 
-def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str, float] | None:
-    """Signal, noise, unit, status and the share of coda. One sound horizontal stands for both."""
+def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str, Floats] | None:
+    """Signal, noise, unit, status and the shares of coda. One sound horizontal stands for both."""
     own = [one for one in record.channels if one.channel.is_vertical == (name == "Z")]
     if not own or not record.frequency_hz.size:
         return None
@@ -117,8 +117,8 @@ def _component(record: EventRecord, name: str) -> tuple[Floats, Floats, str, str
         for parts in ([one.signal for one in used], [one.noise for one in used])
     )
     status = OK if any(one.status == OK for one in used) else used[0].status
-    shares = [one.coda_share for one in used if one.coda_share >= 0]
-    return signal, noise, used[0].unit, status, float(np.mean(shares or np.nan))
+    shares = np.ma.masked_invalid([one.shares for one in used]).mean(axis=0)
+    return signal, noise, used[0].unit, status, np.ma.filled(shares, np.nan)
 
 
 def _of_one_sensor(best: Best) -> Best:
@@ -154,13 +154,13 @@ def _spectra_table(
         travel = pairs.onsets_s[S if phase == "S" else P, record.row] - pairs.origin_s[record.row]
         path = pairs.distance_km[record.row], travel, record.window_s
         for name, (signal, noise, unit, status, coda) in parts.items():
-            labels.append((selected.event_id[event], *station, name, unit, status, *path, coda))
+            labels.append((selected.event_id[event], *station, name, unit, status, *path, *coda))
             curves.append([record.frequency_hz, signal, noise])
     names = "event_id network station component unit status distance_km travel_time_s window_s"
     sizes = [curve[0].size for curve in curves]
     columns = {
         name: np.repeat(np.array(values, object if isinstance(values[0], str) else None), sizes)
-        for name, values in as_columns(f"{names} coda_share", labels).items()
+        for name, values in as_columns(f"{names} coda_share late_share", labels).items()
     }
     frequency, signal, noise = np.hstack(curves)
     snr = signal / np.where(noise > 0, noise, np.nan)

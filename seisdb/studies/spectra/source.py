@@ -1,5 +1,6 @@
 """seisdb spectra source"""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -39,7 +40,9 @@ _RADIATION = {"P": 0.52, "S": 0.63}  # over the focal sphere (Boore and Boatwrig
 _FEWEST_RECORDS = 3
 _FEWEST_FREQUENCIES = 20  # half a decade
 _MOST_CODA = 0.8  # of a window's power
-_CODA_DOUBT = 0.4  # the error that it leaves in ln amplitude, over its share of the amplitude
+# The error of ln amplitude: over the coda's share of the amplitude, and over the late share of the
+# power, which may be the direct wave's or not.
+_CODA_DOUBT, _LATE_DOUBT = 0.35, 0.7
 # What an event's records get wrong together, and more of them cannot lessen.
 _SHARED_MW, _SHARED_CORNER = 0.02, 0.05
 _WIDEST_CORNER = 0.35  # the relative standard error of an event's corner
@@ -104,8 +107,11 @@ def _fit_records(
     curves = {}
     for row in group[spectra.status[group] == OK]:
         used = np.isfinite(spectra.amplitude[row])
-        direct = np.sqrt(1 - min(np.nan_to_num(spectra.records["coda_share"][row]), _MOST_CODA))
-        rows[row]["of_coda"] = _CODA_DOUBT * np.sqrt(1 - direct**2)
+        coda, late = (
+            np.nan_to_num(spectra.records[key][row]) for key in ("coda_share", "late_share")
+        )
+        direct = np.sqrt(1 - min(coda, _MOST_CODA))
+        rows[row]["of_coda"] = max(_CODA_DOUBT * np.sqrt(1 - direct**2), _LATE_DOUBT * late)
         curves[row] = brune.Displacement.of(
             spectra.frequency_hz[used],
             direct * spectra.amplitude[row, used],
@@ -170,7 +176,7 @@ def _event_row(records: list[Row], source: brune.Rock, shared_corner: bool) -> R
     if sized := [row for row in fitted if "mw" in row]:
         magnitude, error = _mean(sized, "mw")
         of_coda = np.median([row["of_coda"] for row in sized]) / _LN_MOMENT_PER_MW
-        error = np.linalg.norm([error, of_coda, _SHARED_MW])
+        error = math.hypot(error, of_coda, _SHARED_MW)
         errors = np.hypot(error * _LN_MOMENT_PER_MW, [0, 3 * corner_error / corner])
         event |= _size(10 ** (1.5 * magnitude + 9.1), corner, source, errors)
     return event

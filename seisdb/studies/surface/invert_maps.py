@@ -1,13 +1,13 @@
 """seisdb invert surface"""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from seisdb.arrays import Floats, Integers
+from seisdb.arrays import Flags, Integers
 from seisdb.compute.parallel import spread, threads
 from seisdb.datasets.dispersion import Measurements, WavePeriod, read_measurements
 from seisdb.datasets.findings import commit
@@ -21,22 +21,25 @@ from seisdb.datasets.results import (
     misfit_summary,
     recorded,
 )
+from seisdb.engine.appraisal import PROBES
 from seisdb.engine.history import Iteration
-from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.prior import Strength
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
 from seisdb.errors import SeisdbError
-from seisdb.methods.surface.maps import MapProblem, MapState, StationPaths, plan_knots
+from seisdb.methods.surface.maps import MapProblem, PathTerms, StationPaths, plan_knots
+from seisdb.methods.surface.station_faults import StationFaults, find_faults, term_columns
 from seisdb.options.surface import InvertSurface
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.runs import StoredRun
 from seisdb.studies.surface.kinds import MAPS
+from seisdb.studies.surface.map_results import FAULTY, OFTEN, Map, checks, physical_range
 
 _FEWEST_PATHS = 3
+_STIFFEST = 16
 _TOLERANCE = 0.03
 _AGREEMENT = 0.0  # each path is measured on its own, so prediction alone is a fair judge
 
@@ -55,26 +58,6 @@ def invert_surface(catalog: Store, options: InvertSurface) -> StoredRun:
 
 
 @dataclass(frozen=True)
-class Map:
-    curve: WavePeriod
-    rows: Integers  # of the measurements
-    inversion: Inversion[MapState]
-    reference_km_s: float
-    change: Floats  # at the knots: the logarithm of the velocity over the reference
-    fields: dict[str, Floats]  # more columns of model_nodes
-
-    def note(self) -> dict[str, float]:
-        """What a test needs in order to repeat it."""
-        fitted = self.inversion.state.residual[~self.inversion.weights.data.held_out]
-        noise = float(np.nanmedian(np.abs(fitted)) / 0.6745)
-        return {
-            **self.inversion.strength._asdict(),
-            "reference_km_s": self.reference_km_s,
-            "noise_s": noise,
-        }
-
-
-@dataclass(frozen=True)
 class MapStudy:
     """The measurements, and the knots that all their maps share."""
 
@@ -82,6 +65,7 @@ class MapStudy:
     data: Measurements
     knots: NodeGrid
     held_out: np.ndarray
+    terms: dict[WavePeriod, Flags] = field(default_factory=dict)  # (kinds, stations)
 
     @classmethod
     def of(cls, catalog: Store, options: InvertSurface) -> "MapStudy":
@@ -95,7 +79,27 @@ class MapStudy:
             raise SeisdbError("A map can hold paths of up to 10,000 km; these are longer.")
         knots = plan_knots(data.longitude[used], data.latitude[used], paths, options.spacing_km)
         log.info("%s; %s.", data.causes(), _describe(knots))
-        return cls(options, data, knots, held_out)
+        return cls(options, data, knots, held_out).screened()
+
+    def screened(self) -> "MapStudy":
+        """Give terms to the stations that need them, and set aside those that no term explains."""
+        groups, data = self.data.by_curve(), self.data
+
+        def screen(rows: Integers) -> StationFaults:
+            posed = self._pose(rows, None)
+            return find_faults(*posed, data.ends[rows], data.stations.size, self.options.seed)
+
+        found = dict(zip(groups, spread(screen, groups.values()), strict=True))
+        faulty = np.zeros(self.held_out.size, bool)
+        for curve, rows in groups.items():
+            own = found[curve].unexplained[data.ends[rows]].any(axis=1) & ~self.held_out[rows]
+            if 0 < 2 * own.sum() < np.sum(~self.held_out[rows]):
+                faulty[rows[own]] = True
+                found[curve] = screen(rows[~own])
+        # A fault that several periods show is there at the others too.
+        usual = np.mean([one.terms for one in found.values()], axis=0) >= OFTEN
+        terms = {curve: one.terms | usual for curve, one in found.items()}
+        return replace(self, data=data.without(faulty, FAULTY), terms=terms)
 
     def paths(self, rows: Integers) -> StationPaths:
         data = self.data
@@ -115,11 +119,12 @@ class MapStudy:
 
         return spread(solve_one, groups)
 
-    def _solve(self, curve: WavePeriod, rows: Integers, settings: Settings, appraise: bool) -> Map:
+    def _pose(self, rows: Integers, terms: Flags | None) -> tuple[MapProblem, Weights]:
         distance, held_out = self.data.distance_km[rows], self.held_out[rows]
         observed = distance / self.data.rows["velocity_km_s"][rows]
         reference = float(np.median((distance / observed)[~held_out]))
-        problem = MapProblem(self.paths(rows), observed, reference)
+        columns = term_columns(self.data.ends[rows], self.data.stations.size)
+        free = PathTerms.wide(columns[:, [] if terms is None else terms.ravel()], observed)
         # Errors gather along a path; the engine finds out from the residuals how fast.
         data = Data(
             self.data.rows["datum_id"][rows],
@@ -129,22 +134,40 @@ class MapStudy:
         )
         sigma = np.array([0.01 * np.median(observed)])
         weights = Weights(data, LOSSES[self.options.loss], sigma, sigma)
-        inversion = problem.solve(weights, settings)
+        return MapProblem(self.paths(rows), observed, reference, free), weights
+
+    def _solve(self, curve: WavePeriod, rows: Integers, settings: Settings, appraise: bool) -> Map:
+        problem, weights = self._pose(rows, self.terms[curve])
+        reference, count = problem.reference_km_s, self.knots.count
+        inversion, stiffened = problem.solve(weights, settings), 1.0
+        low, high = physical_range(self.data.rows["velocity_km_s"][rows])
+        while True:
+            change = -(problem.paths.spline(self.knots) @ inversion.state.model[:count])
+            matrix = problem.derivatives(inversion.state)
+            fitted = matrix[~self.held_out[rows]][:, :count]
+            rays = np.bincount(fitted.indices, minlength=count)
+            speeds = reference * np.exp(change[rays > 0])
+            given = None not in (settings.damping, settings.smoothing) and stiffened == 1
+            if given or stiffened >= _STIFFEST or np.all((speeds > low) & (speeds < high)):
+                break
+            stiffer = Strength(*(2 * part for part in inversion.strength))
+            settings, stiffened = replace(settings, **stiffer._asdict()), 2 * stiffened
+            inversion = problem.solve(weights, settings)
         start, end = inversion.history[0], inversion.history[-1]
         log.info(
             "%s: %s, RMS %.3g s to %.3g s", curve, counted(rows.size, "path"), start.rms, end.rms
         )
 
-        matrix = problem.derivatives(inversion.state)
-        change = -(problem.paths.spline(self.knots) @ inversion.state.model)
-        fitted = matrix[~held_out]
-        rays = np.bincount(fitted.indices, minlength=self.knots.count)
         fields = {"n_rays": rays, "coverage": reference * fitted.sum(axis=0, dtype=float)}
+        terms_s = np.full((2, *self.terms[curve].shape), np.nan)
+        terms_s[0, self.terms[curve]] = inversion.state.model[count:]
         if appraise:
-            found = inversion.appraise(matrix, self.knots.colours())
-            error = np.where(rays > 0, found.standard_error * reference * np.exp(change), np.nan)
-            fields |= {"resolution": found.resolution, "standard_error": error}
-        return Map(curve, rows, inversion, reference, change, fields)
+            colours = np.append(self.knots.colours(), np.arange(problem.terms.count) % PROBES)
+            found = inversion.appraise(matrix, colours)
+            error, terms_s[1, self.terms[curve]] = np.split(found.standard_error, [count])
+            error = np.where(rays > 0, error * reference * np.exp(change), np.nan)
+            fields |= {"resolution": found.resolution[:count], "standard_error": error}
+        return Map(curve, rows, inversion, reference, change, fields, terms_s, stiffened)
 
     def results(self, maps: list[Map]) -> tuple[Tables, Summary]:
         tables: dict[str, list[pa.Table]] = {}
@@ -163,6 +186,7 @@ class MapStudy:
             **{name: pa.concat_tables(parts) for name, parts in tables.items()},
             "models": {"kind": ["grid"], "geometry": [geometry]},
             "residuals": residuals,
+            **checks(self.data, maps),
         }, self._summary(maps)
 
     def _nodes(self, one: Map) -> dict[str, Any]:
@@ -175,11 +199,16 @@ class MapStudy:
 
     def _residuals(self, maps: list[Map]) -> dict[str, Any]:
         rows, status = self.data.rows, self.data.status.copy()
+        faulty = replace(self.data, status=np.where(status == FAULTY, "used", "")).by_curve()
         residual, weight = np.full(status.size, np.nan), np.zeros(status.size)
         for one in maps:
             residual[one.rows] = one.inversion.state.residual
             codes, weight[one.rows] = fit_status(residual[one.rows], one.inversion.weights)
             status[one.rows] = np.where(np.isnan(residual[one.rows]), "no_ray", FITTED[codes])
+            if (aside := faulty.get(one.curve)) is not None:
+                problem = self._pose(aside, self.terms[one.curve])[0]
+                problem = replace(problem, reference_km_s=one.reference_km_s)
+                residual[aside] = problem.at(one.inversion.state.model).residual
         return {
             "datum_id": rows["datum_id"],
             "station": rows["station_a"],

@@ -1,50 +1,43 @@
 """seisdb invert vs"""
 
 import json
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from seisdb.arrays import Floats
-from seisdb.columns import encode
 from seisdb.compute.parallel import spread, threads
-from seisdb.datasets.dispersion import read_measurements, wanted
+from seisdb.datasets.dispersion import read_measurements, station_places, wanted
 from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import node_rows
 from seisdb.datasets.results import (
-    FITTED,
     Summary,
     Tables,
-    engine_tables,
     figures,
-    fit_status,
     misfit_summary,
 )
-from seisdb.datasets.velocity_models import layer_tables, read_model
 from seisdb.engine.history import Iteration
-from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
-from seisdb.engine.problem import Settings
-from seisdb.engine.weights import LOSSES
 from seisdb.errors import SeisdbError
 from seisdb.methods.surface.shear_profile import (
     DispersionPoints,
     ProfileProblem,
-    ProfileState,
-    middles_km,
 )
-from seisdb.models import Layers
+from seisdb.methods.traveltimes.layering import middles_km
 from seisdb.options.surface import InvertVs
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
-from seisdb.store.ids import content_ids
 from seisdb.store.runs import StoredRun
 from seisdb.studies.surface.kinds import VS
+from seisdb.studies.surface.vs_column import (
+    FEWEST_PERIODS,
+    RESOLVED,
+    VsColumn,
+    column_findings,
+)
 
-_FEWEST_PERIODS = 3
-_VP_VS = 1.75
-_RESOLVED = 0.1  # the resolution above which a layer owes more to the data than to its neighbours
+_SEA_FLOOR_M = -450.0
 
 
 def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
@@ -60,101 +53,23 @@ def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
             inputs = {"maps": [source.id]}
             tables, summary = _under_maps(catalog, options, source)
         else:
-            curves, velocity, deviation, inputs = _one_curve(catalog, options)
-            tables, summary = _Column.first(catalog, options, curves, velocity, deviation).results()
+            curves, velocity, deviation, water_km, inputs = _one_curve(catalog, options)
+            tables, summary = VsColumn.first(
+                catalog, options, curves, velocity, deviation, water_km
+            ).results()
     inputs["model"] = [catalog.run(options.model).id] if options.model else []
     parameters = {**options.parameters(), "from": source.id if source else None}
     return commit(catalog, VS, options.name, parameters, inputs, tables, summary)
 
 
-@dataclass(frozen=True)
-class _Column:
-    """The layers under one place."""
-
-    problem: ProfileProblem
-    inversion: Inversion[ProfileState]
-    layers: Layers
-    resolution: Floats
-    error_km_s: Floats
-
-    @classmethod
-    def solve(cls, options: InvertVs, problem: ProfileProblem, deviation: Floats) -> "_Column":
-        deviation = np.hypot(np.nan_to_num(deviation), options.uncertainty * problem.observed_km_s)
-        settings = Settings(20, 0.01, options.damping, options.smoothing, quiet=True)
-        inversion = problem.solve(deviation, LOSSES[options.loss], settings)
-        found = inversion.appraise(problem.derivatives(inversion.state))
-        layers = problem.layers(inversion.state.model)
-        return cls(
-            problem,
-            inversion,
-            layers,
-            found.resolution,
-            found.standard_error * layers.speeds_km_s[1],
-        )
-
-    @classmethod
-    def first(
-        cls,
-        catalog: Store,
-        options: InvertVs,
-        curves: DispersionPoints,
-        velocity: Floats,
-        deviation: Floats,
-    ) -> "_Column":
-        """From --model, or from a start that the curve itself suggests."""
-        if np.unique(curves.period_s).size < _FEWEST_PERIODS:
-            raise SeisdbError(f"Vs with depth needs at least {_FEWEST_PERIODS} periods.")
-        start = curves.first_guess(velocity, options.vp_vs or _VP_VS)
-        if options.model:
-            given = read_model(catalog, options.model).layers
-            vp, vs = given.speeds_km_s
-            start = Layers(
-                given.tops_km, np.array([options.vp_vs * vs if options.vp_vs else vp, vs])
-            )
-        column = cls.solve(options, ProfileProblem(curves, velocity, start), deviation)
-        if np.isnan(column.inversion.state.residual).all():
-            raise SeisdbError("The starting layers carry none of these waves. Try another --model.")
-        return column
-
-    def residuals(self, node: int = -1) -> dict[str, Any]:
-        curves, state = self.problem.curves, self.inversion.state
-        codes, weight = fit_status(state.residual, self.inversion.weights)
-        present, phase = ~np.isnan(self.problem.observed_km_s), curves.wave + " " + curves.kind
-        columns = {
-            "datum_id": content_ids("curve", node, encode(phase), np.round(1e6 * curves.period_s)),
-            "phase": phase,
-            "period_s": curves.period_s,
-            "residual": state.residual,
-            "weight": weight / max(weight.max(), 1e-300),
-            "status": np.where(np.isnan(state.residual), "no_mode", FITTED[codes]),
-        }
-        return {name: values[present] for name, values in columns.items()}
-
-    def results(self) -> tuple[Tables, Summary]:
-        history, vs = self.inversion.history, self.layers.speeds_km_s[1]
-        tables = {
-            **layer_tables(
-                self.layers,
-                resolution_s=self.resolution,
-                resolved=self.resolution >= _RESOLVED,
-                error_vs_km_s=self.error_km_s,
-            ),
-            **engine_tables(self.inversion),
-            "residuals": {**self.residuals(), "unit": "km/s"},
-        }
-        summary = misfit_summary(history[0], history[-1], "velocities", "km/s")
-        for top, speed, error, share in zip(
-            self.layers.tops_km, vs, self.error_km_s, self.resolution, strict=True
-        ):
-            summary[f"from {top:.3g} km"] = (
-                f"Vs {speed:.2f} ± {error:.2f} km/s, resolution {share:.2f}"
-            )
-        return tables, summary
+def _water_km(elevation_m: Floats) -> Floats:
+    """Stations in boreholes or on low land are seldom this far below sea level."""
+    return np.where(elevation_m < _SEA_FLOOR_M, -elevation_m / 1000, 0)
 
 
 def _one_curve(
     catalog: Store, options: InvertVs
-) -> tuple[DispersionPoints, Floats, Floats, dict[str, list[str]]]:
+) -> tuple[DispersionPoints, Floats, Floats, float, dict[str, list[str]]]:
     """A pair's curve, or the median over all pairs with the standard error of that."""
     data = read_measurements(catalog, options, options.from_)
     if options.pair:
@@ -173,7 +88,8 @@ def _one_curve(
     )
     median = np.array([np.median(values) for values in samples])
     error = np.array([1.25 * np.std(values) / np.sqrt(values.size) for values in samples])
-    return DispersionPoints(wave, kind, period.astype(float)), median, error, data.inputs
+    water_km = float(np.median(_water_km(data.elevation_m)[data.ends[data.usable]].mean(axis=1)))
+    return DispersionPoints(wave, kind, period.astype(float)), median, error, water_km, data.inputs
 
 
 def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[Tables, Summary]:
@@ -191,26 +107,46 @@ def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[T
     velocity = np.where(rows["n_rays"] > 0, rows["value"], np.nan)[chosen]
     deviation, coverage = rows["standard_error"][chosen], rows["coverage"][chosen]
     typical = np.sum(np.nan_to_num(velocity) * coverage, axis=1) / coverage.sum(axis=1)
-    mean = _Column.first(catalog, options, curves, typical, np.zeros(typical.size))
+    water_km = _sea_over(catalog, source, knots)
+    usual_km = float(np.median(water_km[coverage.any(axis=0)]))
+    mean = VsColumn.first(catalog, options, curves, typical, np.zeros(typical.size), usual_km)
+    if mean.problem.water_km != usual_km:  # the model has a sea of its own
+        water_km[:] = mean.problem.water_km
 
     nodes = np.flatnonzero(
-        np.sum(~np.isnan(velocity), axis=0) >= max(_FEWEST_PERIODS, chosen.sum() / 2)
+        np.sum(~np.isnan(velocity), axis=0) >= max(FEWEST_PERIODS, chosen.sum() / 2)
     )
     if not nodes.size:
         raise SeisdbError(f"No node of {source.id} has rays in half of its maps.")
     log.info("Inverting %s of %s.", counted(nodes.size, "curve"), source.id)
 
-    def under(node: int) -> _Column:
-        problem = ProfileProblem(curves, velocity[:, node], mean.layers, mean.problem)
-        return _Column.solve(options, problem, deviation[:, node])
+    def under(node: int) -> VsColumn:
+        problem = ProfileProblem(
+            *(curves, velocity[:, node], mean.layers, water_km[node], not options.model),
+            mean.problem if abs(water_km[node] - mean.problem.water_km) < 0.1 else None,
+        )
+        return VsColumn.solve(options, problem, deviation[:, node])
 
     columns = spread(under, nodes.tolist(), "columns")
-    grid = replace(knots, depths_km=middles_km(mean.layers.tops_km))
+    grid = replace(knots, depths_km=middles_km(mean.below_sea_level))
     return _volume(grid, mean, nodes, columns, coverage.mean(axis=0))
 
 
+def _sea_over(catalog: Store, maps: StoredRun, knots: NodeGrid) -> Floats:
+    """The depth of water at each knot, weighted by the inverse square distances of the stations."""
+    names = catalog.query(
+        f"""SELECT DISTINCT unnest([station, station_b]) AS name
+        FROM {catalog.written(maps, "residuals")} WHERE status = 'used'"""
+    )["name"]
+    longitude, latitude, elevation_m = station_places(catalog, names)
+    known = np.isfinite(longitude)
+    stations = KDTree(knots.frame.project(longitude[known], latitude[known]))
+    away, near = stations.query(knots.frame.project(*knots.places[:2]), min(4, known.sum()))
+    return np.average(_water_km(elevation_m[known])[near], 1, (away + 1e-3) ** -2)
+
+
 def _volume(
-    grid: NodeGrid, mean: _Column, nodes: np.ndarray, columns: list[_Column], coverage: Floats
+    grid: NodeGrid, mean: VsColumn, nodes: np.ndarray, columns: list[VsColumn], coverage: Floats
 ) -> tuple[Tables, Summary]:
     reference = np.tile(mean.layers.speeds_km_s[1], (coverage.size, 1))
     value, resolution, error = (
@@ -224,7 +160,7 @@ def _volume(
     sampled = np.isin(np.arange(coverage.size), nodes).repeat(len(mean.layers))
     parts = [column.residuals(node) for node, column in zip(nodes, columns, strict=True)]
     residuals = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    geometry = {**grid.describe(), "layer_tops_km": mean.layers.tops_km.tolist()}
+    geometry = {**grid.describe(), "layer_tops_km": mean.below_sea_level.tops_km.tolist()}
     tables = {
         "models": {"kind": ["grid"], "geometry": [json.dumps(geometry)]},
         "model_nodes": node_rows(
@@ -234,15 +170,16 @@ def _volume(
             reference=reference,
             coverage=coverage.repeat(len(mean.layers)),
             resolution=resolution,
-            resolved=resolution >= _RESOLVED,
+            resolved=resolution >= RESOLVED,
             standard_error=error,
             status=np.where(sampled, "sampled", "unsampled"),
         ),
         "residuals": {**residuals, "unit": "km/s"},
+        "findings": list(column_findings(columns)),
     }
     end = Iteration.among(residuals["residual"], np.zeros(residuals["residual"].size, bool))
     before = np.sqrt(np.nanmean([column.inversion.history[0].rms ** 2 for column in columns]))
-    resolved = grid.depths_km[np.median(resolution[nodes], axis=0) >= _RESOLVED]
+    resolved = grid.depths_km[np.median(resolution[nodes], axis=0) >= RESOLVED]
     summary = {
         "columns": len(columns),
         **misfit_summary(replace(end, rms=before), end, "velocities", "km/s"),

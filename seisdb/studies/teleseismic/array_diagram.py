@@ -41,6 +41,7 @@ def estimate_array(catalog: Store, options: Array) -> StoredRun:
         "array_slowness": _diagram(data, delays, waves, predicted),
         "array_shift": mean,
         "residuals": residuals,
+        "findings": list(data.findings()),
     }
     parameters = recorded(options, surface_vp=data.surface_vp_km_s)
     inputs = data.selected.inputs

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import threads
-from seisdb.datasets.findings import commit
+from seisdb.datasets.findings import commit, no_better
 from seisdb.datasets.results import recorded
 from seisdb.datasets.velocity_models import read_model
 from seisdb.engine.history import misfits
@@ -36,6 +36,7 @@ _TOLERANCE = 0.007
 _AGREEMENT = {"marching": 0.9, "blocks": 0.85}
 _FEWEST_TO_VALIDATE = 16  # waves; with fewer, two halves see from different sides and never agree
 _USUAL_STRENGTH = Strength(20.0, 50.0)  # anomalies of 5%, and steps of 2% between nodes
+_LEAST_TERMS = 0.01  # of the RMS; cross-validation may widen it fiftyfold
 _LEAST_APERTURE_KM = 0.1
 _STATIONS_TO_A_BLOCK = 2  # each way, so that a block near the surface is not one station's term
 
@@ -47,6 +48,11 @@ def invert_teleseismic(catalog: Store, options: InvertTeleseismic) -> StoredRun:
         plan = TeleseismicStudy.of(catalog, options)
         image = plan.solve()
         tables, summary = image.results()
+        tables["findings"] = list(plan.data.findings())
+        if plan.kinds and image.problem.delays.first.size >= _FEWEST_TO_VALIDATE:
+            tables["findings"] += no_better(
+                image.inversion.gain_on_unseen(image.inversion.derivatives())
+            )
     blocks = options.method == "blocks"
     parameters = recorded(
         options,
@@ -54,7 +60,8 @@ def invert_teleseismic(catalog: Store, options: InvertTeleseismic) -> StoredRun:
         depths_km=plan.depths_km.tolist(),
         march_km=None if blocks else plan.march_km,
         surface_vp=plan.data.surface_vp_km_s,
-        prior_term_s=image.problem.term_deviation_s,
+        prior_term_s=(deviation := image.problem.term_deviation_s)
+        and deviation * image.inversion.slack,
         **image.inversion.strength._asdict(),
     )
     inputs = {**plan.data.selected.inputs, "model": options.model}
@@ -138,15 +145,18 @@ class TeleseismicStudy:
         deviation = None
         if "station_terms" in options.unknowns:
             rms = misfits(relative(delays, delays.delay_s, data.plane, fitted)[fitted])[0]
-            deviation = options.prior_term_s or max(rms / 2, 1e-3)
-        return DelayProblem(forward, fitted, data.plane, self.kinds, deviation)
+            share = 0.5 if options.solve else _LEAST_TERMS
+            deviation = options.prior_term_s or max(share * rms, 1e-3)
+        odd = tuple(data.odd_stations)
+        return DelayProblem(forward, fitted, data.plane, self.kinds, deviation, odd)
 
     def _invert(self, problem: DelayProblem) -> Inversion[DelayState]:
         options = self.options
         damping, smoothing = options.damping, options.smoothing
         if options.method == "blocks":
             smoothing = smoothing or 0.0
-        if None in (damping, smoothing) and problem.delays.first.size < _FEWEST_TO_VALIDATE:
+        few = problem.delays.first.size < _FEWEST_TO_VALIDATE
+        if None in (damping, smoothing) and few:
             log.warning("Too few events to cross-validate: using a usual damping and smoothing.")
             damping = _USUAL_STRENGTH.damping if damping is None else damping
             smoothing = _USUAL_STRENGTH.smoothing if smoothing is None else smoothing
@@ -154,6 +164,8 @@ class TeleseismicStudy:
         settings = Settings(
             options.iterations, _TOLERANCE, damping, smoothing, agreement, seed=options.seed
         )
+        if not (options.solve or options.prior_term_s or few):
+            settings = replace(settings, slack=None)
         return problem.solve(options.loss, settings)
 
 

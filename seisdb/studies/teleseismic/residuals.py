@@ -1,5 +1,7 @@
 """Distant events' data as cleaned relative residuals, with a status for every datum."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -28,11 +30,13 @@ from seisdb.methods.teleseismic.reference_earth import (
     arrives_as_shear,
 )
 from seisdb.options.teleseismic import Teleseismic
-from seisdb.progress import counted, log, tally
+from seisdb.progress import counted, listed, log, tally
 from seisdb.store.catalog import Store
+from seisdb.store.runs import NOTE, WARNING, Finding
 from seisdb.studies.teleseismic.data import read_rows
 
 _DEEPEST_SOURCE_KM = 1000
+_MANY_SKIPS = 0.05
 _FEWEST_FOR_A_PLANE = 4  # three stations fit any plane exactly
 
 
@@ -88,6 +92,43 @@ class RelativeResiduals:
             aside and f"; set aside: {aside}",
         )
         return self
+
+    @cached_property
+    def odd_stations(self) -> dict[int, float]:
+        return relative.odd_stations(self.corrected[self.having("used")])
+
+    def findings(self) -> Iterator[Finding]:
+        stations, status = self.rows["station"], self.status
+        if names := sorted(set(stations[status == "faulty_station"])):
+            yield Finding(
+                WARNING,
+                "station_misfit",
+                f"The delays of {listed(names, 8)} often jump by part of a cycle, so they were set "
+                "aside. Check the polarity and the clock there, and pick again.",
+                station=names[0],
+            )
+        code = dict(zip(self.rows["station_number"].tolist(), stations, strict=True))
+        if odd := sorted(self.odd_stations.items(), key=lambda item: -abs(item[1])):
+            told = listed([f"{code[number]} ({seconds:+.2f} s)" for number, seconds in odd], 8)
+            yield Finding(
+                WARNING,
+                "station_delay",
+                f"Every wave is late (+) or early, beside the neighbours, at {told}. Unless thick "
+                "sediments explain it, check the polarity and the clock. An inversion with no "
+                "--solve gives these stations terms.",
+                station=code[odd[0][0]],
+                value=odd[0][1],
+            )
+        if (wild := status == "outlier").any():
+            worst = [name for name, _ in Counter(stations[wild]).most_common()]
+            yield Finding(
+                WARNING if wild.mean() > _MANY_SKIPS else NOTE,
+                "cycle_skips",
+                f"Set aside {counted(wild.sum(), 'delay')} far from the rest of the wave, as if a "
+                f"cycle had been skipped, at {listed(worst, 5)}. See `outlier` in `residuals`.",
+                station=worst[0],
+                value=wild.mean(),
+            )
 
     def residual_table(self) -> dict[str, Any]:
         """A row for every datum, with the relative residual as its `residual`."""
@@ -201,6 +242,8 @@ def _cleaned(data: RelativeResiduals) -> RelativeResiduals:
         usual = float(data.earth.layers.speeds_km_s[0, 0])
         data = replace(data, surface_vp_km_s=options.surface_vp or usual)
     delays = data.corrected
+    if options.max_residual is None:
+        data = data.without(relative.erratic(delays), "faulty_station")
     data = data.without(relative.wild(delays, options.max_residual), "outlier")
     limit = options.max_shift / KM_PER_DEGREE * relative.SLOWER[delays.kind[delays.first]]
     astray = relative.PlaneWaves.fit(delays, data.having("used")).beyond(limit)

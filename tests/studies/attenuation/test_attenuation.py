@@ -160,3 +160,16 @@ def test_derivatives_match_finite_differences_on_both_sides_of_the_start():
     state = problem.at(model, weight)
     change = state.residual - problem.at(model + step, weight).residual
     assert problem.derivatives(state) @ step == pytest.approx(change, rel=1e-4)
+
+
+def test_tstar_from_records_with_site_effects_and_unknown_corners_images_q(seisdb, tmp_path):
+    survey = Survey.of(40)
+    survey.write_records(tmp_path / "sac", q=150.0, channels=("HNE",))
+    seisdb("import", *survey.write_tables(tmp_path), tmp_path / "sac")
+    seisdb("spectra", "measure", "--units", "acceleration")
+    seisdb("spectra", "source", "--shared-corner")
+    assert "q@1: ok" in seisdb("invert", "q", "--holdout", 0.2, "--name", "q").stdout
+    summary = seisdb.catalog.run("q").summary
+    assert summary["held-out RMS, s"] < summary["RMS at the start, s"] / 4
+    assert anomaly_correlations(seisdb.catalog, "q")[0] > 0.93
+    assert seisdb.value("SELECT count(*) FROM tstar_terms WHERE abs(tstar_s) > 0.002") > 5

@@ -10,10 +10,12 @@ from simulated_noise import NoiseField, crust_love, crust_rayleigh, group_veloci
 from seisdb.methods.noise.stacking import Stacker, voices
 
 
-def write_correlation(path, distance_km, velocity, names=("A", "B"), period_s=1.0, echo=0.0):
+def write_correlation(
+    path, distance_km, velocity, names=("A", "B"), period_s=1.0, echo=0.0, longest=np.inf
+):
     """A diffuse field's correlation, whose spectrum is J₀(kr) (Aki 1957), from 4 to 80 periods."""
     frequency = np.fft.rfftfreq(4001)[1:]
-    band = np.exp(-((np.log(18 * frequency) / 1.5) ** 6))
+    band = np.exp(-((np.log(18 * frequency) / 1.5) ** 6) - (1 / (longest * frequency)) ** 12)
     phase = (
         2 * np.pi * frequency * distance_km / velocity(np.clip(1 / frequency, 2, 120)) / period_s
     )
@@ -22,6 +24,7 @@ def write_correlation(path, distance_km, velocity, names=("A", "B"), period_s=1.
     place = {"evla": 0, "evlo": 0, "stla": 0, "stlo": longitude}
     header = {"kevnm": names[0], "kstnm": names[1], "delta": period_s, "b": -2000 * period_s}
     samples = np.fft.fftshift(np.fft.irfft(np.append(0, spectrum), 4001))
+    samples += np.random.default_rng(0).normal(0, samples.max() / 10 / longest**2, samples.size)
     SACTrace(data=samples.astype(np.float32), **header, **place).write(str(path))
     return path
 
@@ -84,7 +87,7 @@ def test_the_branch_is_found_in_a_basin_six_times_slower_than_the_crust(seisdb, 
 
 def test_a_long_path_needs_a_guide_or_shorter_paths_for_its_branch(seisdb, tmp_path, write):
     measure = ("noise", "dispersion", "--periods", "5,6,7,8,9,10,12")
-    seisdb("import", write_correlation(tmp_path / "c", 600, crust_rayleigh))
+    seisdb("import", write_correlation(tmp_path / "c", 600, crust_rayleigh, longest=13))
     seisdb(*measure)
     assert seisdb.catalog.run("noise-dispersion").summary["ambiguous_branch"] == 7
     seisdb(*measure, "--guide", write("guide", "period,velocity\n5,2.93\n12,3.16\n"))

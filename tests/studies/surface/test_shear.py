@@ -31,8 +31,8 @@ def love_over_a_half_space(period, thickness=10.0, slow=3.0, fast=4.0):
     return brentq(mismatch, slow + 1e-9, fast - 1e-9)
 
 
-def import_curve(seisdb, folder, wave, kind, speeds, pair=("A", "B")):
-    rows = [[*pair, wave, kind, *row] for row in zip(PERIODS, speeds, strict=True)]
+def import_curve(seisdb, folder, wave, kind, speeds, pair=("A", "B"), scale=1):
+    rows = [[*pair, wave, kind, *row] for row in zip(scale * PERIODS, speeds, strict=True)]
     seisdb("import", write_csv(folder / "curve.csv", [HEADER, *rows]))
 
 
@@ -42,10 +42,13 @@ def test_a_poisson_half_space_carries_rayleigh_waves_at_0_9194_of_vs():
 
 
 def test_a_love_curve_in_closed_form_gives_back_its_layer_and_half_space(seisdb, tmp_path):
-    import_curve(seisdb, tmp_path, "love", "phase", [love_over_a_half_space(t) for t in PERIODS])
+    """The layer is only 100 m thick, so that the Earth is flat."""
+    import_curve(
+        seisdb, tmp_path, "love", "phase", [love_over_a_half_space(t) for t in PERIODS], scale=0.01
+    )
     seisdb(
         "import",
-        write_layers(tmp_path / "start.csv", [0, 10], [5.8, 6.5], [3.3, 3.7]),
+        write_layers(tmp_path / "start.csv", [0, 0.1], [5.8, 6.5], [3.3, 3.7]),
         "--name",
         "start",
     )
