@@ -17,7 +17,11 @@ class FileError(SeisdbError):
 
 
 class NotDataError(FileError):
-    """A file in no known format. Among the files of a folder it is skipped."""
+    """A file in no known format. Among other files it is skipped."""
+
+
+class AlmostDataError(NotDataError):
+    """A table that lacks only one column. It is skipped unless the user named it."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

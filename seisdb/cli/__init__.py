@@ -1,7 +1,9 @@
 """The command line: parse options, call one function, print."""
 
 import atexit
+import codecs
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +18,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Imports make many objects and little garbage: collecting after every 700 wastes a tenth of it.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and the collection at exit would free only what the system frees
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A plain locale gets UTF-8, and others a "?".
+            is_plain = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_plain else None, errors="replace")
     try:
         from seisdb.cli.build import build_group
         from seisdb.commands import SEISDB

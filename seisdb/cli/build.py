@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from seisdb import __version__
 from seisdb.commands import under
@@ -98,8 +98,19 @@ def _build(name: str, command: Command) -> Any:
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     description = f"{command.summary}\n\n{command.details}"
-    app.command(name, help=description, epilog=_example(command.example))(call)
+    app.command(name, cls=_Command, help=description, epilog=_example(command.example))(call)
     return _without_conversion(app)
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Say which counts, of an option that is given twice."""
+        values, _, order = self.make_parser(ctx).parse_args(args=list(args))
+        for parameter in () if ctx.resilient_parsing else dict.fromkeys(order):
+            if order.count(parameter) > 1 and isinstance(last := values[parameter.name or ""], str):
+                flag = max(parameter.opts, key=len)
+                print(f"{flag} is given twice or more; the last counts: {last}.", file=sys.stderr)
+        return super().parse_args(ctx, args)
 
 
 def _without_conversion(app: typer.Typer) -> Any:
@@ -197,6 +208,8 @@ def _read_config(path: str | None) -> dict[str, Any]:
         return tomllib.loads(Source(path).data.decode())
     except tomllib.TOMLDecodeError as error:
         raise FileError(path, None, f"this is not TOML: {error}.") from None
+    except RecursionError:
+        raise FileError(path, None, "it is nested past the limit.") from None
 
 
 def _catalog_folder(context: Any) -> str:

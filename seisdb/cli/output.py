@@ -3,10 +3,11 @@
 import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,7 +33,7 @@ def write_result(catalog: Store, sql: str, parameters: Mapping[str, Any], option
         output_file(catalog, options.output, options.force) as draft,
         draft.open("w", encoding="utf-8", newline="") as file,
     ):
-        _write(catalog, sql, parameters, form, file)
+        _write(catalog, sql, parameters, "guarded csv" if form == "csv" else form, file)
 
 
 def as_json(value: Any, indent: int | None = None) -> str:
@@ -92,6 +93,17 @@ def _write_csv(result: Any, file: IO[str]) -> None:
     writer.writerows(_rows(result))
 
 
+def _write_guarded_csv(result: Any, file: IO[str]) -> None:
+    """A file may be opened in a spreadsheet, where an apostrophe keeps a formula as text."""
+    from seisdb.formats.text.spellings import FORMULA
+
+    runs = re.compile(FORMULA).match
+    csv.writer(file, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and runs(cell) else cell for cell in row]
+        for row in chain([_header(result)], _rows(result))
+    )
+
+
 def _write_json(result: Any, file: IO[str]) -> None:
     names: list[str] = []
     for name in _header(result):
@@ -109,4 +121,9 @@ def _write_json(result: Any, file: IO[str]) -> None:
     file.write("]\n")
 
 
-_WRITERS = {"table": _write_table, "csv": _write_csv, "json": _write_json}
+_WRITERS = {
+    "table": _write_table,
+    "csv": _write_csv,
+    "guarded csv": _write_guarded_csv,
+    "json": _write_json,
+}

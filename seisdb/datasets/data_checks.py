@@ -15,6 +15,7 @@ from seisdb.datasets.station_matching import (
 from seisdb.methods.local.clocks import clock_errors
 from seisdb.store.catalog import Store
 
+ASSOCIATE_FIRST = "No command fits them: associate them first, and import the result."
 _EXAMPLES = 5
 # No first arrival within 2,000 km is faster or slower than this, km/s. The allowance is for the
 # error of a catalog's origin, which matters most at short distances.
@@ -78,9 +79,15 @@ def data_findings(catalog: Store) -> list[DataProblem]:
         _s_before_p(rays),
         _impossible_speeds(rays),
         _clocks(rays),
+        _unassociated(catalog),
         *_responses(catalog),
     ]
     return [finding for finding in findings if finding.number]
+
+
+def _unassociated(catalog: Store) -> DataProblem:
+    ((count,),) = catalog.rows("SELECT count(*) FROM picks WHERE event_id IS NULL")
+    return DataProblem("picks with no event", count, [], ASSOCIATE_FIRST)
 
 
 def _responses(catalog: Store) -> list[DataProblem]:

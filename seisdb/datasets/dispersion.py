@@ -132,7 +132,7 @@ def station_places(catalog: Store, names: Labels) -> tuple[Floats, Floats, Float
     """Each CODE or NETWORK.CODE's latest place; NaN if it names no station, or several."""
     rows = catalog.query(
         """WITH latest AS (
-            FROM stations
+            FROM stations WHERE location IS NULL
             QUALIFY row_number() OVER (PARTITION BY network, station ORDER BY start_time DESC) = 1
         ), named AS (
             SELECT unnest([station, network || '.' || station]) AS name, longitude, latitude,

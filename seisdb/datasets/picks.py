@@ -48,10 +48,8 @@ def read_picks(catalog: Store, selected: Selected) -> Picks:
     """Read the picks, and find each one's site by its station's code and its time."""
     chosen = {"event_id": selected.event_id, "position": np.arange(len(selected))}
     _require_room(catalog, chosen)
-    sites = match_sites(catalog)
-    table = catalog.arrow(
-        _PICKS.format(picks=sites.matched_picks), spans=sites.spans, chosen=chosen
-    )
+    sites = match_sites(catalog, located=True)
+    table = catalog.arrow(_PICKS.format(picks=sites.matched()), spans=sites.spans, chosen=chosen)
     pair, site = to_numpy(table["pair"]), to_numpy(table["site"])
     matched = site >= 0
     used = np.bincount(site[matched], minlength=len(sites.rows["station"])) > 0

@@ -179,9 +179,9 @@ def _report(
 
 def add_coverage(catalog: Store, events: pa.Table) -> pa.Table:
     """Set the columns of `subset_events`. Distances and azimuths are those on a sphere."""
-    sites, count = match_sites(catalog), events.num_rows
+    sites, count = match_sites(catalog, located=True), events.num_rows
     chosen = {"event_id": events["event_id"], "position": np.arange(count)}
-    usable = _USABLE.format(picks=sites.matched_picks)
+    usable = _USABLE.format(picks=sites.matched())
     packed = catalog.query(usable, spans=sites.spans, chosen=chosen)["packed"]
 
     places = [to_numpy(events[name]) for name in ("longitude", "latitude")]

@@ -1,5 +1,6 @@
 """Match picks to the place where their station stood at the time."""
 
+import re
 from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -24,6 +25,11 @@ _BY_CODE = """
 MATCHED_PICKS = f"""{_BY_CODE}
     AND epoch_us(pick.time) >= spans.start_us AND epoch_us(pick.time) < spans.end_us
 """
+# A pick at a location that lies apart has that location's spans, and any other the station's.
+_AT_LOCATION = """
+    AND if(spans.location = '', NOT contains(spans.apart, concat('|', pick.location, '|')),
+        spans.location = pick.location)
+"""
 
 
 class StationMatch(NamedTuple):
@@ -33,57 +39,71 @@ class StationMatch(NamedTuple):
     spans: Columns
     pairs: Columns
 
-    @property
-    def matched_picks(self) -> str:
-        """`MATCHED_PICKS` for the catalog's picks. Times are read only if a station has epochs."""
+    def matched(self, picks: str = "picks") -> str:
+        """`MATCHED_PICKS`, which reads times and locations only if they make a difference."""
         timeless = len(self.spans["pair"]) == len(self.pairs["station"])
-        return (_BY_CODE if timeless else MATCHED_PICKS).format(picks="picks")
+        query = (_BY_CODE if timeless else MATCHED_PICKS).format(picks=picks)
+        return query + _AT_LOCATION * any(self.spans["location"])
 
 
 class _Epoch(NamedTuple):
     site: int
     network: str
-    start: int
-    end: int
+    start_us: int
+    end_us: int
     latitude: float
     longitude: float
+    location: str
 
 
 def match_sites(
-    catalog: Store, picks: str = "picks", stations: str = "stations", **temporary: Any
+    catalog: Store,
+    picks: str = "picks",
+    stations: str = "stations",
+    located: bool = False,
+    **temporary: Any,
 ) -> StationMatch:
-    """Split all time into spans for each picked station, each with a site or a negative code."""
+    """Split all time into spans for each picked station, each with a site or a negative code.
+
+    With `located`, the sensors that lie apart from their stations get spans of their own.
+    """
     rows = catalog.query(
         f"""SELECT network, station, latitude, longitude, elevation_m,
+            coalesce(location, '') AS location,
             coalesce(epoch_us(start_time), {_ALWAYS[0]}) AS start_us,
             coalesce(epoch_us(end_time), {_ALWAYS[1]}) AS end_us
-        FROM {stations} ORDER BY station, network, start_us""",
+        FROM {stations} ORDER BY station, network, start_us, location""",
         **temporary,
     )
     pairs = catalog.query(
         f"SELECT DISTINCT network, station FROM {picks} ORDER BY station, network", **temporary
     )
     epochs = defaultdict(list)
-    fields = [
-        rows[key].tolist() for key in ("network", "start_us", "end_us", "latitude", "longitude")
-    ]
+    fields = [rows[key].tolist() for key in _Epoch._fields[1:]]
     for site, (station, *values) in enumerate(zip(rows["station"], *fields, strict=True)):
         epochs[station].append(_Epoch(site, *values))
-    found = [
-        (pair, *span)
-        for pair, network in enumerate(pairs["network"])
-        for span in _spans(network, _epochs_of(network, pairs["station"][pair], epochs))
-    ]
-    pair, start, end, sites = np.array(found, np.int64).reshape(-1, 4).T
-    spans = {key: values[pair] for key, values in pairs.items()}
-    spans |= {"pair": pair, "start_us": start, "end_us": end, "site": sites}
-    del rows["start_us"], rows["end_us"]
+    found, places = [], []
+    for pair, network in enumerate(pairs["network"]):
+        own = _epochs_of(network, pairs["station"][pair], epochs)
+        apart = sorted({one.location for one in own if one.location and located})
+        for location in ("", *apart):
+            usual = [one for one in own if not one.location]
+            there = [one for one in own if one.location == location]
+            for span in _spans(network, usual + there if location else usual):
+                found.append((pair, *span))
+                places.append((location, f"|{'|'.join(apart)}|" if apart else ""))
+    pair_of, start, end, sites = np.array(found, np.int64).reshape(-1, 4).T
+    spans = {key: values[pair_of] for key, values in pairs.items()}
+    spans |= {"pair": pair_of, "start_us": start, "end_us": end, "site": sites}
+    spans["location"], spans["apart"] = np.array(places, object).reshape(-1, 2).T
+    del rows["start_us"], rows["end_us"], rows["location"]
     return StationMatch(rows, spans, pairs)
 
 
 def _epochs_of(network: str, station: str, epochs: dict[str, list[_Epoch]]) -> list[_Epoch]:
     """Station lists with no column for the network often join it to the code, as in NCCCO."""
-    names = (station, *(f"{network}{joint}{station}" for joint in ("", ".", "_")))
+    names = [station, *(f"{network}{joint}{station}" for joint in ("", ".", "_"))]
+    names += re.findall(r"^\w\w?\.(\w+)$", station)  # or the picks do
     return next((epochs[name] for name in names if name in epochs), [])
 
 
@@ -98,9 +118,9 @@ def find_sites(catalog: Store, asked: Columns) -> tuple[Integers, Columns]:
 
 def _spans(network: str, epochs: list[_Epoch]) -> list[tuple[int, int, int]]:
     epochs = [one for one in epochs if one.network == network or "" in (one.network, network)]
-    edges = sorted({*_ALWAYS, *(time for one in epochs for time in (one.start, one.end))})
+    edges = sorted({*_ALWAYS, *(time for one in epochs for time in (one.start_us, one.end_us))})
     return [
-        (start, end, _site(network, [one for one in epochs if one.start <= start < one.end]))
+        (start, end, _site(network, [one for one in epochs if one.start_us <= start < one.end_us]))
         for start, end in pairwise(edges)
     ]
 
@@ -111,7 +131,10 @@ def _site(network: str, open_epochs: list[_Epoch]) -> int:
     The pick's own network wins. Within a network the latest start wins, since a station that
     moved is often listed with no end. Different networks must agree on the place.
     """
-    latest = {one.network: one for one in sorted(open_epochs, key=lambda one: one.start)}
+    latest = {
+        one.network: one
+        for one in sorted(open_epochs, key=lambda one: (one.location, one.start_us))
+    }
     if network in latest:
         return latest[network].site
     if not latest:

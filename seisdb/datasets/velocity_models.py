@@ -169,6 +169,9 @@ def _read_scattered(run: StoredRun, rows: Columns) -> StoredModel:
     """An imported grid, whose points may lie anywhere on their levels."""
     points = np.column_stack([rows[key] for key in ("longitude", "latitude", "depth_km", "value")])
     vp, vs, ratio = (points[rows["quantity"] == name] for name in ("vp", "vs", "vp_vs"))
+    if len(vs) and not len(vp):
+        log.warning("%s lacks Vp, which is taken as %.3f Vs.", run.id, POISSON_VP_VS)
+        vp = vs * [1, 1, 1, POISSON_VP_VS]
     levels, places = np.unique(vp[:, 2]), np.unique(vp[:, :2], axis=0)
     if levels.size < 2 or len(places) < 3 or len(vp) < 3 * levels.size:
         raise SeisdbError(f"{run.id} needs vp on two or more levels of depth, at 3 places on each.")

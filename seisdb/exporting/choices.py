@@ -73,6 +73,7 @@ def refuse_unused(form: str, run: StoredRun, options: Export) -> None:
         "--quantity": options.quantity and not of_model,
         "--depths": options.depths and not of_model,
         "--mask": options.mask and not of_model,
+        "--code-width": options.code_width and not form.startswith("velest"),
         "--spacing-km": options.spacing_km and not (of_model or form == "nonlinloc"),
     }
     if flags := [flag for flag, is_unused in unused.items() if is_unused]:

@@ -202,7 +202,7 @@ def _stationxml(job: _Job, path: Path) -> None:
 _OF_EVENTS: dict[str, Callable[[_Job], Iterator[str]]] = {
     "quakeml": lambda job: quakeml.events(job.whole),
     "nordic": lambda job: nordic.events(job.whole),
-    "velest-phases": lambda job: velest.phases(job.coded),
+    "velest-phases": lambda job: velest.phases(job.coded, job.options.code_width),
     "hypodd-phases": lambda job: hypodd.phases(job.numbered),
     "hypodd-events": lambda job: hypodd.events(job.numbered),
     "hypodd-cc": lambda job: _differential_times(job, "correlation"),
@@ -211,7 +211,7 @@ _OF_EVENTS: dict[str, Callable[[_Job], Iterator[str]]] = {
     "nonlinloc-obs": lambda job: nonlinloc.observations(job.coded),
 }
 _TEXT: dict[str, Callable[[_Job], Iterator[str]]] = {
-    "velest-stations": lambda job: velest.stations(job.coded),
+    "velest-stations": lambda job: velest.stations(job.coded, job.options.code_width),
     "velest-model": lambda job: velest.model(velocities.layers(job.catalog, job.run), job.run.id),
     "hypodd-stations": lambda job: hypodd.stations(job.coded),
     "lotos-stations": lambda job: lotos.stations(job.coded),

@@ -1,6 +1,7 @@
 """The events, picks and stations that a run holds or selects."""
 
 import io
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 from seisdb.columns import Columns, to_arrow
 from seisdb.datasets.arrivals import WAVES
 from seisdb.datasets.event_references import read_with_event_ids
-from seisdb.datasets.station_matching import MATCHED_PICKS, match_sites
+from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import quakeml, stationxml
 from seisdb.formats.writers.bulletin import OutputBulletin, Row
@@ -38,18 +39,24 @@ _EVENTS = f"""
 _PICKS = f"""
     WITH named AS (
         SELECT *, CASE WHEN phase IN {literal(list(WAVES))} THEN phase[1] END AS wave
-        FROM ({MATCHED_PICKS.format(picks="chosen")})
+        FROM ({{matched}})
     ), fits AS (
         SELECT DISTINCT ON (datum_id) datum_id AS pick_id, residual, weight AS fit_weight, status,
             distance_km, azimuth_deg
         FROM {{residuals}} WHERE unit = 's'
     )
     SELECT event_id, pick_id, network, station, site, phase, epoch_us(time) AS time,
-        uncertainty_s, weight, fits.* EXCLUDE (pick_id),
+        uncertainty_s, weight, fits.* EXCLUDE (pick_id), location, channel,
+        coalesce(polarity, 0) AS polarity, onset, probability, author,
         CASE WHEN phase = first(phase) OVER (
             PARTITION BY event_id, pair, wave ORDER BY weight = 0, named.time, pick_id
         ) THEN wave END AS wave
     FROM named LEFT JOIN fits USING (pick_id) ORDER BY event_id, named.time, pick_id
+"""
+
+_AMPLITUDES = """
+    SELECT * REPLACE (epoch_us(time) AS time) FROM amplitudes WHERE event_id IN ({members})
+    ORDER BY time, station, datum_id
 """
 
 
@@ -84,7 +91,10 @@ class ExportedEvents:
             rows = f"(FROM {source} WHERE event_id IN ({self._members}) ORDER BY {order})"
         else:
             rows = f"(FROM {name} WHERE run_id = {literal(self.title)})"
-        added = {"origins": "source_id, event_type, magnitude", "picks": "source_id"}.get(name)
+        added = {
+            "origins": "source_id, event_type, magnitude, magnitude_type",
+            "picks": "source_id",
+        }.get(name)
         if added is None:
             return self._seen.arrow(f"FROM {rows}")
         return self._seen.arrow(
@@ -95,6 +105,10 @@ class ExportedEvents:
 
     def bulletin(self, skip_bad: bool = False) -> OutputBulletin:
         events = self._seen.records(_EVENTS.format(events=self._events, origins=self._origins))
+        amplitudes = defaultdict(list)
+        for row in self._seen.records(_AMPLITUDES.format(members=self._members)):
+            amplitudes[row["event_id"]].append(row)
+        events = [event | {"amplitudes": amplitudes[event["event_id"]]} for event in events]
         site = self._picks["site"]
         site = np.where(site < 0, site, np.searchsorted(self._sites_kept, site))
         stations = self._stations.take(to_arrow(self._sites_kept)).to_pylist()
@@ -166,14 +180,16 @@ class ExportedEvents:
         """In the order of `match_sites`. An import's stations may well have come after it."""
         later = self.run is None or self.run.is_import
         return (self.catalog if later else self._seen).arrow(
-            "FROM stations ORDER BY station, network, start_time NULLS FIRST"
+            "FROM stations ORDER BY station, network, start_time NULLS FIRST, location NULLS FIRST"
         )
 
     @cached_property
     def _picks(self) -> Columns:
         chosen = self._seen.arrow(f"FROM picks WHERE event_id IN ({self._members})")
-        sites = match_sites(self._seen, "chosen", "listed", chosen=chosen, listed=self._stations)
-        sql = _PICKS.format(residuals=self._fitted("residuals"))
+        sites = match_sites(
+            self._seen, "chosen", "listed", True, chosen=chosen, listed=self._stations
+        )
+        sql = _PICKS.format(matched=sites.matched("chosen"), residuals=self._fitted("residuals"))
         return self._seen.query(sql, chosen=chosen, spans=sites.spans)
 
     @cached_property

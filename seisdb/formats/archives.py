@@ -25,6 +25,7 @@ CHUNK_BYTES = 1 << 16
 MOST_BYTES = 4_000_000_000  # of one file, decompressed
 ANY_RATIO_BYTES, MOST_RATIO = 250_000_000, 200  # of all that one packed file expands to
 MOST_LAYERS = 8
+WORKBOOK = "xl/workbook.xml"
 MOST_MEMBERS = 250_000
 
 # A zip's password or unknown method raises RuntimeError, and a damaged name ValueError.
@@ -138,8 +139,12 @@ class _Unpacker:
         if not (is_zip or _is_tar(file.start)):
             yield file
             return
+        if is_zip:
+            file = file if file.is_plain else file._replace(start=file.read(), rest=iter(()))
         for name, inner in self._zip_members(file) if is_zip else self._tar_members(file):
-            if not _is_hidden(name):
+            if inner is None:
+                yield file
+            elif not _is_hidden(name):
                 yield from self.open(f"{path}/{name}", inner, layer + 1)
 
     def _chunks(self, path: str, stream: Any, layer: int, packing: str) -> Iterator[bytes]:
@@ -161,13 +166,19 @@ class _Unpacker:
         whole = file.path if file.is_plain else io.BytesIO(file.read())
         with _damage_named(file.path), zipfile.ZipFile(whole) as archive:
             names = sorted(archive.namelist())
-            if {"[Content_Types].xml", "META-INF/manifest.xml"}.intersection(names):
-                cause = "this is an office document. Save its table as CSV."
+            is_workbook = WORKBOOK in names
+            if {"[Content_Types].xml", "META-INF/manifest.xml"}.intersection(
+                names
+            ) and not is_workbook:
+                cause = "this is an office document. Save its table as CSV or .xlsx."
                 raise NotDataError(file.path, None, cause)
             self._count(len(names))
             if file.is_plain:
                 self._layer_bytes[0] = Path(file.path).stat().st_size
             self._check_size(sum(entry.file_size for entry in archive.infolist()))
+            if is_workbook:  # which is read whole
+                yield "", None
+                return
             yield from ((name, archive.open(name)) for name in names if not name.endswith("/"))
 
     def _check_size(self, size_bytes: int) -> None:

@@ -1,16 +1,27 @@
 """What a reader hands back: a file's rows, under the catalog's column names."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisdb.columns import Coded
 from seisdb.formats.text.source import Line, Rejected, Source
+from seisdb.progress import counted
 
 UNNAMED_PHASE = "?"
 AMPLITUDE = "AMP"  # the phase of a reading that has an amplitude and no name
+# Amplitudes (IAML, AMB, IVmB_BB, MAXIMUM), the end of the coda, and back azimuths.
+NO_ARRIVAL = re.compile(r"I?AM.*|IVM.*|A|MAX.*|END|CODA|BAZ.*", re.IGNORECASE)
+WOOD_ANDERSON_MM_PER_M = 2080e3
+POLARITIES = {
+    **dict.fromkeys(("u", "c", "+", "up", "positive", "compression"), 1),
+    **dict.fromkeys(("d", "-", "down", "negative", "dilatation"), -1),
+}
+ONSETS = {"i": "impulsive", "e": "emergent", "q": "questionable"}
 # The weights of HYPO71's codes, which SEISAN and HYPOINVERSE share. Codes 4 to 9 have none.
 CODE_WEIGHTS = {" ": 1.0, "0": 1.0, "1": 0.75, "2": 0.5, "3": 0.25} | dict.fromkeys("456789", 0.0)
 
@@ -19,9 +30,10 @@ CODE_WEIGHTS = {" ": 1.0, "0": 1.0, "1": 0.75, "2": 0.5, "3": 0.25} | dict.fromk
 class Contents:
     """One file's tables, each a mapping of columns. Times are microseconds since 1970.
 
-    "events" holds the columns of both events and origins. Each of the "picks" has an `event`: its
-    row in "events". With `linked_by_id`, an event is known by its source_id and time, so that other
-    files can refer to it; otherwise it is known by its origin, or failing that by its picks.
+    "events" holds the columns of both events and origins. Each of the "picks" and "amplitudes" has
+    an `event`: its row in "events", or -1 for none. With `linked_by_id`,
+    an event is known by its source_id and time, so that other files can refer to it; otherwise it
+    is known by its origin, or failing that by its picks.
     """
 
     tables: dict[str, dict[str, Any]]
@@ -30,15 +42,18 @@ class Contents:
     linked_by_time: bool = False  # origins and picks come in separate files, with no ids
     lasting_ids: bool = False  # a source_id stays with its event when the origin is revised
     in_utc: bool = False  # --utc-offset does not apply, or has been applied
+    after_origins: bool = False  # the picks' times count from origins that other files give
     unkeyed: frozenset[str] = frozenset()  # columns that take no part in ids
     rejected: list[Rejected] = field(default_factory=list)
+    parts: dict[str, Any] = field(default_factory=dict)  # what makes sense only with other files
 
 
 class Format(NamedTuple):
     """A format's name for --format, how to recognise it, and how to read it.
 
     Of several formats that recognise a file, the one with the least `doubt` reads it: 0 for a
-    format with a signature, 1 for one known by the shape of its lines, and 2 for any table.
+    format with a signature, 1 for one known by the shape of its lines, 2 for any table, and 3
+    for bare numbers.
     """
 
     name: str
@@ -58,17 +73,63 @@ def coded_weight(line: Line, code: str) -> float:
     return CODE_WEIGHTS[code]
 
 
+class Details(NamedTuple):
+    """What a file may say of a pick besides its time."""
+
+    location: str | None = None
+    channel: str | None = None
+    polarity: int | None = None
+    onset: str | None = None
+    probability: float | None = None
+    author: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        location: str = "",
+        channel: str = "",
+        motion: str = "",
+        onset: str = "",
+        author: str = "",
+    ) -> "Details":
+        """From fields as a file writes them, which may be blank."""
+        codes = (text.replace(" ", "").strip("-?") or None for text in (location, channel))
+        polarity, start = POLARITIES.get(motion.strip().lower()), ONSETS.get(onset[:1].lower())
+        return cls(next(codes), next(codes), polarity, start, None, author.strip() or None)
+
+
+NO_DETAILS = Details()
+
+
+class Amplitude(NamedTuple):
+    amplitude: float
+    unit: str | None
+    amplitude_type: str | None
+    period_s: float | None = None
+    time: int | None = None
+    location: str | None = None
+    channel: str | None = None
+
+    @classmethod
+    def in_nm(cls, value: float, name: str, *more: Any) -> "Amplitude":
+        """IASPEI's names that start with IV are of velocity, in nm/s."""
+        return cls(
+            value / 1e9, "m/s" if name.upper().startswith("IV") else "m", name or None, *more
+        )
+
+
 class Bulletin:
     """Gathers a file in which each origin is followed by its picks."""
 
     _EVENT_COLUMNS = (
         *("source_id", "time", "latitude", "longitude", "depth_km", "event_type"),
-        *("magnitude", "gap_deg", "n_picks", "rms_s", "error_h_km", "error_z_km"),
+        *("magnitude", "magnitude_type", "gap_deg", "n_picks", "rms_s", "error_h_km", "error_z_km"),
     )
 
     def __init__(self) -> None:
         self.events: list[dict[str, Any]] = []
         self.picks: list[tuple[Any, ...]] = []
+        self.amplitudes: list[tuple[Any, ...]] = []
         self.is_open = False
 
     def add_event(self, **columns: Any) -> None:
@@ -85,10 +146,12 @@ class Bulletin:
             raise line.error("expected an event's origin before any pick.")
         return self.events[-1]
 
-    def add_pick(self, line: Line, station: str, phase: str, seconds: str, weight: float) -> None:
+    def add_pick(
+        self, line: Line, station: str, phase: str, seconds: str, weight: float, *more: Any
+    ) -> None:
         """Add a pick to the last event, given its travel time."""
         time = self.event(line)["time"] + line.microseconds(seconds, "travel time")
-        self.add_arrival(line, station, phase, time, weight)
+        self.add_arrival(line, station, phase, time, weight, *more)
 
     def add_arrival(
         self,
@@ -99,6 +162,7 @@ class Bulletin:
         weight: float = 1.0,
         network: str = "",
         uncertainty_s: float | None = None,
+        details: Details = NO_DETAILS,
     ) -> None:
         """Add a pick to the last event, given its time."""
         self.event(line)
@@ -107,7 +171,14 @@ class Bulletin:
         if weight < 0:
             raise line.error(f"weight {weight:g} is negative.")
         names = network, station, phase or UNNAMED_PHASE
-        self.picks.append((len(self.events) - 1, *names, time, weight, uncertainty_s))
+        self.picks.append((len(self.events) - 1, *names, time, weight, uncertainty_s, *details))
+
+    def add_amplitude(self, line: Line, network: str, station: str, reading: "Amplitude") -> None:
+        """IASPEI's amplitudes for ML are ground motion, which a Wood-Anderson magnifies."""
+        self.event(line)
+        is_standard = reading.amplitude_type in ("IAML", "AML") and reading.unit == "m"
+        millimetres = round(WOOD_ANDERSON_MM_PER_M * reading.amplitude, 12) if is_standard else None
+        self.amplitudes.append((len(self.events) - 1, network, station, millimetres, *reading))
 
     def contents(self, *notes: str, lasting_ids: bool = False) -> Contents:
         events = {name: [event.get(name) for event in self.events] for name in self._EVENT_COLUMNS}
@@ -116,7 +187,10 @@ class Bulletin:
         tables = {"events": events}
         if self.picks:
             names = "event network station phase time weight uncertainty_s"
-            tables["picks"] = as_columns(names, self.picks)
+            tables["picks"] = as_columns(" ".join([names, *Details._fields]), self.picks)
+        if self.amplitudes:
+            names = " ".join(["event network station amplitude_mm", *Amplitude._fields])
+            tables["amplitudes"] = as_columns(names, self.amplitudes)
         return Contents(tables, list(notes), lasting_ids=lasting_ids and all(given))
 
 
@@ -142,6 +216,19 @@ def layered_model(layers: dict[str, Any], interpolation: str) -> Contents:
 def node_model(nodes: dict[str, Any]) -> Contents:
     """Wrap the columns of model_nodes as a model. Its geometry is that of its points."""
     return Contents({"models": {"kind": ["grid"], "geometry": ["{}"]}, "model_nodes": nodes})
+
+
+def grid_model(longitude: Any, latitude: Any, depth_km: Any, values: dict[str, Any]) -> Contents:
+    """A 3-D model from arrays that broadcast together. Points with no value are left out."""
+    arrays = np.broadcast_arrays(longitude, latitude, depth_km, *values.values())
+    places, given = np.reshape(arrays[:3], (3, -1)), np.reshape(arrays[3:], (len(values), -1))
+    quantity, point = np.nonzero(given > 0)
+    nodes = dict(zip(("longitude", "latitude", "depth_km"), places[:, point], strict=True))
+    names = Coded(quantity, np.array(list(values), object))
+    contents = node_model({**nodes, "quantity": names, "value": given[quantity, point]})
+    if lost := int(np.sum(~(given > 0))):
+        contents.notes.append(f"left out {counted(lost, 'value')} that the model leaves empty or 0")
+    return contents
 
 
 def sensor_elevation_m(elevation_m: float, depth_m: float, surface_m: float | None = None) -> float:

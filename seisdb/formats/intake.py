@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from seisdb.errors import FileError, NotDataError, SeisdbError
+from seisdb.errors import AlmostDataError, FileError, NotDataError, SeisdbError
 from seisdb.formats import markup
 from seisdb.formats.archives import CHUNK_BYTES, Member, Opened, files_under, unpacked
 from seisdb.formats.bulletins import obspy_formats, quakeml
 from seisdb.formats.contents import Contents
+from seisdb.formats.models import netcdf
 from seisdb.formats.registry import UnknownFormatError, formats, read_file
-from seisdb.formats.tables import frames
+from seisdb.formats.tables import frames, workbooks
 from seisdb.formats.text.source import Rejected
 from seisdb.formats.waveforms import recordings, sac
 from seisdb.options.catalog import Import
@@ -26,12 +27,12 @@ class Intake:
     """What an import has read so far.
 
     SAC headers wait in `headers`, since they make sense only together. Waveforms, responses and
-    correlations go to `found`. A file that is not data is an error if it was named, and is
-    otherwise added to `skipped` with the cause.
+    correlations go to `found`. A file that is not data is an error if it is the only one,
+    and is otherwise added to `skipped` with the cause.
     """
 
     def __init__(self, options: Import, found: recordings.Recordings) -> None:
-        names = [*formats(), frames.PARQUET, sac.NAME, *recordings.NAMES]
+        names = [*formats(), frames.PARQUET, netcdf.NAME, sac.NAME, *recordings.NAMES]
         self._names = ", ".join(sorted(names))
         if options.format not in (None, *names):
             raise SeisdbError(f'--format must be one of {self._names}, not "{options.format}".')
@@ -44,26 +45,30 @@ class Intake:
     def read(self, named: str) -> None:
         """Read a file, or all those of a folder or archive."""
         for path in files_under(named):
-            with self._accounted(named):
+            with self._accounted():
                 for file in unpacked(path):
-                    with self._accounted(named):
+                    with self._accounted():
                         self._take(file)
 
+    def leave_out(self, error: NotDataError) -> None:
+        is_meant = isinstance(error, AlmostDataError) and error.path in self._options.files
+        if self._options.files != (error.path,) and not is_meant:
+            self.skipped.append(str(error))
+        elif isinstance(error, UnknownFormatError):
+            cause = (
+                f"{error.cause} If it is a table, name its columns with --columns. "
+                f"Otherwise give --format: {self._names}."
+            )
+            raise NotDataError(error.path, error.line, cause) from None
+        else:
+            raise error
+
     @contextmanager
-    def _accounted(self, named: str) -> Iterator[None]:
+    def _accounted(self) -> Iterator[None]:
         try:
             yield
         except NotDataError as error:
-            if error.path != named:
-                self.skipped.append(str(error))
-            elif isinstance(error, UnknownFormatError):
-                cause = (
-                    f"{error.cause} If it is a table, name its columns with --columns. "
-                    f"Otherwise give --format: {self._names}."
-                )
-                raise NotDataError(error.path, error.line, cause) from None
-            else:
-                raise
+            self.leave_out(error)
         except FileError as error:
             if not self._options.skip_bad:
                 raise
@@ -83,9 +88,24 @@ class Intake:
             contents = frames.read_parquet(*member, self._options)
             self.files.append(File(file.path, frames.PARQUET, contents))
             return
+        if workbooks.is_workbook(member.data) and name in (None, "csv"):
+            self._take_sheets(member)
+            return
+        if netcdf.is_netcdf(member.data) and name in (None, netcdf.NAME):
+            self.files.append(File(file.path, netcdf.NAME, netcdf.read_model(*member)))
+            return
         markup.refuse_entities(*member)
         if not self._found.take(member, self.headers):
             self._take_text(member)
+
+    def _take_sheets(self, member: Member) -> None:
+        sheets = workbooks.sheets_as_csv(*member)
+        for title, text in sheets.items():
+            path = member.path if len(sheets) == 1 else f"{member.path}/{title}"
+            with self._accounted():
+                self.files.append(
+                    File(path, "xlsx", read_file(path, "csv", text, self._options)[1])
+                )
 
     def _take_text(self, member: Member) -> None:
         name = self._options.format

@@ -18,6 +18,8 @@ def read_polygons(path: str) -> list[Polygon]:
     if source.data.lstrip().startswith(b"{"):
         try:
             polygons = _from_geojson(json.loads(source.data))
+        except RecursionError:
+            raise FileError(path, None, "the JSON is nested past the limit.") from None
         except (ValueError, KeyError, TypeError, IndexError) as error:
             raise FileError(path, None, f"this is not a GeoJSON polygon ({error}).") from None
     else:

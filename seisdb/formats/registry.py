@@ -5,12 +5,12 @@ from functools import cache
 from importlib import import_module
 
 from seisdb.errors import NotDataError
-from seisdb.formats import bulletins, markup, measurements, tables, waveforms
+from seisdb.formats import bulletins, markup, measurements, models, tables, waveforms
 from seisdb.formats.contents import Contents, Format
 from seisdb.formats.text.source import Source
 from seisdb.options.reading import DEFAULTS, Reading
 
-_SUBJECTS = bulletins, measurements, tables, waveforms
+_SUBJECTS = bulletins, measurements, models, tables, waveforms
 
 
 @cache
@@ -44,14 +44,14 @@ def read_file(
     contents.tables = {
         name: table for name, table in contents.tables.items() if any(map(len, table.values()))
     }
-    if not (contents.tables or contents.rejected):
+    if not (contents.tables or contents.rejected or contents.parts):
         raise NotDataError(path, None, "the file holds no data.")
     return chosen.name, contents
 
 
 def _recognise(source: Source) -> Format:
     # Columns that the user names outweigh the shape of the lines.
-    for doubt in (0, 2, 1) if source.reading.columns else (0, 1, 2):
+    for doubt in (0, 2, 1, 3) if source.reading.columns else (0, 1, 2, 3):
         if matches := [
             one for one in formats().values() if one.doubt == doubt and one.sniff(source)
         ]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from seisdb.columns import to_arrow, to_numpy
+from seisdb.columns import encode, to_arrow, to_numpy
 from seisdb.datasets.event_references import LINKS
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
@@ -14,8 +14,6 @@ from seisdb.store.ids import content_ids, is_repeated
 from seisdb.store.schema import TABLES
 from seisdb.store.schema.columns import INTEGER
 
-# A file that leaves out an elevation or a magnitude does not erase the known one.
-_KEEPS_KNOWN_VALUES = {"stations", "events", *LINKS}
 _TERM_KEY = ("network", "station", "phase")
 
 
@@ -41,11 +39,14 @@ def find_changes(catalog: Store, name: str, parts: list[pa.Table]) -> Changes:
         return Changes(rows, rows.num_rows, 0)
     if name in LINKS:
         rows = _apart_from_other_sets(catalog, name, rows)
+    if name == "picks":
+        rows = _with_known_networks(catalog, rows)
     names = TABLES[name].names
+    # What a file leaves out does not erase what is known. A response, though, is replaced whole.
     merged = {
-        column: f"coalesce(new.{column}, old.{column})"
-        if name in _KEEPS_KNOWN_VALUES
-        else f"new.{column}"
+        column: f"new.{column}"
+        if name == "responses"
+        else f"coalesce(new.{column}, old.{column}{', 1' * (column == 'weight')})"
         for column in names
     }
     fresh = catalog.arrow(
@@ -64,6 +65,27 @@ def find_changes(catalog: Store, name: str, parts: list[pa.Table]) -> Changes:
     held_by = _holders(catalog, name, rows, imports) if fresh.num_rows < rows.num_rows else []
     replaced = int(to_numpy(fresh["replaces"]).sum())
     return Changes(fresh.select(names), rows.num_rows, replaced, held_by)
+
+
+def _with_known_networks(catalog: Store, rows: pa.Table) -> pa.Table:
+    """A pick with no network revises the one known pick of its event, station and phase."""
+    if "" not in encode(rows["network"]).labels:
+        return rows
+    return catalog.arrow(
+        """SELECT new.* REPLACE (
+            coalesce(old.pick_id, new.pick_id) AS pick_id,
+            coalesce(old.network, new.network) AS network
+        ) FROM (
+            SELECT *, count(*) OVER (PARTITION BY event_id, station, phase) AS n FROM incoming
+        ) AS new
+        LEFT JOIN (
+            SELECT event_id, station, phase, min(pick_id) AS pick_id, min(network) AS network
+            FROM picks SEMI JOIN incoming USING (event_id) GROUP BY ALL HAVING count(*) = 1
+        ) AS old ON old.event_id = new.event_id AND old.station = new.station
+            AND old.phase = new.phase AND new.network = '' AND n = 1
+        ORDER BY position""",
+        incoming=_numbered(rows),
+    ).select(rows.column_names)
 
 
 def _holders(catalog: Store, name: str, rows: pa.Table, imports: list[str]) -> list[str]:
@@ -135,7 +157,7 @@ def _without_repeats(catalog: Store, name: str, key: tuple[str, ...], rows: pa.T
             for key in ("source_id", "station", "event_id", "path", "recorded_id")
             if key in rows.column_names
         )
-        names = sorted(set(to_numpy(merged[named_by])[conflicts]))
+        names = sorted(set(map(str, to_numpy(merged[named_by])[conflicts])))
         log.warning(
             "%s: %s given more than once with different values; the last is kept (%s %s).",
             *(name, counted(int(conflicts.sum()), "row"), named_by, listed(names, 5)),

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from seisdb.datasets.event_references import LINKS
+from seisdb.errors import SeisdbError
 from seisdb.formats.intake import File
 from seisdb.formats.waveforms.recordings import Recordings
 from seisdb.formats.waveforms.sac import NAME as SAC
@@ -59,6 +60,7 @@ def import_objects(catalog: Store, options: Import, objects: Sequence[Any]) -> S
                 for path, form, _ in files[len(objects) :]
             ],
             "replaces": [name for name, change in changes.items() if change.changed],
+            "format": _format_needed(tables),
             "imports_seen": len(catalog.imports()),
         }
         inputs = {"data": sorted({one for change in changes.values() for one in change.held_by})}
@@ -75,11 +77,15 @@ def _gather_rows(catalog: Store, files: list[File], options: Import) -> dict[str
         together = (are_many or form == SAC) and not Path(path).is_dir()
         line = str(Path(path).parent) if together else path, form
         for name, table in catalog_rows(contents, index, options).items():
+            if "weight" not in contents.tables.get(name, ["weight"]) and catalog.imports(name):
+                table = _without_weights(table)
             parts[name].append(table)
             counts[line][name] += table.num_rows
         counts[line]["files"] += n_files
         contents.tables.clear()
         notes[line] += contents.notes
+    if not parts and (causes := [(*line, own[-1]) for line, own in notes.items() if own]):
+        raise SeisdbError("{} ({}): {}. Nothing was imported.".format(*causes[0]))
     for line, rows in counts.items():
         # Several files repeat their stations and events, so the sums of those would mislead.
         hidden = ("files",) if rows["files"] == 1 else ("stations", "events")
@@ -94,6 +100,22 @@ def _gather_rows(catalog: Store, files: list[File], options: Import) -> dict[str
     return parts
 
 
+def _without_weights(table: pa.Table) -> pa.Table:
+    """Take back the default, so that known weights stay."""
+    if "weight" not in table.column_names:
+        return table
+    column = table.column_names.index("weight")
+    return table.set_column(column, "weight", pa.nulls(table.num_rows, pa.float64()))
+
+
+def _format_needed(tables: dict[str, Any]) -> int:
+    unassociated = "picks" in tables and tables["picks"]["event_id"].null_count
+    apart = "stations" in tables and tables["stations"]["location"].null_count < len(
+        tables["stations"]
+    )
+    return 2 if unassociated or apart else 1
+
+
 def _turn(file: File) -> tuple[bool, ...]:
     """Order files so that events come before the data that refer to them.
 
@@ -104,7 +126,13 @@ def _turn(file: File) -> tuple[bool, ...]:
     latitudes = () if by_id else tables.get("events", {}).get("latitude", ())
     unlocated = len(latitudes) > 0 and all(one is None for one in latitudes)
     is_linked = bool(tables.keys() & LINKS.keys())
-    return is_linked, by_id, "picks" in tables, unlocated, file.contents.lasting_ids
+    return (
+        is_linked or file.contents.after_origins,
+        by_id,
+        "picks" in tables,
+        unlocated,
+        file.contents.lasting_ids,
+    )
 
 
 def _describe(change: Changes) -> int | str:

@@ -81,8 +81,12 @@ class EventIndex:
         self._by_minute: dict[int, list[_Event]] = defaultdict(list)  # of origins without picks
         self._picked: set[int] = set()
         self._incoming: dict[str, set[int]] = defaultdict(set)
+        self._by_first_pick: dict[int, list[_Event]] = defaultdict(list)  # by the second
+        self._origins: dict[int, int] = {}
+        self._stored: dict[str, int] = {}
         if catalog.runs("events"):
             known = catalog.query(_KNOWN)
+            self._stored = {str(one): one for one in known["event_id"].tolist()}
             for event, place in _events(known, known["event_id"]):
                 self._remember(event, place)
 
@@ -167,12 +171,25 @@ class EventIndex:
             ids[alone] = identify(taken(events, alone), taken(keyed, alone), False)
         return ids
 
+    def own_ids(self, source_ids: Labels) -> Ids:
+        """The ids that are the catalog's own, as a query writes them; -1 for the others."""
+        known = self._stored
+        return np.array(
+            [known.get(text, -1) for text in source_ids] if known else [-1] * len(source_ids),
+            np.int64,
+        )
+
+    def origin_times(self, source_ids: Labels) -> Ids:
+        """Those of the events that `resolve` finds; NO_TIME for the others."""
+        ids = self.resolve(source_ids).tolist()
+        return np.array([self._origins.get(one, NO_TIME) for one in ids], np.int64)
+
     def resolve(self, source_ids: Labels) -> Ids:
         """Find the one event with each id, in this import or else in the catalog; -1 if none."""
         found = []
         for source_id in source_ids:
             ids = self._incoming[source_id] or {event.id for event in self._by_source[source_id]}
-            found.append(min(ids) if len(ids) == 1 else -1)
+            found.append(min(ids) if len(ids) == 1 else self._stored.get(source_id, -1))
         return np.array(found, np.int64)
 
     def _same_source(self, event: _Event) -> list[_Event]:
@@ -185,11 +202,23 @@ class EventIndex:
             for other in placed
             if other.source_id != event.source_id and event.shares_first_pick(other)
         ]
+        converted = converted or self._relocated(event)
         if not lasting_ids:
             return converted
         # Its own id is taken, but by nothing at this place: a later file has moved its origin.
         has_moved = event.id in self._taken and all(other.id != event.id for other in placed)
         return self._same_source(event) or converted or ([event] if has_moved else [])
+
+    def _relocated(self, event: _Event) -> list[_Event]:
+        """Events at another place, with the same first and last picks but for their rounding."""
+        second = event.first_pick // 1_000_000
+        near = (one for step in (-1, 0, 1) for one in self._by_first_pick.get(second + step, ()))
+        return [
+            other
+            for other in near
+            if event.shares_first_pick(other)
+            and abs(other.last_pick - event.last_pick) <= _SAME_ORIGIN_US
+        ]
 
     def _waiting_for(self, event: _Event) -> list[_Event]:
         """The one origin with no picks in the minute before an event's first pick, if it is one."""
@@ -225,8 +254,10 @@ class EventIndex:
         self._by_source[event.source_id].append(event)
         if event.origin != NO_TIME:
             self._by_place[place].append(event)
+            self._origins[event.id] = event.origin
         if event.first_pick != NO_TIME:
             self._by_picks[event.picks_ms].append(event)
+            self._by_first_pick[event.first_pick // 1_000_000].append(event)
             self._picked.add(event.id)
         elif event.origin != NO_TIME:
             self._by_minute[event.origin // _MINUTE_US].append(event)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from seisdb.errors import FileError, SeisdbError
-from seisdb.formats.bulletins import obspy_formats
+from seisdb.errors import FileError, NotDataError, SeisdbError
+from seisdb.formats.bulletins import css, obspy_formats
 from seisdb.formats.contents import Contents, as_columns
 from seisdb.formats.intake import File, Intake
 from seisdb.formats.measurements.dsurftomo import fill_periods
+from seisdb.formats.models import nodes
 from seisdb.formats.tables import frames
 from seisdb.formats.text.line import MINUTE_US
 from seisdb.formats.text.source import Rejected
@@ -38,6 +39,7 @@ def read_inputs(options: Import, objects: Sequence[Any], recordings: Recordings)
             intake.read(path)
         files += [*intake.files, *(File(*found) for found in recordings.files())]
         files += _marked_picks(intake.headers, options.marker)
+        files = _joined_parts(files, intake)
     except FileError as error:
         raise SeisdbError(f"{error} Nothing was imported.") from None
     except OSError as error:
@@ -74,6 +76,16 @@ def _read_object(number: int, given: Any, options: Import) -> File:
         f"A {kind} cannot be imported. Give paths, pandas data frames, Arrow tables, or ObsPy's "
         "Catalog or Inventory."
     )
+
+
+def _joined_parts(files: list[File], intake: Intake) -> list[File]:
+    """Finish the files that make sense only with others."""
+    for join in (css.join_tables, nodes.place_grids):
+        for path, cause in join(
+            [(file.path, file.contents) for file in files if file.contents.parts]
+        ):
+            intake.leave_out(NotDataError(path, None, cause))
+    return [file for file in files if file.contents.tables or file.contents.rejected]
 
 
 def _marked_picks(headers: list[sac.SacHeader], markers: tuple[str, ...]) -> list[File]:
@@ -182,8 +194,8 @@ def _joined(batch: list[File]) -> File:
     whole = batch[0].contents
     for _, _, contents in batch[1:]:
         before = len(whole.tables["events"]["source_id"])
-        if picks := contents.tables.get("picks"):
-            picks["event"] = [before] * len(picks["event"])
+        for rows in filter(None, map(contents.tables.get, ("picks", "amplitudes"))):
+            rows["event"] = [before] * len(rows["event"])
         for name, columns in contents.tables.items():
             for key, values in columns.items():
                 whole.tables.setdefault(name, {}).setdefault(key, []).extend(values)

@@ -16,9 +16,12 @@ from seisdb.datasets.station_matching import (
 from seisdb.progress import listed
 from seisdb.store.catalog import Store
 
+_SAMPLE = 5000
+_LONGEST_TRAVEL_S, _FASTEST_KM_S = 3000, 20
 _STATIONS_AFTER = """(
     FROM new_stations UNION ALL BY NAME
     FROM stations AS old ANTI JOIN new_stations AS new ON new.network = old.network
+        AND new.location IS NOT DISTINCT FROM old.location
         AND new.station = old.station AND new.start_time IS NOT DISTINCT FROM old.start_time
 )"""
 _DOUBLED = """
@@ -40,6 +43,11 @@ def unmatched(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if "picks" in tables or ("stations" in tables and catalog.runs("picks")):
         found |= _picks_without_site(catalog, tables)
+        found |= _implausible(catalog, tables)
+    if "picks" in tables and (alone := tables["picks"]["event_id"].null_count):
+        found["picks with no event"] = (
+            f"{alone:,} (stored; they must be associated before any command can fit them)"
+        )
     for name in sorted(tables.keys() & LINKS.keys()):
         found |= _data_without_event(name, tables[name])
     if "events" in tables:
@@ -47,6 +55,37 @@ def unmatched(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, Any]:
     if "origins" in tables:
         found |= _doubled_events(catalog, tables["origins"])
     return found
+
+
+def _implausible(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, str]:
+    """Whether a sample of the picks follow their origins, at speeds that waves have."""
+    new = {
+        f"new_{name}": tables[name] for name in ("picks", "origins", "stations") if name in tables
+    }
+    picks, origins, stations = (
+        f"new_{name}" if name in tables else name for name in ("picks", "origins", "stations")
+    )
+    if picks in new:
+        new[picks] = new[picks].slice(0, _SAMPLE)
+    ((seconds, km),) = catalog.rows(
+        f"""SELECT median(epoch(pick.time - origin.time)), median(
+            great_circle_km(origin.latitude, origin.longitude, place.latitude, place.longitude)
+        )
+        FROM (FROM {picks} WHERE weight > 0 LIMIT {_SAMPLE}) AS pick
+        JOIN (FROM {origins} WHERE status = 'imported') AS origin USING (event_id)
+        LEFT JOIN {stations} AS place USING (station)""",
+        **new,
+    )
+    if seconds is not None and not 0 < seconds < _LONGEST_TRAVEL_S:
+        advice = "check that the files number their events alike, and --utc-offset"
+        return {
+            "picks do not follow their origins": f"by {seconds:+,.1f} s in the median ({advice})"
+        }
+    if km and km > _FASTEST_KM_S * (seconds + 2):
+        advice = "check the signs of the longitudes, and --swap-lat-lon"
+        told = f"{km:,.0f} km in the median, for picks after {seconds:.1f} s ({advice})"
+        return {"stations too far from the events": told}
+    return {}
 
 
 def _doubled_events(catalog: Store, origins: pa.Table) -> dict[str, str]:

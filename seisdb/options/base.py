@@ -12,6 +12,7 @@ from seisdb.errors import SeisdbError, suggestion
 
 UNRECORDED = ("name", "note", "scheduler", "strict")  # none of them changes a result
 REQUIRED: Any = MISSING
+WIDEST_KM = 2000  # of the spacing of any grid
 _BOUNDS = {
     "minimum": (operator.ge, "at least"),
     "maximum": (operator.le, "at most"),

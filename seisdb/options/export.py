@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from seisdb.options.base import REQUIRED, Options, option
+from seisdb.options.base import REQUIRED, WIDEST_KM, Options, option
 
 Format = Literal[
     "quakeml",
@@ -64,7 +64,13 @@ class Export(Options):
         metavar="KM,...",
     )
     spacing_km: float | None = option(
-        None, "The most between a grid's points; by default half the nodes' spacing.", minimum=1e-4
+        None,
+        "The most between a grid's points; by default half the nodes' spacing.",
+        minimum=1e-4,
+        maximum=WIDEST_KM,
+    )
+    code_width: Literal[4, 6] | None = option(
+        None, "The width of station codes that your VELEST is built for; by default 4 if they fit."
     )
     mask: bool = option(False, "Write NaN where no data sample the model.")
     skip_bad: bool = option(

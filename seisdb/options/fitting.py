@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.options.base import option
+from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.shared import Computing
 
 _SPELLINGS = {
@@ -69,7 +69,10 @@ class Marching(Computing):
 
     solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver for 3-D models.")
     march_km: float | None = option(
-        None, "Horizontal spacing of the marching grid; by default 0.8 of the model's.", above=0
+        None,
+        "Horizontal spacing of the marching grid; by default 0.8 of the model's.",
+        above=0,
+        maximum=WIDEST_KM,
     )
 
 

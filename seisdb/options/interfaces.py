@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import ClassVar, Literal
 
 from seisdb.errors import SeisdbError
-from seisdb.options.base import option
+from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised
 from seisdb.options.local import JointInversion
 
@@ -21,7 +21,10 @@ class InvertInterfaces(JointInversion, Regularised):
     )
     iterations: int = option(8, "Most iterations; it stops when the fit settles.", minimum=1)
     spacing_km: float | None = option(
-        None, "Distance between a surface's nodes; by default from the rays.", above=0
+        None,
+        "Distance between a surface's nodes; by default from the rays.",
+        above=0,
+        maximum=WIDEST_KM,
     )
     layers: int | None = option(
         None,

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import ClassVar, Literal
 
 from seisdb.errors import SeisdbError
-from seisdb.options.base import REQUIRED, option
+from seisdb.options.base import REQUIRED, WIDEST_KM, option
 from seisdb.options.fitting import Marching, Modelled, Regularised, parse_unknowns
 
 _BOUNDS = "Bounds of {}, by depth below the stations; by default those of rock."
@@ -137,7 +137,10 @@ class Imaging(JointInversion, Regularised, Marching):
     )
     iterations: int = option(8, "Most iterations; it stops when the fit settles.", minimum=1)
     spacing_km: float | None = option(
-        None, "Horizontal distance between nodes; by default from the rays.", above=0
+        None,
+        "Horizontal distance between nodes; by default from the rays.",
+        above=0,
+        maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
         (), "Depths of the levels of nodes; by default from the rays.", minimum=-20, maximum=2000

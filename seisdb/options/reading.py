@@ -35,12 +35,25 @@ class Reading(Named):
         None, "The unit of station elevations in text and SAC; by default the format's own."
     )
     swap_lat_lon: bool = option(False, "The files give longitude for latitude, and the reverse.")
+    blank_longitude: Literal["east", "west"] | None = option(
+        None, "The side of a longitude with no E or W, in SIMULPS, HYPOINVERSE and HASH files."
+    )
+    grid_origin: tuple[float, ...] = option(
+        (),
+        "Where a MOD file's grid is: the origin of its x and y, and any anticlockwise rotation. "
+        "For DSurfTomo, the second node from the north-west, and the steps in degrees.",
+        minimum=-360,
+        maximum=360,
+        metavar="LAT,LON,...",
+    )
     encoding: str | None = option(
         None, "The code page of text that is not Unicode; by default cp1252.", metavar="NAME"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if len(self.grid_origin) not in (0, 2, 3, 4) or abs((*self.grid_origin, 0)[0]) > 90:
+            raise SeisdbError("--grid-origin takes LAT,LON[,ROTATION] or LAT,LON,DLAT,DLON.")
         try:
             b"a".decode(self.encoding or "ascii", errors="replace")
         except (LookupError, ValueError):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.errors import SeisdbError
-from seisdb.options.base import option
+from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised
 from seisdb.options.shared import Computing
 
@@ -145,7 +145,10 @@ class InvertQ(Regularised, Marching, FromSpectra):
         None, "Start from this run's layered Q; by default the newest, else uniform.", metavar="RUN"
     )
     spacing_km: float | None = option(
-        None, "Horizontal distance between nodes; by default from the rays.", above=0
+        None,
+        "Horizontal distance between nodes; by default from the rays.",
+        above=0,
+        maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
         (), "Depths of the levels of nodes, km; by default from the rays."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.errors import SeisdbError
-from seisdb.options.base import option
+from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.shared import Threaded
 
 
@@ -23,7 +23,10 @@ class InvertSurface(DispersionChoice):
         0.0, "Share of the data to predict but not fit.", minimum=0, below=1, metavar="FRACTION"
     )
     spacing_km: float | None = option(
-        None, "Distance between the B-spline's knots; by default from the paths.", above=0
+        None,
+        "Distance between the B-spline's knots; by default from the paths.",
+        above=0,
+        maximum=WIDEST_KM,
     )
     damping: float | None = option(
         None, "Pull towards the mean. Default: cross-validated.", minimum=0

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Literal
 
 from seisdb.errors import SeisdbError
-from seisdb.options.base import option
+from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised, parse_unknowns
 from seisdb.options.shared import Computing
 
@@ -72,7 +72,10 @@ class InvertTeleseismic(Teleseismic, Regularised, Marching):
         metavar="UNKNOWNS",
     )
     spacing_km: float | None = option(
-        None, "Distance between nodes, or width of the blocks; by default from the array.", above=0
+        None,
+        "Distance between nodes, or width of the blocks; by default from the array.",
+        above=0,
+        maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
         (),
@@ -89,7 +92,10 @@ class InvertTeleseismic(Teleseismic, Regularised, Marching):
     )
     iterations: int = option(6, "Most iterations.", minimum=1)
     march_km: float | None = option(
-        None, "Horizontal spacing of the marching grid; by default the nodes', or half.", above=0
+        None,
+        "Horizontal spacing of the marching grid; by default the nodes', or half.",
+        above=0,
+        maximum=WIDEST_KM,
     )
 
     def __post_init__(self) -> None:

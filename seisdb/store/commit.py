@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from seisdb import columns as arrow
 from seisdb.errors import SeisdbError
 from seisdb.store import schema
-from seisdb.store.folder import FORMAT_VERSION, MARKER, REMOVED, RUNS, run_folder, run_ids
+from seisdb.store.folder import MARKER, REMOVED, RUNS, run_folder, run_ids
 from seisdb.store.runs import RECORD, StoredRun
 from seisdb.store.schema.columns import FLAG, INTEGER, REAL, REALS, TEXT, TIME
 from seisdb.store.staging import workspace, write_error
@@ -68,7 +68,7 @@ def write_run(
 ) -> StoredRun:
     """Commit tables and their record as the next version of `name`."""
     try:
-        _mark_format(root)
+        _mark_format(root, record.get("notes", {}).get("format", 1))
         with workspace(root) as staged:
             written = {key: _write_table(staged, key, table) for key, table in tables.items()}
             misfit = misfit_of(staged / "residuals.parquet") if "residuals" in tables else None
@@ -91,10 +91,11 @@ def write_run(
     return run
 
 
-def _mark_format(root: Path) -> None:
-    if not (root / MARKER).exists():
+def _mark_format(root: Path, needed: int) -> None:
+    marker = root / MARKER
+    if not marker.exists() or json.loads(marker.read_bytes())["format_version"] < needed:
         with workspace(root) as staged:
-            _write_json(staged / MARKER, {"format_version": FORMAT_VERSION})
+            _write_json(staged / MARKER, {"format_version": needed})
             (staged / MARKER).replace(root / MARKER)
         flush_folder(root.parent)
     if not (root / RUNS).is_dir():

@@ -8,7 +8,9 @@ from seisdb import __version__
 from seisdb.errors import SeisdbError
 from seisdb.store.runs import FOLDER_PREFIX, RECORD, StoredRun
 
-FORMAT_VERSION = 1
+# Format 2 may hold picks with no event, and several places for one station. A catalog keeps
+# format 1, which older releases open, until it has either.
+FORMAT_VERSION = 2
 MARKER, RUNS, REMOVED = "seisdb.json", "runs", "removed"
 _RUN_FOLDER = re.compile(rf"{FOLDER_PREFIX}[a-z0-9_-]+@[0-9]+")
 

@@ -37,7 +37,8 @@ def test_events_return_within_half_of_the_last_digit(awkward, again, form, secon
     awkward("export", "data", "--format", form, "-o", "out")
     again("import", "out")
     assert_rows(again.rows(ORIGINS), awkward.rows(ORIGINS), seconds, degrees, degrees, km)
-    assert_rows(again.rows(PICKS), awkward.rows(PICKS), None, None, seconds, None)
+    picks = [row for row in awkward.rows(PICKS) if row[3] or form != "hypodd"]  # as ph2dt needs
+    assert_rows(again.rows(PICKS), picks, None, None, seconds, None)
     named = (
         "SELECT source_id, magnitude, rms_s FROM events JOIN origins USING (event_id) ORDER BY 2"
     )
@@ -186,7 +187,7 @@ def test_a_pick_that_does_not_fit_is_named_or_else_skipped(awkward, write):
     assert not [*Path().glob("out*"), *Path().glob(".*")]
     notices = awkward("export", "import", "-o", "out.pha", "--skip-bad").stderr
     assert "PmP" in notices and "MUCHTOOLONG" in notices
-    assert len(Path("out.pha").read_text().splitlines()) == 1 + 3
+    assert len(Path("out.pha").read_text().splitlines()) == 1 + 2
 
 
 def test_an_event_with_no_origin_is_kept_where_it_can_be_and_else_named(awkward, write):
@@ -218,3 +219,59 @@ def test_a_station_that_moved_does_not_fit_a_list_with_no_dates(seisdb, write):
     assert '"AB" stood in several places' in seisdb.error("export", "import", "-o", "out.sta")
     seisdb("export", "import", "-o", "out.xml")
     assert [one.start_date.year for one in obspy.read_inventory("out.xml")[0]] == [2001, 2005]
+
+
+@pytest.mark.parametrize("target", ["out.xml", "out.nor"])
+def test_channels_polarities_amplitudes_and_scales_come_back(seisdb, again, write, target):
+    files = {
+        "events.csv": "event_id,time,latitude,longitude,depth_km,magnitude,magnitude_type\n"
+        "1,2021-03-04T05:06:07.5,46.05,8.2,8,1.5,ML\n2,2021-03-04T07:00:00.5,46,8,5,4.1,Mw\n",
+        "picks.csv": "event_id,seed_id,phase,time,polarity,onset,author\n"
+        "1,QQ.KAA.00.HHZ,P,2021-03-04T05:06:09.7,U,I,ab\n"
+        "1,QQ.KAA.00.HHE,S,2021-03-04T05:06:11.31,,,\n"
+        "2,QQ.KBB..EHZ,P,2021-03-04T07:00:02.25,-0.9,emergent,c&d\n",
+        "amplitudes.csv": "event_id,seed_id,amplitude_mm,period_s\n"
+        "1,QQ.KAA.00.HHE,0.26,0.2\n2,QQ.KBB..EHN,5200,0.8\n",
+    }
+    seisdb("import", *(write(*file) for file in files.items()))
+    seisdb("export", "import", "-o", target)
+    again("import", target)
+    picks = "SELECT location, channel, polarity, onset, author FROM picks ORDER BY time"
+    assert again.rows(picks) == [
+        ("00", "HHZ", 1, "impulsive", "ab"),
+        ("00", "HHE", None, None, None),
+        (None, "EHZ", -1, "emergent", "c&d"),
+    ]
+    sizes = "SELECT station, channel, amplitude_mm, period_s FROM amplitudes ORDER BY 1"
+    assert again.rows(sizes) == [("KAA", "HHE", 0.26, 0.2), ("KBB", "EHN", 5200, 0.8)]
+    assert again.rows("SELECT magnitude_type FROM events ORDER BY magnitude") == [("ML",), ("Mw",)]
+    first, second = obspy.read_events(target, "NORDIC" if target == "out.nor" else "QUAKEML")
+    assert [first.picks[0].polarity, second.picks[0].polarity] == ["positive", "negative"]
+    assert first.amplitudes[0].generic_amplitude == pytest.approx(0.26e-3 / 2080)
+    assert target == "out.nor" or _validate(target)
+
+
+def test_velest_gets_the_width_that_it_is_built_for(awkward, again):
+    assert "--code-width 6" in awkward("export", "data", "--format", "velest", "-o", "a").stderr
+    awkward("export", "data", "--format", "velest", "-o", "b", "--code-width", 6)
+    assert Path("b/stations.sta").read_text().startswith("(a6,")
+    assert Path("b/phases.cnv").read_text().splitlines()[1].startswith("NA    P0")
+    again("import", "b")
+    assert again.rows(STATIONS) == awkward.rows(STATIONS)
+
+
+def test_a_file_from_sql_guards_formulas_and_stdout_does_not(awkward):
+    sql = "SELECT '=1+1' AS \"@a\", -2 AS b"
+    awkward("sql", sql, "-o", "out.csv")
+    assert Path("out.csv").read_text() == "'@a,b\n'=1+1,-2\n"
+    printed = awkward("sql", sql, "--format", "json", "--format", "csv")
+    assert printed.stdout == "@a,b\n=1+1,-2\n"
+    assert "--format is given twice or more; the last counts: csv" in printed.stderr
+
+
+def test_input_past_the_limits_is_refused(awkward, write):
+    deep = '{"a":' * 100_000
+    assert "nested" in awkward.error("select", "--polygon", write("deep.geojson", deep))
+    assert "nested" in awkward.error("import", write("deep.json", deep))
+    assert "nested" in awkward.error("select", "--config", write("deep.toml", "a=" + "[" * 9999))
+    assert "--spacing-km" in awkward.error("invert", "3d", "--spacing-km", 100_000)

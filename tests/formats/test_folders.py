@@ -30,7 +30,7 @@ def test_a_seisan_tree_imports_and_lists_what_is_not_data(seisdb, write, tmp_pat
     outcome = seisdb("import", tmp_path / "tree")
     assert "Skipped" in outcome.stderr and "notes.txt" in outcome.stderr
     assert seisdb.rows("SELECT count(*) FROM picks GROUP BY event_id") == [(3,)] * 15
-    assert seisdb("import", tmp_path / "tree/REA/1999/12/17.S").stdout.count("already in") == 3
+    assert seisdb("import", tmp_path / "tree/REA/1999/12/17.S").stdout.count("already in") == 4
 
 
 def test_of_several_models_in_a_folder_none_is_chosen_unasked(seisdb, write, tmp_path):

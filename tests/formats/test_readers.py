@@ -4,48 +4,14 @@ import gzip
 from datetime import datetime
 
 import pytest
-from format_samples import BULLETINS, OBSERVATIONS, STATION_LISTS
+from format_samples import SAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seisdb.errors import SeisdbError
 from seisdb.formats.registry import formats, read_file
+from seisdb.options.reading import Reading
 
-SAMPLES = {
-    **BULLETINS,
-    **STATION_LISTS,
-    **OBSERVATIONS,
-    "dsurftomo": "# 25.1 121.5 1 2 0\n25.2 121.4 0.8\n# 25.2 121.4 3 1 1\n25.1 121.5 1.1\n",
-    "velest-stations": "(a4,f7.4,a1,1x,f8.4,a1,1x,i5,1x,i1,1x,i3,1x,f5.2,2x,f5.2)\n"
-    "001210.5000S  20.2500W   414 1   1 -0.06 -0.25\nAB   105000N   202500E   -20 1   2\n",
-    "velest-phases": "991231 2359 59.50 10.0000S  20.0000W   5.00   1.40     79      0.03\n"
-    "AB  P0  1.110012s2101.13CD  P4 -0.50\n\n"
-    " 8 1 1  048 60.00 10.0000N  20.0000E  -1.00   0.01\n  LONGER  P   1    19.36\n9999\n",
-    "velest-model": "title\n 2  vel,depth\n 5.00 0.0 1.0\n 6.00 10.0 2.0\n"
-    " 2\n 3.00 0.0 1.0\n 3.50 4.0 9.0\n",
-    "hypodd-phases": "# 1984 4 24 21 20 23.48 37.25 238.5 6.3 3.5 0.1 0.2 0.04 17\n"
-    "AB 1.73 -1.0 P\nAB 3.0 0.2 sg\n",
-    "hypodd-events": "19840424  21202347  37.25 -121.5 6.300 3.5 0.1 0.2 0.04 17\n",
-    "hypodd-reloc": "17 37.3 -121.6 6.0 0 0 0 1 1 1 1984 4 24 21 20 23.4 3.5 0 0 9 9 -9 0.1 1\n",
-    "hypodd-stations": "0012 37.1 -121.8\nNA 37.6 -118.9 120\n",
-    "hypodd-cc": "# 17 18 0.05\nAB 0.25 0.7 P\n# 17 19 -999\nAB 0.5 0.9 S\n",
-    "hypodd-ct": "# 17 18\nAB 2.79 2.75 0.5 P\n",
-    "lotos-stations": "-68.25 -26.0 -4.339 ALPI\n-68.5 -25.5 0.2\n",
-    "lotos-rays": "-67.25 -26.5 13.6 2\n1 2 20.25\n11 1 31.5\n",
-    "lotos-model": "2.0 Ratio vp/vs\n-5.0 5.0 9.9\n10.0 6.0 9.9\n",
-    "fmtomo-residuals": " 2\n -45.22 35.1 10.\n PcP\n"
-    " -40.9743 145.1336 -0.166 0.25 0.127\n -41.0399 185.2852 0.276 -0.25 0.08\n",
-    "hypo71": "ASKTIPU0 100120081059.50       62.25ESU2\n                 10\n",
-    "hypo71-summary": "100120 0810 55.27 29N45.00  80E15.00   7.11   2.40 12 120  3.0 0.11\n",
-    "hypo71-stations": "  SR013842.55 12259.17  120  0.15\n",
-    "qtomo-tstar": "A06W  -21.4486  -175.0123  59.8167  0.329584  0.233292  2.324217  16.02\n",
-    "qtomo-events": "  184.9877   -21.4486    59.8167\n",
-    "qtomo-stations": "1\nA06W  -176.2  -21.3  -2.602  15  NaN\n",
-    "qtomo-grid": "1 2 2\n-20.5 179.5 0.4\n-20.5 179.5\n-20.0 179.5\n0 40\n6.0 8.0\n6.1 8.1\n",
-    "trace-ids": '{".KALI..HHZ": "HA.KALE.00.HHZ"}\n',
-    "csv": "event_id,station,phase,time,weight\n"
-    "a,NA,P,2008-01-05T16:51:49.37Z,\na,0012,S,2008-01-05T22:21:50+05:30,0.5\n",
-}
 CSV_PICKS = [
     ("NA", "P", datetime(2008, 1, 5, 16, 51, 49, 370_000), 1.0),
     ("0012", "S", datetime(2008, 1, 5, 16, 51, 50), 0.5),
@@ -59,9 +25,10 @@ def load(seisdb, write):
     return lambda *names: seisdb("import", *(write(name, SAMPLES[name]) for name in names))
 
 
-@pytest.mark.parametrize("name", formats())
+@pytest.mark.parametrize("name", sorted(formats().keys() - {"model-layers", "model-nodes"}))
 def test_every_format_is_recognised_by_its_content(write, name):
-    assert read_file(write("data", SAMPLES[name]))[0] == name
+    reading = Reading(grid_origin=(46, 8, 0.5, 0.5))
+    assert read_file(write("data", SAMPLES[name]), reading=reading)[0] == name
 
 
 def test_velest_stations_follow_their_fortran_format(seisdb, load):
@@ -146,7 +113,7 @@ def test_a_bad_file_names_its_line_and_imports_nothing(seisdb, write, name, good
     assert not seisdb.folder.exists()
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", sorted(SAMPLES.keys() - {"tomodd-absolute"}))  # it needs origins
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(data=st.data())
 def test_a_cut_or_altered_file_is_read_or_refused_clearly(read, name, data):

@@ -80,7 +80,7 @@ def test_a_file_from_before_a_column_existed_reads_it_as_null(catalog):
 
 def test_a_newer_format_is_refused(catalog):
     commit(catalog)
-    (catalog.folder / "seisdb.json").write_text('{"format_version": 2}')
+    (catalog.folder / "seisdb.json").write_text('{"format_version": 99}')
     with pytest.raises(SeisdbError, match="Upgrade"):
         Store(catalog.folder)
 

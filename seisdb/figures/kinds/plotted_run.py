@@ -33,7 +33,8 @@ _PLACES = """
         AND (coalesce(asked.network, '') IN ('', named.network) OR named.network = '')
     QUALIFY dense_rank() OVER (
         PARTITION BY asked.network, asked.station
-        ORDER BY start_time DESC NULLS LAST, named.network, longitude, latitude
+        ORDER BY named.location NULLS FIRST, start_time DESC NULLS LAST, named.network,
+            longitude, latitude
     ) = 1
 """
 

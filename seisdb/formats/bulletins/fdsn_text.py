@@ -1,5 +1,7 @@
 """The text of an FDSN station service, by station or by channel. Its events are read as CSV."""
 
+import re
+from itertools import islice
 from typing import Any
 
 from seisdb.formats.contents import Contents, Format, as_columns
@@ -7,6 +9,11 @@ from seisdb.formats.text.source import Line, Source
 from seisdb.formats.text.spellings import read_time
 
 _NEEDED = ("network", "station", "latitude", "longitude", "elevation", "starttime", "endtime")
+# The same with blanks for the bars, although the site's name has blanks too.
+_BLANKS = re.compile(
+    r"(\w{1,2})\s+(\w+)\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?[\d.]+)\s(?:.*?\s)??"
+    r"(\d{4}-\d\d-\d\dT[\d:.]+)(?:\s+(\d{4}-\d\d-\d\dT[\d:.]+))?$"
+)
 _NEVER = 2**62
 
 
@@ -15,7 +22,10 @@ def _names(line: Line) -> list[str]:
 
 
 def _sniff(source: Source) -> bool:
-    return set(_NEEDED) <= set(_names(source.head[0]))
+    data = (line for line in source.head if not line.text.startswith("#"))
+    return set(_NEEDED) <= set(_names(source.head[0])) or any(
+        _BLANKS.match(line.text[:300]) for line in islice(data, 1)
+    )
 
 
 def _read(source: Source) -> Contents:
@@ -26,8 +36,13 @@ def _read(source: Source) -> Contents:
             names = _names(line)
         elif not line.text.startswith("#"):
             with source.attempt(line):
-                rows.append(_row(line, names))
-    columns = "network station start_time end_time latitude longitude elevation_m"
+                if "|" not in line.text and (found := _BLANKS.match(line.text[:300])):
+                    rows.append(_row(line._replace(text="|".join(found.groups(""))), list(_NEEDED)))
+                else:
+                    rows.append(_row(line, names))
+    columns = (
+        "network station start_time end_time latitude longitude elevation_m location sensor_depth_m"
+    )
     return Contents({"stations": as_columns(columns, _epochs(rows))})
 
 
@@ -52,14 +67,20 @@ def _row(line: Line, names: list[str]) -> list[Any]:
         line.number(given["latitude"], "latitude"),
         line.number(given["longitude"], "longitude"),
         line.elevation_m(given["elevation"]) if given["elevation"] else None,
+        given.get("location", "").strip("-"),
+        line.optional(given.get("depth", ""), "sensor depth"),
     ]
 
 
 def _epochs(rows: list[list[Any]]) -> list[list[Any]]:
-    """Join the channels of a station that overlap in time, and have one start or one place."""
+    """Join the channels of a location that overlap in time, and have one start or one place."""
     epochs: list[list[Any]] = []
-    for row in sorted(rows, key=lambda row: row[:3]):
-        last = epochs[-1] if epochs and epochs[-1][:2] == row[:2] else None
+    for row in sorted(rows, key=lambda row: (*row[:2], row[7], row[2])):
+        last = (
+            epochs[-1]
+            if epochs and (*epochs[-1][:2], epochs[-1][7]) == (*row[:2], row[7])
+            else None
+        )
         if last and (row[2] == last[2] or (row[2] < last[3] and row[4:6] == last[4:6])):
             last[3] = max(last[3], row[3])
         else:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from seisdb.formats.contents import Bulletin, Contents, Format, coded_weight, station_list
+from seisdb.formats.contents import Bulletin, Contents, Details, Format, coded_weight, station_list
 from seisdb.formats.text.line import with_point
 from seisdb.formats.text.source import Line, Source
 
@@ -46,7 +46,7 @@ def _read_phases(source: Source) -> Contents:
     return contents
 
 
-def _picks(line: Line) -> list[tuple[str, str, int, float]]:
+def _picks(line: Line) -> list[tuple[Any, ...]]:
     card = line.card(_WIDTH)
     if not _PHASE.match(card):
         raise line.unexpected('a phase card, as in "AIO IPU0 100120081046.12       49.22ESU1"')
@@ -57,7 +57,11 @@ def _picks(line: Line) -> list[tuple[str, str, int, float]]:
         # A missing S is blank or zero; one on the minute has a remark.
         if seconds.strip() and (phase == "P" or seconds.strip(" 0.") or card[36:38].strip()):
             time = line.time(minute, with_point(seconds, 2)) + correction
-            picks.append((card[:4].strip(), phase, time, coded_weight(line, code)))
+            remark = card[4:7] if phase == "P" else card[36:39]
+            details = Details.of(motion=remark[2], onset=remark[0])
+            picks.append(
+                (card[:4].strip(), phase, time, coded_weight(line, code), "", None, details)
+            )
     return picks
 
 

@@ -5,7 +5,19 @@ from collections.abc import Iterator
 from itertools import dropwhile
 from typing import Any
 
-from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, station_list
+import numpy as np
+
+from seisdb.errors import NotDataError
+from seisdb.formats.contents import (
+    NO_DETAILS,
+    Bulletin,
+    Contents,
+    Details,
+    Format,
+    as_columns,
+    station_list,
+)
+from seisdb.formats.models.layers import is_model
 from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
@@ -33,10 +45,10 @@ def _first_header(source: Source) -> list[str]:
     return fields if fields and fields[0].isdecimal() else []
 
 
-def _origin(line: Line, time: int, fields: list[str]) -> dict[str, Any]:
+def origin_columns(line: Line, time: int, fields: list[str]) -> dict[str, Any]:
     latitude, longitude, depth, magnitude, error_h, error_z, rms, source_id = fields[:8]
     return {
-        "source_id": _event_name(source_id),
+        "source_id": event_name(source_id),
         "time": time,
         "latitude": line.number(latitude, "latitude"),
         "longitude": line.number(longitude, "longitude"),
@@ -56,7 +68,7 @@ def _apart(line: Line, expected: int = 14) -> Line:
     return line._replace(text=re.sub(r"(\.\d+)-(?=[\d.])", r"\1 -", line.text))
 
 
-def _event_name(text: str) -> str:
+def event_name(text: str) -> str:
     """hypoDD reads ids as integers, so 007 and 7 are one event."""
     return (text.lstrip("0") or "0") if text.isdecimal() else text
 
@@ -73,14 +85,59 @@ def _read_phases(source: Source) -> Contents:
         with source.attempt(line, bulletin.close if header or len(line.text) > 50 else None):
             if header:
                 fields = _apart(header).fields(f"six fields of time, then {_ORIGIN_FIELDS}", 14)
-                bulletin.add_event(**_origin(line, line.time(fields[:5], fields[5]), fields[6:]))
-            else:
-                station, seconds, weight, phase = _apart(line, 4).fields(
-                    "station, time, weight, phase", 4, 4
+                bulletin.add_event(
+                    **origin_columns(line, line.time(fields[:5], fields[5]), fields[6:])
                 )
-                # A negative weight only tells ph2dt to keep the pick.
-                bulletin.add_pick(line, station, phase, seconds, abs(line.number(weight, "weight")))
-    return bulletin.contents()
+            else:
+                _add_pick(bulletin, line)
+    return bulletin.contents(lasting_ids=True)
+
+
+def _add_pick(bulletin: Bulletin, line: Line) -> None:
+    """A negative weight only tells ph2dt to keep the pick. Of more columns, a channel is kept."""
+    station, seconds, weight, phase, *more = _apart(line, 4).fields(
+        "station, time, weight, phase", 4, 10
+    )
+    if is_number(phase):
+        raise line.unexpected("station, time, weight, phase")
+    details = (
+        Details(channel=more[0])
+        if more and re.fullmatch(r"[A-Z]{2}[A-Z\d]?", more[0])
+        else NO_DETAILS
+    )
+    bulletin.add_pick(
+        line, station, phase, seconds, abs(line.number(weight, "weight")), "", None, details
+    )
+
+
+def _first_data(source: Source) -> list[str]:
+    return next((fields for fields in source.head_fields if not fields[0].startswith("#")), [])
+
+
+def _refuse_s_minus_p(source: Source) -> None:
+    if len(fields := _first_data(source)) == 3 and is_number(fields[2]):
+        cause = "these are tomoDD-SP's S-P times, which repeat what its other files hold."
+        raise NotDataError(source.path, None, cause)
+
+
+def _read_absolute_times(source: Source) -> Contents:
+    """tomoDD's absolute.dat is a phase file with only an id above each event's picks."""
+    _refuse_s_minus_p(source)
+    bulletin = Bulletin()
+    for line in _data_lines(source):
+        header = _header(line)
+        with source.attempt(line, bulletin.close if header else None):
+            if header:
+                bulletin.add_event(source_id=event_name(header.fields("an id", 1, 1)[0]), time=0)
+            else:
+                _add_pick(bulletin, line)
+    contents = bulletin.contents()
+    if picks := contents.tables.get("picks"):
+        picks["travel_us"] = np.array(picks.pop("time"))
+        contents.linked_by_id = contents.after_origins = True
+    else:
+        contents.tables.clear()
+    return contents
 
 
 def _sniff_events(source: Source) -> bool:
@@ -98,15 +155,16 @@ def _read_events(source: Source) -> Contents:
             clock = clock.zfill(8)
             minute = [date[:4], date[4:6], date[6:], clock[:2], clock[2:4]]
             bulletin.add_event(
-                **_origin(line, line.time(minute, f"{clock[4:6]}.{clock[6:]}"), fields)
+                **origin_columns(line, line.time(minute, f"{clock[4:6]}.{clock[6:]}"), fields)
             )
-    return bulletin.contents()
+    return bulletin.contents(lasting_ids=True)
 
 
 def _sniff_relocations(source: Source) -> bool:
     """Starting locations, in hypoDD.loc, have 18 fields; relocations add counts and residuals."""
     first = _reloc_fields(source.head[0])
-    return len(first) in _RELOC_FIELDS and all(map(is_number, first[:4] + first[10:16]))
+    is_dated = len(first) in _RELOC_FIELDS and "".join(first[10:15]).isdecimal()
+    return is_dated and all(map(is_number, first[:4] + first[10:16])) and "." in first[1]
 
 
 def _reloc_fields(line: Line) -> list[str]:
@@ -123,7 +181,7 @@ def _read_relocations(source: Source) -> Contents:
             if len(fields) < 17 or not is_number(line.text.split()[1]):
                 raise line.unexpected("id, hypocentre, offsets, errors, time and magnitude")
             bulletin.add_event(
-                source_id=_event_name(fields[0]),
+                source_id=event_name(fields[0]),
                 time=line.time(fields[10:15], fields[15]),
                 latitude=line.number(fields[1], "latitude"),
                 longitude=line.number(fields[2], "longitude"),
@@ -143,7 +201,7 @@ def _sniff_stations(source: Source) -> bool:
         and all(is_number(text) and "." in text for text in fields[1:3])
         for fields in (_apart(line, 4).text.split() for line in source.head)
     ]
-    return fitting[0] and 2 * sum(fitting) >= len(fitting)
+    return fitting[0] and 2 * sum(fitting) >= len(fitting) and not is_model(source)
 
 
 def _read_stations(source: Source) -> Contents:
@@ -176,7 +234,7 @@ def _read_correlation_times(source: Source) -> Contents:
                 pair = None  # until it has been read
                 first, second, *rest = header.fields("two ids and an origin-time correction", 2, 3)
                 correction = line.number(rest[0], "origin-time correction") if rest else 0.0
-                pair = _event_name(first), _event_name(second)
+                pair = event_name(first), event_name(second)
                 continue
             if pair is None:
                 raise line.error('expected "# id1 id2 correction" before any time.')
@@ -192,13 +250,14 @@ def _read_correlation_times(source: Source) -> Contents:
 
 
 def _read_catalog_times(source: Source) -> Contents:
+    _refuse_s_minus_p(source)
     rows = []
     pair = None
     for line in _data_lines(source):
         with source.attempt(line):
             if header := _header(line):
                 pair = None  # until it has been read
-                pair = [_event_name(text) for text in header.fields("two ids", 2, 2)]
+                pair = [event_name(text) for text in header.fields("two ids", 2, 2)]
                 continue
             if pair is None:
                 raise line.error('expected "# id1 id2" before any time.')
@@ -214,6 +273,11 @@ def _read_catalog_times(source: Source) -> Contents:
 
 FORMATS = (
     Format("hypodd-phases", _sniff_phases, _read_phases),
+    Format(
+        "tomodd-absolute",
+        lambda source: len(_first_header(source)) == 1 and len(_first_data(source)) > 2,
+        _read_absolute_times,
+    ),
     Format("hypodd-events", _sniff_events, _read_events),
     Format("hypodd-reloc", _sniff_relocations, _read_relocations),
     Format("hypodd-stations", _sniff_stations, _read_stations),

@@ -3,16 +3,20 @@
 import re
 from typing import Any, NamedTuple
 
-from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, coded_weight
+from seisdb.formats.bulletins.hash import is_polarities
+from seisdb.formats.contents import Bulletin, Contents, Details, Format, as_columns, coded_weight
 from seisdb.formats.text.line import with_point
 from seisdb.formats.text.source import Line, Source
 
 _WIDTH = 150
+_SCALES = {"D": "Md", "L": "ML", "W": "Mw"}
 _DATE = r"(?:[ 0][1-9]|1[0-2])[ 0-3]\d[ 0-2]\d[ 0-6]\d"
 _PLACE = r"[ \d.]{4}[ \d]{2}[NS ][ \d.]{4}[ \d]{3}[EW ][ \d.]{4}[ \d.-]{5}"
 _STATION = re.compile(
     r"\S.{4} .. .{4}.{2}[ \d]\d [ \d]\d\.[\d ]{4}[NS ][ \d]{2}\d [ \d]\d\.[\d ]{4}[EW ]"
 )
+# EQTransformer writes decimal points, and seconds that are 4 or 5 columns wide.
+_TRIAL = re.compile(rf"(?:19|20)\d\d{_DATE}\d?\d\.\d\d[ \d]\d[NS ][ \d]?\d\.\d\d.{{,24}}$")
 _NO_TIME_S = 99.99
 
 
@@ -74,6 +78,11 @@ def _version(source: Source) -> _Version | None:
     return _OLD if any(_OLD.summary.match(card) and card[10:34].strip() for card in cards) else None
 
 
+def is_archive(source: Source) -> bool:
+    """Whether it has phase lines with four digits of the year, as no other program's file has."""
+    return any(_Y2000.phase.match(line.card(_WIDTH)) for line in source.head)
+
+
 def _is_end(card: str) -> bool:
     return card[:4].isspace()
 
@@ -81,7 +90,7 @@ def _is_end(card: str) -> bool:
 def _read_archive(source: Source) -> Contents:
     version = _version(source) or _Y2000
     bulletin = Bulletin()
-    is_lost = False
+    is_lost, notes = False, set()
     for line in source.lines():
         card = line.card(_WIDTH)
         if card.startswith("$"):  # a shadow line
@@ -92,6 +101,9 @@ def _read_archive(source: Source) -> Contents:
                 event["source_id"] = event.get("source_id") or card[62:72].strip()
             bulletin.close()
             is_lost = False
+        elif _TRIAL.match(line.text):
+            bulletin.add_event()
+            notes.add("EQTransformer's origins are only trials, and are not imported")
         elif card[:8].replace(" ", "").isdecimal() and not version.phase.match(card):
             bulletin.close()
             is_lost = True  # unless it can be read
@@ -104,7 +116,7 @@ def _read_archive(source: Source) -> Contents:
                     bulletin.add_event()
                 for pick in picks:
                     bulletin.add_arrival(line, *pick)
-    return bulletin.contents(lasting_ids=True)
+    return bulletin.contents(*notes, lasting_ids=True)
 
 
 def _minute(text: str, version: _Version) -> tuple[list[str], str]:
@@ -127,9 +139,12 @@ def _summary(line: Line, card: str, version: _Version) -> dict[str, Any]:
     sizes = (line.optional(text, "magnitude", len(text) - 1) for text in magnitudes)
     return origin | {
         "latitude": line.degrees("latitude", rest[4:6], rest[7:11], rest[6].strip() or "N"),
-        "longitude": line.degrees("longitude", rest[11:14], rest[15:19], rest[14].strip() or "W"),
+        "longitude": line.degrees(
+            "longitude", rest[11:14], rest[15:19], line.west_unless_told(rest[14])
+        ),
         "depth_km": line.optional(rest[19:24], "depth", 2),
         "magnitude": next(filter(None, sizes), None),
+        "magnitude_type": _SCALES.get(card[version.summary_fields["preferred"].start - 1]),
         "n_picks": int(line.optional(fields["n_picks"], "count") or 0) or None,
         "gap_deg": line.optional(fields["gap"], "gap") or None,
         "rms_s": line.optional(fields["rms"], "RMS", 2) or None,
@@ -138,7 +153,7 @@ def _summary(line: Line, card: str, version: _Version) -> dict[str, Any]:
     }
 
 
-def _picks(line: Line, card: str, version: _Version) -> list[tuple[str, str, int, float, str]]:
+def _picks(line: Line, card: str, version: _Version) -> list[tuple[Any, ...]]:
     """A line's P and S, where it has them. With neither, it gives an amplitude or a coda."""
     if version is _Y2000:
         station, network = card[:5].strip(), card[5:7].strip()
@@ -156,7 +171,9 @@ def _picks(line: Line, card: str, version: _Version) -> list[tuple[str, str, int
         weight, has_remark = coded_weight(line, card[at + 3]), not card[at : at + 2].isspace()
         if _is_time(seconds, has_remark, weight):
             time = start + line.microseconds(str(seconds), "second")
-            picks.append((station, phase, time, weight, network))
+            codes = (card[111:113], card[9:12]) if version is _Y2000 else ("", card[95:98])
+            details = Details.of(*codes, card[at + 2], card[at])
+            picks.append((station, phase, time, weight, network, None, details))
     return picks
 
 
@@ -176,7 +193,9 @@ def _read_stations(source: Source) -> Contents:
             if not _STATION.match(card):
                 raise line.unexpected("a station, with its latitude from column 16")
             north = line.degrees("latitude", card[15:17], card[18:25], card[25].strip() or "N", 4)
-            east = line.degrees("longitude", card[26:29], card[30:37], card[37].strip() or "W", 4)
+            east = line.degrees(
+                "longitude", card[26:29], card[30:37], line.west_unless_told(card[37]), 4
+            )
             height = line.elevation_m(card[38:42]) if card[38:42].strip() else None
             stations.append((card[6:8].strip(), card[:5].strip(), north, east, height))
     names = "network station latitude longitude elevation_m"
@@ -184,7 +203,12 @@ def _read_stations(source: Source) -> Contents:
 
 
 FORMATS = (
-    Format("hypoinverse", lambda source: _version(source) is not None, _read_archive, doubt=0),
+    Format(
+        "hypoinverse",
+        lambda source: _version(source) is not None and not is_polarities(source),
+        _read_archive,
+        doubt=0,
+    ),
     Format(
         "hypoinverse-stations",
         lambda source: bool(_STATION.match(source.head[0].card(42))),

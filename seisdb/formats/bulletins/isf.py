@@ -5,7 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
+from seisdb.formats.contents import (
+    AMPLITUDE,
+    NO_ARRIVAL,
+    Amplitude,
+    Bulletin,
+    Contents,
+    Details,
+    Format,
+)
 from seisdb.formats.text.source import Line, Source
 
 _WIDTH = 140
@@ -29,6 +37,8 @@ _EVENT_TYPES = {
     **dict.fromkeys(("kn", "sn"), "nuclear explosion"),
     "ls": "landslide",
 }
+_DEFINING = 73  # the column of the flag for a time-defining phase
+_DEPTH_SIGMAS = 1.645  # A depth's error is its 90% bound.
 _ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(1 - 0.9))  # The ellipse holds 90% of a 2-D normal.
 
 
@@ -43,10 +53,12 @@ def _read(source: Source) -> Contents:
                 raise title.error("this event has no origin line.")
             magnitude = _magnitude(source, blocks.get("magnitudes", []), prime)
             source_id = title.text.split()[1]
-            bulletin.add_event(source_id=source_id, magnitude=magnitude, **_origin(prime))
-        for line in _without_comments(blocks.get("phases", [])):
+            bulletin.add_event(source_id=source_id, **magnitude, **_origin(prime))
+        phases = _without_comments(blocks.get("phases", []))
+        has_flags = any(line.text[_DEFINING : _DEFINING + 1] == "T" for line in phases)
+        for line in phases:
             with source.attempt(line):
-                _add_phase(bulletin, line)
+                _add_phase(bulletin, line, has_flags)
     return bulletin.contents(lasting_ids=True)
 
 
@@ -93,24 +105,26 @@ def _origin(line: Line) -> dict[str, Any]:
         "depth_km": line.optional(card[71:76], "depth"),
         "rms_s": line.optional(card[30:35], "RMS"),
         "error_h_km": math.hypot(*axes) / _ELLIPSE_SIGMAS or None,
-        "error_z_km": line.optional(card[78:82], "depth error"),
+        "error_z_km": (line.optional(card[78:82], "depth error") or 0) / _DEPTH_SIGMAS or None,
         "n_picks": int(line.optional(card[83:87], "count") or 0) or None,
         "gap_deg": line.optional(card[93:96], "gap"),
         "event_type": _EVENT_TYPES.get(card[115:117]),
     }
 
 
-def _magnitude(source: Source, lines: list[Line], prime: Line) -> float | None:
+def _magnitude(source: Source, lines: list[Line], prime: Line) -> dict[str, Any]:
     """The first magnitude of the prime origin, or else the first of all."""
     origin_id = prime.card(_WIDTH)[128:].split()[:1]
     given = sorted(_without_comments(lines), key=lambda one: one.text[30:].split()[:1] != origin_id)
     for line in given:
         with source.attempt(line):
-            return line.optional(line.card(10)[6:10], "magnitude")
-    return None
+            size = line.optional(line.card(10)[6:10], "magnitude")
+            return {"magnitude": size, "magnitude_type": line.text[:5].strip() or None}
+    return {}
 
 
-def _add_phase(bulletin: Bulletin, line: Line) -> None:
+def _add_phase(bulletin: Bulletin, line: Line, has_flags: bool) -> None:
+    """Where the event marks the phases that define its origin, the others get weight 0."""
     card = line.card(_WIDTH)
     if card[28:40].isspace() and len(line.text) > 40:  # an amplitude with no time
         return
@@ -118,7 +132,14 @@ def _add_phase(bulletin: Bulletin, line: Line) -> None:
         raise line.unexpected("a phase, with hh:mm:ss from column 29")
     time = line.time_near(bulletin.event(line)["time"], card[28:30], card[31:33], card[34:40])
     phase = card[19:27].strip() or (AMPLITUDE if card[83:92].strip() else "")
-    bulletin.add_arrival(line, card[:5].strip(), phase, time)
+    station, details = card[:5].strip(), Details.of(motion=card[100], onset=card[101])
+    if size := line.optional(card[83:92], "amplitude"):
+        name = card[103:108].strip() if phase == AMPLITUDE else phase
+        reading = Amplitude.in_nm(size, name, line.optional(card[93:98], "period"), time)
+        bulletin.add_amplitude(line, "", station, reading)
+    if not (size and NO_ARRIVAL.fullmatch(phase)):
+        weight = float(card[_DEFINING] == "T" or not has_flags)
+        bulletin.add_arrival(line, station, phase, time, weight, details=details)
 
 
 FORMATS = (Format("isf", lambda source: bool(_ORIGIN_HEADER.search(source.opening)), _read, 0),)

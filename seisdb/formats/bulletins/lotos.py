@@ -2,7 +2,10 @@
 
 from collections import Counter
 
+import numpy as np
+
 from seisdb.formats.contents import Bulletin, Contents, Format, as_columns, layered_model
+from seisdb.formats.models.layers import is_model
 from seisdb.formats.text.source import LIMITS, Source, is_number
 from seisdb.progress import counted
 
@@ -11,14 +14,25 @@ _EVENT_SPACING_US = 600_000_000
 
 
 def _sniff_stations(source: Source) -> bool:
-    fitting = [
-        len(fields) in (3, 4)
-        and "." in fields[0]
-        and all(map(is_number, fields[:3]))
-        and all(abs(float(text)) <= LIMITS["longitude"][1] for text in fields[:2])
+    """Three numbers say little, so they must be places near sea level that follow no order."""
+    rows = [
+        [float(text) for text in fields[:3]]
         for fields in source.head_fields
+        if len(fields) in (3, 4) and all(map(is_number, fields[:3])) and "." in fields[0]
+        if not (fields[3:] and is_number(fields[3]) and "." in fields[3])
     ]
-    return all(fitting[:2]) and 2 * sum(fitting) > len(fitting)
+    if 2 * len(rows) <= len(source.head) or "." not in source.head_fields[0][0]:
+        return False
+    if is_model(source) or _sniff_model(source):
+        return False
+    longitude, latitude, depth = columns = np.transpose(rows)
+    is_table = len(rows) > 3 and all(np.all(np.diff(one) > 0) for one in columns)
+    limit_km = LIMITS["elevation"][1] / (1 if source.reading.elevation_unit == "m" else 1000)
+    in_metres = np.all(depth == depth.round()) and np.abs(depth).max() < LIMITS["elevation"][1]
+    near = np.median(np.abs(depth)) < limit_km or in_metres
+    return bool(
+        near and not is_table and np.median(np.abs([longitude, latitude]), axis=1).max() <= 360
+    )
 
 
 def _read_stations(source: Source) -> Contents:
@@ -30,7 +44,10 @@ def _read_stations(source: Source) -> Contents:
             height = 0 - line.elevation_m(depth, "km")
             stations.append((str(position), *place, height, " ".join(label) or None))
     columns = as_columns("station latitude longitude elevation_m label", stations)
-    return Contents({"stations": columns}, ["stations are named by their line number"])
+    return Contents(
+        {"stations": columns},
+        ["taken as LOTOS's stations (longitude, latitude, depth in km), named by their line"],
+    )
 
 
 def _sniff_rays(source: Source) -> bool:

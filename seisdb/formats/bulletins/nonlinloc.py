@@ -2,18 +2,23 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import Any
 
 from seisdb.errors import NotDataError
-from seisdb.formats.contents import Bulletin, Contents, Format, station_list
+from seisdb.formats.contents import Bulletin, Contents, Details, Format, as_columns, station_list
+from seisdb.formats.models.layers import COLUMNS, layers_or_nodes
 from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _OBSERVATION = "station, instrument, component, onset, phase, motion, date, hhmm, seconds, error"
-_STATEMENT = re.compile(rb"^[ \t]*(?:GTSRCE|LOCSRCE)[ \t]", re.MULTILINE)
+_STATEMENT = re.compile(
+    rb"^[ \t]*(?:GTSRCE|LOCSRCE|LOCDELAY|LAYER)[ \t]+\S+[ \t]+\S+[ \t]", re.MULTILINE
+)
 _ANGLE_FIELDS = {"LATLON": 1, "LATLONDM": 3, "LATLONDS": 4}
+_LAST_LAYER_KM = 50.0  # over which its gradient is followed
 _UNUSED_ERROR_S = 999  # Users switch a pick off by giving it a huge error.
 
 
@@ -41,7 +46,16 @@ def _add_observation(bulletin: Bulletin, line: Line) -> None:
     weight = line.number(fields[14], "prior weight") if len(fields) > 14 else 1.0
     weight = 0.0 if error_s >= _UNUSED_ERROR_S else 1.0 if weight < 0 else weight
     known = error_s if 0 < error_s < _UNUSED_ERROR_S else None
-    bulletin.add_arrival(line, fields[0], fields[4], time, weight, uncertainty_s=known)
+    bulletin.add_arrival(
+        line,
+        fields[0],
+        fields[4],
+        time,
+        weight,
+        "",
+        known,
+        Details.of("", fields[2], fields[5], fields[3]),
+    )
 
 
 def _read_observations(source: Source) -> Contents:
@@ -148,17 +162,60 @@ def _origin(keyed: dict[str, Line]) -> dict[str, Any]:
     }
 
 
-def _read_stations(source: Source) -> Contents:
-    """Read the statements that give stations, which may stand in a whole control file."""
-    lines = [line for line in source.lines() if _STATEMENT.match(line.text.encode())]
-    if lines and all(line.text.split()[2:3] == ["XYZ"] for line in lines):
+def _read_statements(source: Source) -> Contents:
+    """Read the stations, their delays and the layers, which may stand in a whole control file."""
+    lines = defaultdict(list)
+    for line in (one for one in source.lines() if _STATEMENT.match(one.text.encode())):
+        lines[line.text.split()[0].replace("LOCSRCE", "GTSRCE")].append(line)
+    contents = _layers(lines["LAYER"]) if lines["LAYER"] else Contents({})
+    if lines["GTSRCE"] and all(line.text.split()[2] == "XYZ" for line in lines["GTSRCE"]):
         cause = "these stations are in km on a grid. Give them as LATLON, or in a CSV."
-        raise NotDataError(source.path, lines[0].position, cause)
-    stations = []
-    for line in lines:
+        if not contents.tables:
+            raise NotDataError(source.path, lines["GTSRCE"][0].position, cause)
+        contents.notes.append(f"left out the stations: {cause}")
+        lines["GTSRCE"].clear()
+    stations, terms = [], []
+    for line in lines["GTSRCE"]:
         with source.attempt(line):
             stations.append(_station(line))
-    return Contents(station_list(stations))
+    for line in lines["LOCDELAY"]:
+        with source.attempt(line):
+            _, name, phase, _, delay = line.fields("a station, a phase, a count and a delay", 5)[:5]
+            terms.append((name, phase, line.number(delay, "delay")))
+    contents.tables |= station_list(stations, terms)
+    return contents
+
+
+def _layers(lines: list[Line]) -> Contents:
+    """Each has a top, and Vp and Vs with their gradients. A gradient makes nodes of them."""
+    rows = []
+    for line in lines:
+        _, top, vp, p_rise, vs, s_rise = line.fields("a depth, and Vp and Vs with gradients", 6)[:6]
+        speeds = line.number(vp, "velocity"), line.number(vs, "Vs")
+        rows.append(
+            (
+                line.number(top, "depth"),
+                *speeds,
+                line.number(p_rise, "gradient"),
+                line.number(s_rise, "gradient"),
+            )
+        )
+        if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
+            raise line.error(f"depth {top} is not below the layer before it.")
+    if not any(row[3] or row[4] for row in rows):
+        layers = [(top, vp, vs or None) for top, vp, vs, _, _ in rows]
+        return layers_or_nodes(as_columns(COLUMNS, layers), "constant")
+    bottoms = [*(row[0] for row in rows[1:]), rows[-1][0] + _LAST_LAYER_KM]
+    nodes = [
+        (
+            bottom if down else top,
+            round(vp + p_rise * down, 6),
+            round(vs + s_rise * down, 6) or None,
+        )
+        for (top, vp, vs, p_rise, s_rise), bottom in zip(rows, bottoms, strict=True)
+        for down in (0, bottom - top)
+    ]
+    return layers_or_nodes(as_columns(COLUMNS, nodes), "linear")
 
 
 def _station(line: Line) -> tuple[str, float, float, float]:
@@ -183,7 +240,7 @@ FORMATS = (
     Format(
         "nonlinloc-stations",
         lambda source: bool(_STATEMENT.search(source.opening)),
-        _read_stations,
+        _read_statements,
         doubt=0,
     ),
 )

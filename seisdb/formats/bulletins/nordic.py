@@ -8,13 +8,26 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format, coded_weight
-from seisdb.formats.text.source import Line, Source
+from seisdb.formats.contents import (
+    AMPLITUDE,
+    NO_ARRIVAL,
+    Amplitude,
+    Bulletin,
+    Contents,
+    Details,
+    Format,
+    coded_weight,
+)
+from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
 
 _WIDTH = 80
 _ORIGIN = re.compile(r" [ \d]{3}\d [ \d]\d[ \d]\d[ A-Za-z][ \d]{4} [ \d.]{4}.[LRD ]")
 _NEW_CLOCK = re.compile(r".{24}[ \d][ A-Za-z][ \d]{3}\d[ \d]{2,3}\d\.\d")
+SCALES = {
+    "L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "w": "Mw", "C": "Mc",
+    "D": "Md", "G": "mbLg", "N": "MN",
+}  # fmt: skip
 _EVENT_TYPES = {
     "Q": "earthquake",
     "E": "explosion",
@@ -112,40 +125,63 @@ class _Event:
                 time=_time(line, card, card[16:20]),
                 **_hypocentre(line, card[23:30], card[30:38], card[38:43], card[51:55]),
                 event_type=_EVENT_TYPES.get(card[22]),
-                magnitude=_magnitude(line, card),
+                **_magnitude(line, card),
             )
         elif (event := self._bulletin.event(line))["magnitude"] is None:
-            event["magnitude"] = _magnitude(line, card)
+            event |= _magnitude(line, card)
 
     def _read_phase(self, line: Line, card: str) -> None:
         if not self._bulletin.is_open:
             raise line.unexpected("an event's first line, with its date and a 1 in column 80")
         is_new = bool(_NEW_CLOCK.match(card)) if self._is_new is None else self._is_new
-        network, phase, code, clock, amplitude = _new_phase(card) if is_new else _old_phase(card)
+        network, phase, code, clock, amplitude, period = (_new_phase if is_new else _old_phase)(
+            card
+        )
         if clock.isspace():  # a coda length or an azimuth alone
             return
         if not card[0].isspace():
             raise line.unexpected("a blank in column 1")
         time = line.time_near(self._bulletin.event(line)["time"], clock[:2], clock[2:4], clock[4:])
         phase = phase.strip() or (AMPLITUDE if amplitude.strip(" CD") else "")
+        station, details = card[1:6].strip(), _details(card, is_new)
+        is_reading = bool(NO_ARRIVAL.fullmatch(phase))
+        # In the new format, those columns hold a coda or an azimuth on other lines.
+        is_size = not is_new or (
+            is_reading and not phase.upper().startswith(("END", "BAZ", "CODA"))
+        )
+        if is_size and is_number(amplitude):
+            period_s = float(period) if is_number(period) else None
+            reading = Amplitude.in_nm(float(amplitude), phase, period_s, time, *details[:2])
+            self._bulletin.add_amplitude(line, network.strip(), station, reading)
+            if is_reading:
+                return
         weight = coded_weight(line, code)
-        self._bulletin.add_arrival(line, card[1:6].strip(), phase, time, weight, network.strip())
+        self._bulletin.add_arrival(
+            line, station, phase, time, weight, network.strip(), None, details
+        )
         self.differences += code == "9"
 
 
 def _old_phase(card: str) -> tuple[str, ...]:
-    """The network, phase, weight code, time and amplitude."""
+    """The network, phase, weight code, time, amplitude and period."""
     # Seconds of 100 or more spill into the free column 29.
     clock = card[18:29] if card[28].isdecimal() and "." in card[22:28] else card[18:28]
     if card[14] in " 0123456789":
         code = card[8] if card[14] == " " and card[8].isdecimal() else card[14]
-        return "", card[10:14], code, clock, card[33:40]
+        return "", card[10:14], code, clock, card[33:40], card[40:45]
     # A long name takes the place of the weight, which moves to column 9.
-    return "", card[10:18], card[8] if card[8].isdecimal() else " ", clock, card[33:40]
+    return "", card[10:18], card[8] if card[8].isdecimal() else " ", clock, card[33:40], card[40:45]
 
 
 def _new_phase(card: str) -> tuple[str, ...]:
-    return card[10:12], card[16:24], card[24], card[26:37], card[37:44]
+    return card[10:12], card[16:24], card[24], card[26:37], card[37:44], card[44:50]
+
+
+def _details(card: str, is_new: bool) -> Details:
+    if is_new:
+        return Details.of(card[12:14], card[6:9], card[43].strip("-"), card[15], card[55:58])
+    is_short = card[14] in " 0123456789"
+    return Details.of("", card[6:8], card[16] * is_short, card[9])
 
 
 def _time(line: Line, card: str, seconds: str) -> int:
@@ -161,9 +197,11 @@ def _hypocentre(line: Line, latitude: str, longitude: str, depth: str, rms: str)
     }
 
 
-def _magnitude(line: Line, card: str) -> float | None:
-    given = (line.optional(card[start : start + 4], "magnitude") for start in (55, 63, 71))
-    return next((value for value in given if value is not None), None)
+def _magnitude(line: Line, card: str) -> dict[str, Any]:
+    for start in (55, 63, 71):
+        if (size := line.optional(card[start : start + 4], "magnitude")) is not None:
+            return {"magnitude": size, "magnitude_type": SCALES.get(card[start + 4])}
+    return {"magnitude": None}
 
 
 def _precise_origin(line: Line, card: str) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.bulletins import quakeml
+from seisdb.formats.bulletins import quakeml, seiscomp
 from seisdb.formats.contents import Contents
 from seisdb.formats.waveforms import responses
 from seisdb.options.reading import Reading
@@ -29,6 +29,7 @@ def read_other(path: str, data: bytes, reading: Reading) -> tuple[str, Contents]
     failure = None
     with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         copy = Path(scratch, "data")  # Some of its readers need a file's name.
+        data, notes = seiscomp.prepared(data)
         copy.write_bytes(data)
         for kind, read in (("event", obspy.read_events), ("inventory", obspy.read_inventory)):
             for name in _recognising(kind, str(copy)):
@@ -36,7 +37,9 @@ def read_other(path: str, data: bytes, reading: Reading) -> tuple[str, Contents]
                     continue
                 try:
                     if len(found := read(str(copy), format=name, check_compression=False)):
-                        return name.lower(), _steady_ids(read_object(path, found, reading))
+                        contents = _steady_ids(read_object(path, found, reading))
+                        contents.notes += notes
+                        return name.lower(), contents
                 except Exception as error:  # ObsPy's readers raise every kind
                     cause = error.cause if isinstance(error, FileError) else error
                     failure = f"ObsPy takes this for {name}, but it cannot be read so ({cause})."

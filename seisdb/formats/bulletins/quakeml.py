@@ -3,28 +3,40 @@
 import math
 import sys
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple
 
 from seisdb.errors import FileError, NotDataError
 from seisdb.formats import markup
 from seisdb.formats.archives import CHUNK_BYTES
-from seisdb.formats.contents import AMPLITUDE, Bulletin, Contents, Format
+from seisdb.formats.contents import (
+    AMPLITUDE,
+    NO_ARRIVAL,
+    Amplitude,
+    Bulletin,
+    Contents,
+    Details,
+    Format,
+)
 from seisdb.formats.text.source import Line, Source
 from seisdb.formats.text.spellings import read_time
 from seisdb.options.reading import Reading
 
 NAME = "quakeml"
 NAMESPACE = "urn:seisdb"  # of the attributes in which an export keeps what QuakeML cannot
-_SOURCE_ID, _TYPE, _WEIGHT = (
-    f"{{{NAMESPACE}}}{key}" for key in ("source_id", "event_type", "weight")
+_SOURCE_ID, _TYPE, _WEIGHT, _PROBABILITY = (
+    f"{{{NAMESPACE}}}{key}" for key in ("source_id", "event_type", "weight", "probability")
 )
+_details = lru_cache(4096)(Details.of)
+_CODES = ("network", "station", "location", "channel")
 _KEPT_SIZES = 10_000
 _PARTS = ("pick", "origin", "magnitude", "amplitude", "event")
 
 
-# Id, network, station, phase hint, time, uncertainty, and whether it was rejected. A file has so
-# many picks and arrivals that they are read with plain tuples and few calls.
-_Pick = tuple[str, str, str, str, int, float | None, bool]
+# Id, network, station, phase hint, time, uncertainty, whether it was rejected, and details. A file
+# has so many picks and arrivals that they are read with plain tuples and few calls.
+_Pick = tuple[str, str, str, str, int, float | None, bool, Details]
 
 
 class _Origin(NamedTuple):
@@ -113,9 +125,10 @@ class _Reader:
     def _start_event(self) -> None:
         self._picks: list[_Pick] = []
         self._origins: dict[str, _Origin] = {}
-        self._magnitudes: dict[str, float | None] = {}
+        self._magnitudes: dict[str, dict[str, Any]] = {}
         self._own_weights: dict[str, float] = {}
         self._amplitude_picks: set[str] = set()
+        self._amplitudes: list[tuple[str, str, str, Amplitude]] = []  # pick's id, network, station
 
     def _line(self, element: Any) -> Line:
         """The line on which an element starts. Its id stands for the text."""
@@ -146,8 +159,10 @@ class _Reader:
 
     def _read_pick(self, element: Any) -> None:
         names = self._names
-        network = station = phase = time = status = ""
-        uncertainty, bounds = None, []
+        network = station = phase = time = status = location = channel = motion = onset = author = (
+            ""
+        )
+        uncertainty, level, bounds = None, None, []
         for child in element:
             name = names[child.tag]
             if name == "time":
@@ -157,10 +172,19 @@ class _Reader:
                         time = part.text or ""
                     elif name == "uncertainty":
                         uncertainty = self._size(part)
+                    elif name == "confidenceLevel":
+                        level = self._size(part)
                     elif name.endswith("Uncertainty") and (bound := self._size(part)):
                         bounds.append(abs(bound))
             elif name == "waveformID":
                 network, station = child.get("networkCode", ""), child.get("stationCode", "")
+                location, channel = child.get("locationCode", ""), child.get("channelCode", "")
+            elif name == "polarity":
+                motion = child.text or ""
+            elif name == "onset":
+                onset = (child.text or "").strip()
+            elif name == "creationInfo":
+                author = _text(self._children(child), "author")
             elif name == "phaseHint":
                 phase = child.text or ""
             elif name == "evaluationStatus":
@@ -170,7 +194,13 @@ class _Reader:
         if not uncertainty or uncertainty < 0:
             uncertainty = sum(bounds) / len(bounds) if bounds else None
         codes = sys.intern(network.strip()), sys.intern(station.strip()), phase.strip()
-        values = self._time(element, time), uncertainty, "rejected" in status
+        details = _details(location, channel, motion, onset, author)
+        if probability := element.get(_PROBABILITY):
+            details = details._replace(
+                probability=self._line(element).number(probability, "probability")
+            )
+        uncertainty = uncertainty and uncertainty / _sigmas(level)
+        values = self._time(element, time), uncertainty, "rejected" in status, details
         pick_id = element.get("publicID", "").strip()
         self._picks.append((pick_id, *codes, *values))
         if weight := element.get(_WEIGHT):
@@ -196,6 +226,7 @@ class _Reader:
         time, quality = _text(self._children(parts.get("time")), "value"), parts.get("quality")
         depth_m = self._number(line, parts.get("depth"), "value", "depth in metres")
         error_m = self._number(line, parts.get("depth"), "uncertainty", "depth error")
+        level = self._number(line, parts.get("depth"), "confidenceLevel", "confidence")
         used = self._number(line, quality, "usedPhaseCount", "phase count")
         columns = {
             "time": self._time(element, time) if time else None,
@@ -206,28 +237,61 @@ class _Reader:
             "n_picks": int(used) if used is not None and 0 <= used < 1e9 else None,
             "rms_s": self._number(line, quality, "standardError", "standardError"),
             "error_h_km": self._horizontal_error_km(line, parts.get("originUncertainty")),
-            "error_z_km": None if error_m is None else error_m / 1000,
+            "error_z_km": None if error_m is None else error_m / 1000 / _sigmas(level),
         }
         key = line.text or f"#{len(self._origins)}"
         self._origins[key] = _Origin(columns, self._arrivals(element))
 
     def _horizontal_error_km(self, line: Line, uncertainty: Any) -> float | None:
-        whole, *axes = (
+        level, whole, *axes = (
             self._number(line, uncertainty, name, name) or 0
             for name in (
+                "confidenceLevel",
                 "horizontalUncertainty",
                 "minHorizontalUncertainty",
                 "maxHorizontalUncertainty",
             )
         )
+        if 0 < level < 100:  # of a region in the plane, whose radius counts deviations of one axis
+            sigmas = math.sqrt(-2 * math.log1p(-level / 100)) or 1
+            return (math.hypot(*axes) or math.sqrt(2) * max(whole, 0)) / sigmas / 1000 or None
         return (whole if whole > 0 else math.hypot(*axes)) / 1000 or None
 
     def _read_magnitude(self, line: Line, element: Any) -> None:
-        value = self._number(line, self._children(element).get("mag"), "value", "magnitude")
-        self._magnitudes[line.text or f"#{len(self._magnitudes)}"] = value
+        parts = self._children(element)
+        self._magnitudes[line.text or f"#{len(self._magnitudes)}"] = {
+            "magnitude": self._number(line, parts.get("mag"), "value", "magnitude"),
+            "magnitude_type": _text(parts, "type") or None,
+        }
 
     def _read_amplitude(self, line: Line, element: Any) -> None:
-        self._amplitude_picks.add(_text(self._children(element), "pickID"))
+        parts = self._children(element)
+        self._amplitude_picks.add(pick_id := _text(parts, "pickID"))
+        size, period = (
+            self._number(line, parts.get(name), "value", name)
+            for name in ("genericAmplitude", "period")
+        )
+        if size is not None:
+            codes = parts["waveformID"].attrib if "waveformID" in parts else {}
+            network, station, *channel = (codes.get(f"{name}Code", "").strip() for name in _CODES)
+            time = _text(self._children(parts.get("timeWindow")), "reference")
+            time = time or _text(self._children(parts.get("scalingTime")), "value")
+            names = _text(parts, "unit") or None, _text(parts, "type") or None
+            when = self._time(element, time) if time else None
+            reading = Amplitude(size, *names, period, when, *Details.of(*channel)[:2])
+            self._amplitudes.append((pick_id, network, station, reading))
+
+    def _add_amplitudes(self, line: Line) -> set[str]:
+        """What an amplitude does not say, its pick does. Return the ids of those picks."""
+        picks = {pick[0]: pick for pick in self._picks} if self._amplitudes else {}
+        for pick_id, network, station, reading in self._amplitudes:
+            if pick := picks.get(pick_id):
+                reading = reading._replace(time=reading.time or pick[4])
+                if not station:
+                    network, station = pick[1:3]
+                    reading = reading._replace(location=pick[7].location, channel=pick[7].channel)
+            self.bulletin.add_amplitude(line, network, station, reading)
+        return {one[0] for one in self._amplitudes}
 
     def _read_event(self, line: Line, element: Any) -> None:
         named = element.iterchildren("{*}preferredOriginID", "{*}preferredMagnitudeID", "{*}type")
@@ -236,19 +300,23 @@ class _Reader:
         self.bulletin.add_event(
             source_id=element.get(_SOURCE_ID) or line.text,
             event_type=element.get(_TYPE) or _text(parts, "type") or None,
-            magnitude=_preferred(self._magnitudes, _text(parts, "preferredMagnitudeID")),
+            **_preferred(self._magnitudes, _text(parts, "preferredMagnitudeID")) or {},
             **origin.columns,
         )
-        arrivals = origin.arrivals
+        arrivals, measured = origin.arrivals, self._add_amplitudes(line)
         used = {(*pick[1:3], arrivals[pick[0]][0]) for pick in self._picks if pick[0] in arrivals}
-        for pick_id, network, station, hint, time, uncertainty, is_rejected in self._picks:
+        for pick_id, network, station, hint, time, uncertainty, is_rejected, details in self._picks:
             phase, weight = arrivals.get(pick_id) or ("", self._own_weights.get(pick_id))
             phase = phase or hint or self._other_phase(pick_id)
+            if pick_id in measured and NO_ARRIVAL.fullmatch(phase):
+                continue
             # A pick that the origin does not use may be one that its own has superseded.
             if is_rejected or (pick_id not in arrivals and (network, station, phase) in used):
                 weight = 0.0
             weight = 1.0 if weight is None else max(weight, 0.0)
-            self.bulletin.add_arrival(line, station, phase, time, weight, network, uncertainty)
+            self.bulletin.add_arrival(
+                line, station, phase, time, weight, network, uncertainty, details
+            )
         self._start_event()
 
     def _other_phase(self, pick_id: str) -> str:
@@ -264,6 +332,12 @@ class _Reader:
         "amplitude": _read_amplitude,
         "event": _read_event,
     }
+
+
+@lru_cache(1024)
+def _sigmas(percent: float | None) -> float:
+    """The standard deviations in a bound of that confidence; with none stated, one."""
+    return NormalDist().inv_cdf(0.5 + percent / 200) if percent and 1 <= percent < 99.9999 else 1.0
 
 
 def _text(parts: dict[str, Any], name: str) -> str:

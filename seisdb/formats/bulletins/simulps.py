@@ -4,9 +4,12 @@ import re
 from statistics import median
 from typing import Any, NamedTuple
 
+from seisdb.formats.bulletins.hash import is_polarities
 from seisdb.formats.bulletins.hypo71 import is_summary
+from seisdb.formats.bulletins.hypoinverse import is_archive
 from seisdb.formats.bulletins.velest import class_weight
-from seisdb.formats.contents import Bulletin, Contents, Format, station_list
+from seisdb.formats.contents import Bulletin, Contents, Details, Format, station_list
+from seisdb.formats.models.nodes import ORIGIN
 from seisdb.formats.text.line import with_point
 from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.progress import counted
@@ -38,10 +41,11 @@ class _Reading(NamedTuple):
     phase: str  # P, S, or SP where the remark says that it is a difference
     weight: float
     seconds_us: int
+    details: Details
 
 
 def _sniff_times(source: Source) -> bool:
-    if is_summary(source):
+    if is_summary(source) or is_polarities(source) or is_archive(source):
         return False
     origins = [_ORIGIN.match(line.text) for line in source.head]
     return any(origin and (origin[8] + origin[11]).strip() for origin in origins) or (
@@ -77,12 +81,26 @@ def _read_times(source: Source) -> Contents:
                 phase, after = ("S", p_times[one.station]) if one.station in p_times else ("S-P", 0)
             alone += phase == "S-P"
             time = columns["time"] + after + one.seconds_us
-            bulletin.add_arrival(one.line, one.station, phase, time, one.weight)
+            bulletin.add_arrival(
+                one.line, one.station, phase, time, one.weight, details=one.details
+            )
     notes = {
         "the S times exceed the P times, so they are travel times, not S-P": not are_differences,
         f'{counted(alone, "S-P time")} with no P time: kept with phase "S-P"': alone,
     }
-    return bulletin.contents(*filter(notes.get, notes))
+    return bulletin.contents(
+        *filter(notes.get, notes), *_sides(source, _ORIGIN, 11), lasting_ids=True
+    )
+
+
+def _sides(source: Source, pattern: re.Pattern[str], group: int) -> list[str]:
+    found = (pattern.match(line.card(0)) for line in source.head[2 * (pattern is _STATION) :])
+    is_blank = not source.reading.blank_longitude and any(
+        one and one[group] == " " for one in found
+    )
+    return [
+        "longitudes with no E or W are taken as west; --blank-longitude east says otherwise"
+    ] * is_blank
 
 
 def _p_times(readings: list[_Reading]) -> dict[str, int]:
@@ -101,11 +119,11 @@ def _are_differences(events: list[list[_Reading]]) -> bool:
 
 
 def _place(line: Line, fields: list[str]) -> tuple[float, float]:
-    """Blank hemispheres are north and west."""
+    """A blank latitude is north."""
     north, side, north_minutes, east, east_side, east_minutes = fields
     return (
         line.degrees("latitude", north, north_minutes, side.strip() or "N"),
-        line.degrees("longitude", east, east_minutes, east_side.strip() or "W"),
+        line.degrees("longitude", east, east_minutes, line.west_unless_told(east_side)),
     )
 
 
@@ -149,6 +167,7 @@ def _readings(line: Line) -> list[_Reading]:
             "SP" if (phase + motion).upper() == "SP" else phase.upper(),
             class_weight(line, code),
             line.microseconds(with_point(seconds, 2), "travel time"),
+            Details.of(motion=motion.strip("-")),
         )
         for station, phase, motion, code, seconds in picks
     ]
@@ -189,7 +208,22 @@ def _read_stations(source: Source) -> Contents:
     if count > len(lines) - 2:
         cause = f"this line counts {count} stations, but {len(lines) - 2} follow."
         source.reject(lines[1], lines[1].error(cause))
-    return Contents(station_list(stations, terms))
+    contents = Contents(station_list(stations, terms), _sides(source, _STATION, 6))
+    if stations and (origin := _grid_origin(lines[0], stations[0][2])):
+        contents.parts[ORIGIN] = origin
+    return contents
+
+
+def _grid_origin(line: Line, longitude: float) -> tuple[float, ...] | None:
+    """Degrees and minutes of latitude and longitude, and a rotation, near the stations."""
+    fields = re.sub("[NSEW]", " ", line.text).split()[:5]
+    if len(fields) < 4 or not all(map(is_number, fields)):
+        return None
+    north, east = (abs(float(fields[at])) + abs(float(fields[at + 1])) / 60 for at in (0, 2))
+    north *= -1 if "S" in line.text[:12] or "-" in fields[0] else 1
+    east = min(east, -east, key=lambda one: abs((one - longitude + 180) % 360 - 180))
+    x_sign = 1 if line.reading.blank_longitude == "east" else -1
+    return (north, east, float([*fields, "0"][4]), x_sign) if abs(north) <= 90 else None
 
 
 FORMATS = (

@@ -100,7 +100,7 @@ def _read_phases(source: Source) -> Contents:
                 bulletin.add_event(**_read_origin(line, origin))
             elif line.text.strip() != "9999":  # VELEST's end mark
                 _add_picks(bulletin, line, follows_blank)
-    return bulletin.contents()
+    return bulletin.contents(lasting_ids=True)
 
 
 def class_weight(line: Line, text: str) -> float:

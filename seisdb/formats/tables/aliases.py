@@ -2,13 +2,15 @@
 
 _ORIGIN_TIME = "origintime otime ot origin eventtime origindatetime origintimeutc sourceorigintime"
 _TIME = "datetime timestamp utc utctime timeutc datetimeutc utcdatetime"
-_EVENT_LATITUDE = "eventlat evla evlat originlatitude originlat sourcelatitude sourcelatitudedeg"
-_EVENT_LONGITUDE = (
-    "eventlon evlo evlon originlongitude originlon sourcelongitude sourcelongitudedeg"
+_EVENT_LATITUDE = (
+    "eventlat eqlat evla evlat originlatitude originlat sourcelatitude sourcelatitudedeg"
 )
-_STATION_LATITUDE = "stationlat stla stlat stalat stationlatitudedeg receiverlatitude"
-_STATION_LONGITUDE = "stationlon stlo stlon stalon stationlongitudedeg receiverlongitude"
-_DEPTH = "depth dep depkm evdp eventdepth eventdepthkm origindepth sourcedepthkm focaldepth"
+_EVENT_LONGITUDE = (
+    "eventlon eqlon evlo evlon originlongitude originlon sourcelongitude sourcelongitudedeg"
+)
+_STATION_LATITUDE = "stationlat slat stla stlat stalat stationlatitudedeg receiverlatitude"
+_STATION_LONGITUDE = "stationlon slon stlo stlon stalon stationlongitudedeg receiverlongitude"
+_DEPTH = "depth dep eqdep depkm evdp eventdepth eventdepthkm origindepth sourcedepthkm focaldepth"
 
 
 def _of_wave(wave: str, patterns: str) -> str:
@@ -41,18 +43,29 @@ ALIASES = {
     "station_latitude": _STATION_LATITUDE,
     "station_longitude": _STATION_LONGITUDE,
     "elevation_m": "elevm elem altitudem altm heightm stationelevationm elevationmasl elevmasl "
-    "elevationmeters elevationmetres",
-    "elevation_km": "elevkm elekm altitudekm altkm heightkm",
-    "elevation": "elev ele elv altitude alt height stel stationelevation",
+    "elevationmeters elevationmetres elvm stationelvm stationelevm",
+    "elevation_km": "elevkm elekm altitudekm altkm heightkm elvkm",
+    "elevation": "elev ele elv altitude alt height stel stationelevation stationelv stationelev "
+    "stelv selev",
     "depth_m": "depm depthmeters depthmetres",
     "depth_top_km": "topkm top topdepth topdepthkm depthtop layertop layertopkm",
     "thickness_km": "thickness",
     "vp_km_s": "vp vpkmsec pvelocity pvelocitykms",
-    "vs_km_s": "vs vskmsec svelocity svelocitykms",
+    "vs_km_s": "vs vskmsec svelocity svelocitykms vsv",
     "vp_vs": "vpvsratio",
-    "magnitude": "mag prefmag sourcemagnitude mw ml md mb",
+    "magnitude": "mag prefmag sourcemagnitude mw ml eqml md mb",
+    "magnitude_type": "magtype prefmagtype sourcemagnitudetype",
+    "location": "loc locationcode loccode khole",
+    "channel": "chan cha channelcode kcmpnm cmp comp component instrumenttype",
+    "polarity": "phasepolarity firstmotion",
+    "probability": "prob phasescore phaseprob phaseprobability peakvalue score",
+    "amplitude": "amp phaseamplitude phaseamp",
+    "amplitude_mm": "ampmm waamplitudemm waampmm halfamp halfamph",
+    "period_s": "period per",
+    "sensor_depth_m": "localdepthm sensordepth burialdepthm stdp",
+    "moho_km": "moho mohodepth mohodepthkm",
     "gap_deg": "gap azimuthalgap azgap",
-    "n_picks": "nphases nph nphs",
+    "n_picks": "nphases nph nphs picks numpicks",
     "rms_s": "rms",
     "error_h_km": "erh erhkm horizontalerror",
     "error_z_km": "erz erzkm deptherror",
@@ -72,6 +85,7 @@ ALIASES = {
     "second": "sec seconds secs sc ss",
     "dt_s": "dt",
     **{f"{wave}_time": _of_wave(wave, _ARRIVAL) for wave in "ps"},
+    **{f"{wave}_probability": _of_wave(wave, "#prob prob#") for wave in "ps"},
     **{f"{wave}_weight": _of_wave(wave, "weight# #wt wt#") for wave in "ps"},
     **{
         f"{wave}_uncertainty_s": _of_wave(wave, "#uncertainty uncertainty# #error error# #err")
@@ -84,16 +98,19 @@ CONTEXT_ALIASES = {
         "time": f"picktime arrivaltime phasetime onsettime arrival pick peaktime {_TIME}",
         "travel_time_s": "traveltime tt ttime",
         "phase": "type",
+        "seed_id": "id",
         "depth_km": _DEPTH,
     },
     "side by side": {"origin_time": f"time {_TIME}", "event_id": "id", "depth_km": _DEPTH},
+    "model": {"depth_km": "depth dep z zkm"},
+    "amplitudes": {"origin_time": f"time {_TIME}", "depth_km": _DEPTH},
     "stations": {
         "latitude": f"stationlatitude {_STATION_LATITUDE}",
         "longitude": f"stationlongitude {_STATION_LONGITUDE}",
     },
     "events": {
         "time": f"{_ORIGIN_TIME} {_TIME}",
-        "event_id": "id",
+        "event_id": "id idx",
         "event_type": "type",
         "latitude": f"eventlatitude {_EVENT_LATITUDE}",
         "longitude": f"eventlongitude {_EVENT_LONGITUDE}",
@@ -101,3 +118,8 @@ CONTEXT_ALIASES = {
     },
 }
 LAST_RESORTS = {"station": "code sitecode name id site"}
+# Programs whose headings mean something else elsewhere, each known by one heading of its own.
+DIALECTS = {
+    "coa": {"time": "dt", "longitude": "x", "latitude": "y", "depth_km": "z"},  # QuakeMigrate
+    "modelledtime": {"station": "name", "modelled_time": "modelledtime"},
+}

@@ -17,15 +17,13 @@ from seisdb.formats.tables.headers import Header, ordered_columns
 from seisdb.formats.tables.rows import read_sheet
 from seisdb.formats.tables.sheet import Sheet
 from seisdb.formats.text.source import Line, Source
+from seisdb.formats.text.spellings import FORMULA
 
 _DELIMITERS = ",;\t|"
 _BLANKS = " "
 _EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
 _VALUE = re.compile(r"\s*[-+]?\d+[.,:]\d")
 _LONGEST_HEADER = 10_000
-# A spreadsheet runs a cell that starts so, unless an apostrophe stands before it. Apostrophes count
-# too, so that exactly one can be put on and taken off.
-FORMULA = r"'*(\s*[-=+@]|[\t\r])"
 
 
 class _Table:
@@ -164,12 +162,20 @@ class _Table:
             raise FileError(self._source.path, line, f"bad quoting ({error}).") from None
 
 
+def _head(source: Source) -> list[Line]:
+    """GeoCSV's header follows any number of lines of metadata."""
+    if b"geocsv" not in source.opening[:200].lower():
+        return source.head
+    return list(islice((line for line in source.lines() if not line.text.startswith("#")), 20))
+
+
 def _find_table(source: Source) -> _Table | None:
     """Find the header, which may lie under a title: the first that fits, or else the nearest."""
     candidates = []
-    for row, line in enumerate(source.head):
+    head = _head(source)
+    for row, line in enumerate(head):
         table = _Table(source, line)
-        if table.header.known and table.is_followed_by(source.head[row + 1 :], is_first=row == 0):
+        if table.header.known and table.is_followed_by(head[row + 1 :], is_first=row == 0):
             if table.fits():
                 return table
             if table.delimiter != _BLANKS or 2 * table.header.known > len(table.header.names):

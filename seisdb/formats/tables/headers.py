@@ -4,10 +4,11 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-from seisdb.errors import FileError, NotDataError, SeisdbError, suggestion
+from seisdb.errors import AlmostDataError, FileError, NotDataError, SeisdbError, suggestion
 from seisdb.formats.tables.aliases import (
     ALIASES,
     CONTEXT_ALIASES,
+    DIALECTS,
     LAST_RESORTS,
 )
 from seisdb.options.reading import Reading
@@ -32,28 +33,34 @@ class Layout(NamedTuple):
         return [choices.partition("|")[0] for choices in self.required.split()]
 
 
-_EVENT = "event_type magnitude"
+_EVENT = "event_type magnitude magnitude_type"
+_OF_PICK = (
+    "uncertainty_s weight weight_code polarity onset probability amplitude author modelled_time"
+)
+_OF_WAVES = " ".join(
+    f"{w}_{name}" for w in "ps" for name in ("weight", "uncertainty_s", "probability")
+)
 _ORIGIN = "depth_km depth_m gap_deg n_picks rms_s error_h_km error_z_km"
 _LAYER = "vs_km_s vp_vs damping_p damping_s block_km"
 _CLOCK = "month day day_of_year hour minute second"
 _ANGLES = "latitude_minutes latitude_side longitude_minutes longitude_side"
 _HEIGHT = "elevation_m elevation_km elevation"
 _BESIDE_PICKS = (
-    f"network {_CLOCK} latitude longitude event_latitude event_longitude station_latitude "
-    f"station_longitude depth_km depth_m {_EVENT} {_HEIGHT}"
+    f"network location channel {_CLOCK} latitude longitude event_latitude event_longitude "
+    f"station_latitude station_longitude depth_km depth_m {_EVENT} {_HEIGHT}"
 )
 # The first layout whose required columns are all present is the file's.
 LAYOUTS = (
     Layout(
         "picks",
         "event_id|origin_time station|seed_id phase time|travel_time_s|date|year",
-        f"uncertainty_s weight weight_code {_BESIDE_PICKS}",
+        f"{_OF_PICK} {_BESIDE_PICKS}",
         "picks",
     ),
     Layout(
         "picks",
         "event_id|origin_time station|seed_id p_time",
-        f"s_time p_weight s_weight p_uncertainty_s s_uncertainty_s date year {_BESIDE_PICKS}",
+        f"s_time {_OF_WAVES} date year {_BESIDE_PICKS}",
         "side by side",
     ),
     Layout("differential_times", "event_a event_b station phase dt_s", "network weight kind"),
@@ -62,9 +69,18 @@ LAYOUTS = (
     Layout("station_terms", "station phase term_s", "network"),
     Layout("dispersion", "station_a station_b period_s velocity_km_s", "wave kind status"),
     Layout(
+        "amplitudes",
+        "event_id station|seed_id amplitude_mm",
+        f"period_s origin_time date year {_BESIDE_PICKS}",
+        "amplitudes",
+    ),
+    # Picks with no event.
+    Layout("picks", "station|seed_id phase time|date|year", f"{_OF_PICK} {_BESIDE_PICKS}", "picks"),
+    Layout("picks", "station|seed_id p_time", f"s_time {_OF_WAVES} date year {_BESIDE_PICKS}"),
+    Layout(
         "stations",
         "station|seed_id latitude longitude",
-        f"network {_HEIGHT} start_time end_time label {_ANGLES}",
+        f"network {_HEIGHT} start_time end_time label location sensor_depth_m {_ANGLES}",
         "stations",
     ),
     Layout(
@@ -73,6 +89,8 @@ LAYOUTS = (
         "frequency_hz reference coverage resolution standard_error",
     ),
     Layout("model_interfaces", "interface latitude longitude depth_km"),
+    Layout("grid", "latitude longitude depth_km vp_km_s|vs_km_s", "vp_vs", "model"),
+    Layout("moho", "latitude longitude moho_km"),
     Layout(
         "events",
         "time|date|year latitude longitude",
@@ -80,7 +98,7 @@ LAYOUTS = (
         "events",
     ),
     Layout("model_layers", "depth_top_km vp_km_s", _LAYER),
-    Layout("model_layers", "depth_km vp_km_s", _LAYER),
+    Layout("model_layers", "depth_km vp_km_s", _LAYER, "model"),
     Layout("model_layers", "thickness_km vp_km_s", _LAYER),
     Layout("q_layers", "depth_top_km qs|qp"),
     Layout("events", "event_id", f"time {_EVENT}"),
@@ -117,6 +135,11 @@ class Header:
                 self.names = ["" if other == name else other for other in self.names]
                 self.names[keys.index(_key(heading))] = name
         self._keys = [_key(name) for name in self.names]
+        for sign in DIALECTS.keys() & self._keys:
+            for name, key in DIALECTS[sign].items():
+                if key in self._keys and name not in self.names:
+                    self.names[self._keys.index(key)] = name
+        self._keys = [_key(name) for name in self.names]
 
     def error(self, cause: str) -> FileError:
         return FileError(self.path, self.line, cause)
@@ -135,7 +158,8 @@ class Header:
             if not match.missing:
                 return self._unrepeated(match)
         nearest = max(matches, key=lambda one: len(one.columns) - len(one.missing))
-        raise NotDataError(
+        is_near = len(nearest.missing) == 1 and len(nearest.columns) > 2
+        raise (AlmostDataError if is_near else NotDataError)(
             self.path,
             self.line,
             f"the header fits no table. The nearest, {nearest.layout.table}, also needs "
@@ -154,6 +178,8 @@ class Header:
         """Picks with a misnamed column must not pass for a list of stations or of events."""
         if layout is _STATIONS and not set(layout.usual) <= set(self.names):
             return not {"eventid", *ALIASES["event_id"].split()}.intersection(self._keys)
+        if layout.table == "model_layers":  # A 3-D model must not pass for layers.
+            return not {"latitude", "longitude"} <= self._match(_STATIONS).columns.keys()
         if layout is not _EVENT_LIST:
             return True
         others = {"station", "phase", "latitude", "longitude", "depth_km"}.intersection(self.names)

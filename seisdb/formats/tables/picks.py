@@ -1,35 +1,86 @@
 """Tables of picks: one a row, or P and S side by side, perhaps with their events and stations."""
 
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from seisdb.arrays import Integers
 from seisdb.columns import Coded
-from seisdb.formats.contents import CODE_WEIGHTS, Contents
+from seisdb.formats.contents import CODE_WEIGHTS, ONSETS, POLARITIES, Contents
 from seisdb.formats.tables import sheet_values as values
-from seisdb.formats.tables.sheet import Sheet
+from seisdb.formats.tables.sheet import Sheet, relabelled
 from seisdb.formats.text.source import is_number
 
 _LONGEST_TRAVEL_S = 1e5
+_SURE_POLARITY = 0.5
 _DAY = np.timedelta64(24, "h")
 
 
 def read_picks(sheet: Sheet) -> Contents:
     notes: list[str] = []
+    if "modelled_time" in sheet:  # QuakeMigrate lists the phases that it did not find, too
+        sheet.drop(sheet.text("time").decode() == "-1")
     origins = _origin_times(sheet)
-    ids = values.column(sheet, "event_id") if "event_id" in sheet else _named_by_time(origins)
-    codes = values.codes(sheet)
+    ids, codes = _event_ids(sheet, origins), values.codes(sheet, "location channel")
     picks = {"event": ids.codes, **codes}
     if "p_time" in sheet:
         picks = _side_by_side(sheet, picks, origins)
     else:
         picks |= _one_a_row(sheet, origins, notes)
-    tables = {"events": {"source_id": ids.labels}, "picks": picks}
+    _refuse_whole_minutes(sheet, picks["time"])
+    tables = _with_their_sources(sheet, ids, codes, origins, notes)
+    if not len(ids.labels) and "event_id" not in sheet and sheet.unused():
+        notes.append("no column names an event; if one does, add --columns event_id=HEADER")
+    return Contents({**tables, "picks": picks}, notes, linked_by_id=True)
+
+
+def read_amplitudes(sheet: Sheet) -> Contents:
+    notes: list[str] = []
+    origins = _origin_times(sheet)
+    if origins is None and values.has_date(sheet):
+        origins = values.times(sheet, "origin_time")
+    ids, codes = _event_ids(sheet, origins), values.codes(sheet, "location channel")
+    rows = {"event": ids.codes, **codes, **values.optional(sheet, "period_s")}
+    rows["amplitude_mm"] = values.column(sheet, "amplitude_mm", True)
+    tables = _with_their_sources(sheet, ids, codes, origins, notes)
+    return Contents({**tables, "amplitudes": rows}, notes, linked_by_id=True)
+
+
+def _event_ids(sheet: Sheet, origins: Any) -> Coded:
+    """Each row's event. Associators write -1 for a pick that belongs to none."""
+    if "event_id" in sheet:
+        ids = values.column(sheet, "event_id")
+        return relabelled(ids, lambda text: "" if text in ("-1", "-1.0") else text)
+    if origins is not None:
+        times, codes = np.unique(origins, return_inverse=True)
+        return Coded(codes, np.datetime_as_string(times).astype(object))
+    if "modelled_time" in sheet:  # and has one file for each event
+        name = PurePath(sheet.header.path).name.partition(".")[0]
+        return Coded(np.zeros(len(sheet), int), np.array([name], object))
+    return Coded(np.full(len(sheet), -1), np.array([], object))
+
+
+def _with_their_sources(
+    sheet: Sheet, ids: Coded, codes: dict[str, Coded], origins: Any, notes: list[str]
+) -> dict[str, dict[str, Any]]:
+    """The events and stations that the rows describe."""
+    events = {"source_id": ids.labels}
     if len(ids.labels):
-        tables["events"] |= _events(sheet, ids.codes, origins, notes)
-        tables |= _stations(sheet, codes, "latitude" in tables["events"])
-    return Contents(tables, notes, linked_by_id=True)
+        events |= _events(sheet, ids.codes, origins, notes)
+    named = {key: codes[key] for key in codes.keys() - {"channel"}}
+    return {"events": events, **_stations(sheet, named, "latitude" in events)}
+
+
+def _refuse_whole_minutes(sheet: Sheet, times: Any) -> None:
+    def are_whole(some: Any) -> bool:
+        return bool(np.all(some.astype("datetime64[m]") == some))
+
+    if times.size > 2 and are_whole(times[:10]) and are_whole(times):
+        raise sheet.header.error(
+            "no pick has seconds. A spreadsheet saves only what its cells show: format the times "
+            "as yyyy-mm-dd hh:mm:ss.000, and save the table again."
+        )
 
 
 def _is_travel_time(sheet: Sheet, name: str) -> bool:
@@ -47,11 +98,6 @@ def _origin_times(sheet: Sheet) -> Any:
     if is_relative and "time" not in sheet and values.has_date(sheet):
         return values.times(sheet, "origin_time")
     return None
-
-
-def _named_by_time(origins: Any) -> Coded:
-    times, codes = np.unique(origins, return_inverse=True)
-    return Coded(codes, np.datetime_as_string(times).astype(object))
 
 
 def _arrival_times(sheet: Sheet, name: str, origins: Any, required: bool) -> Any:
@@ -79,8 +125,13 @@ def _one_a_row(sheet: Sheet, origins: Any, notes: list[str]) -> dict[str, Any]:
     picks = {
         "phase": values.column(sheet, "phase", True),
         "time": _arrival_times(sheet, name, origins, True),
-        **values.optional(sheet, "uncertainty_s weight"),
+        **values.optional(sheet, "uncertainty_s weight probability amplitude author"),
     }
+    if "polarity" in sheet:
+        motions = sheet.text("polarity")
+        picks["polarity"] = np.array([*map(_polarity, motions.labels), 0])[motions.codes]
+    if "onset" in sheet:
+        picks["onset"] = relabelled(sheet.text("onset"), lambda x: ONSETS.get(x[:1].lower(), ""))
     if "weight" in picks:
         weights = picks["weight"]
         if (weights > 1).any() and (weights == 0).any() and np.isin(weights, range(10)).all():
@@ -94,6 +145,13 @@ def _one_a_row(sheet: Sheet, origins: Any, notes: list[str]) -> dict[str, Any]:
     return picks
 
 
+def _polarity(text: str) -> int:
+    """A letter or word, or a picker's score from -1 for surely down to 1 for surely up."""
+    if not is_number(text):
+        return POLARITIES.get(text.lower(), 0)
+    return int(np.sign(float(text))) if _SURE_POLARITY <= abs(float(text)) <= 1 else 0
+
+
 def _side_by_side(sheet: Sheet, shared: dict[str, Any], origins: Any) -> dict[str, Any]:
     """Make a pick of each time that is given."""
     waves = [wave for wave in "ps" if f"{wave}_time" in sheet]
@@ -101,22 +159,23 @@ def _side_by_side(sheet: Sheet, shared: dict[str, Any], origins: Any) -> dict[st
     rows, wave = np.nonzero(~np.isnat(times))
     picks = {name: column[rows] for name, column in shared.items()}
     picks |= {"phase": Coded(wave, np.array(["P", "S"], object)), "time": times[rows, wave]}
-    for name in ("weight", "uncertainty_s"):
-        given = values.optional(sheet, f"p_{name} s_{name}")
-        both = [given.get(f"{one}_{name}", np.full(len(sheet), np.nan)) for one in "ps"]
-        picks[name] = np.column_stack(both)[rows, wave]
+    # Beside EQTransformer's probability, the uncertainty is that of the probability.
+    for name in ("weight", "probability" if "p_probability" in sheet else "uncertainty_s"):
+        if given := values.optional(sheet, f"p_{name} s_{name}"):
+            both = [given.get(f"{one}_{name}", np.full(len(sheet), np.nan)) for one in "ps"]
+            picks[name] = np.column_stack(both)[rows, wave]
     return picks
 
 
 def _first_rows(groups: Integers) -> Integers:
-    """Each group's first row. Rows with no group, which are about to be rejected, join the last."""
-    rows = np.zeros(groups.max() + 1, int)
+    """Each group's first row. A negative number is no group."""
+    rows = np.zeros(groups.max() + 2, int)
     rows[groups[::-1]] = np.arange(len(groups))[::-1]
-    return rows
+    return rows[:-1]
 
 
 def _is_constant(columns: dict[str, Any], groups: Integers) -> bool:
-    firsts = _first_rows(groups)[groups]
+    firsts = np.where(groups < 0, np.arange(groups.size), _first_rows(groups)[groups])
     return all(np.array_equal(one, one[firsts], equal_nan=True) for one in columns.values())
 
 
@@ -124,7 +183,7 @@ def _events(sheet: Sheet, events: Integers, origins: Any, notes: list[str]) -> d
     """What the rows say of their events. A bare latitude is theirs if each event has one."""
     if origins is None:
         return {}
-    columns = {"time": origins, **values.optional(sheet, "event_type magnitude")}
+    columns = {"time": origins, **values.optional(sheet, "event_type magnitude magnitude_type")}
     prefix = "event_" if "event_latitude" in sheet else ""
     if f"{prefix}latitude" in sheet and f"{prefix}longitude" in sheet:
         place = values.place(sheet, prefix, required=False)

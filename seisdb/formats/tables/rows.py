@@ -6,9 +6,10 @@ import numpy as np
 
 from seisdb.columns import Coded
 from seisdb.errors import NotDataError
-from seisdb.formats.contents import Contents, layered_model, node_model
+from seisdb.formats.contents import Contents, grid_model, layered_model, node_model
+from seisdb.formats.models.layers import layers_or_nodes
 from seisdb.formats.tables import sheet_values as values
-from seisdb.formats.tables.picks import read_picks
+from seisdb.formats.tables.picks import read_amplitudes, read_picks
 from seisdb.formats.tables.sheet import Sheet, relabelled
 from seisdb.formats.text.line import LIMITS
 from seisdb.progress import listed
@@ -66,9 +67,9 @@ def _events(sheet: Sheet) -> Contents:
     notes: list[str] = []
     if "latitude" in sheet:
         columns = {"time": values.times(sheet, "time"), **values.place(sheet)}
-        columns |= values.depth(sheet, notes) | values.optional(
-            sheet, "event_id event_type magnitude gap_deg n_picks rms_s error_h_km error_z_km"
-        )
+        columns |= values.depth(sheet, notes)
+        columns |= values.optional(sheet, "event_id event_type magnitude magnitude_type")
+        columns |= values.optional(sheet, "gap_deg n_picks rms_s error_h_km error_z_km")
     else:
         columns = _columns(sheet)
     has_ids = "source_id" in columns
@@ -79,11 +80,11 @@ def _events(sheet: Sheet) -> Contents:
 
 def _stations(sheet: Sheet) -> Contents:
     columns: dict[str, Any] = {
-        **values.codes(sheet),
+        **values.codes(sheet, "location"),
         **values.place(sheet),
         **values.elevation(sheet),
     }
-    columns |= values.optional(sheet, "start_time end_time label")
+    columns |= values.optional(sheet, "start_time end_time label sensor_depth_m")
     if {"start_time", "end_time"} <= columns.keys():
         sheet.refuse(columns["end_time"] < columns["start_time"], "end_time", "is before the start")
     return Contents({"stations": columns})
@@ -113,7 +114,23 @@ def _model(sheet: Sheet) -> Contents:
     from_ratio = columns["vp_km_s"] / np.maximum(columns.pop("vp_vs", np.nan), 1)
     given = columns.get("vs_km_s", from_ratio)
     columns["vs_km_s"] = np.where(np.isnan(given), from_ratio, given)
+    if linear and sheet.is_aliased(name) and "km" not in sheet.heading(name).lower():
+        return layers_or_nodes(columns)
     return layered_model(columns, "linear" if linear else "constant")
+
+
+def _grid(sheet: Sheet) -> Contents:
+    """A 3-D model with a column for each quantity."""
+    speeds = values.optional(sheet, "vp_km_s vs_km_s vp_vs")
+    place, depth = values.place(sheet), values.column(sheet, "depth_km", True)
+    named = {name.removesuffix("_km_s"): column for name, column in speeds.items()}
+    return grid_model(place["longitude"], place["latitude"], depth, named)
+
+
+def _moho(sheet: Sheet) -> Contents:
+    depth = values.column(sheet, "moho_km", True)
+    surface = {**values.place(sheet), "depth_km": depth, "interface": np.ones(len(sheet), int)}
+    return Contents({"model_interfaces": surface})
 
 
 def _nodes(sheet: Sheet) -> Contents:
@@ -141,6 +158,9 @@ _READERS = {
     "q_layers": _q_layers,
     "events": _events,
     "picks": read_picks,
+    "amplitudes": read_amplitudes,
+    "grid": _grid,
+    "moho": _moho,
     "model_layers": _model,
     "stations": _stations,
     "differential_times": _differential_times,

@@ -7,6 +7,7 @@ takes more spellings and can name the line at fault.
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -26,6 +27,11 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none", "nat", "#n/a", "-", "--", "<
 _NO_TIME = np.iinfo(np.int64).min
 _TIME_TYPES = [pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in (None, "UTC")]
 _SHORT_DATE = re.compile(r"\d\d?[-/. ]{1,2}\d\d?[-/. ]{1,2}(\d{4}|\d\d?)", re.ASCII)
+_THOUSANDS = r"(?<=\d),(?=\d{3}$)"
+_UNIT = re.compile(
+    r"[(\[]?(k?m|k?m/s(ec)?|s(ec)?|hz|deg(rees)?(_\w+)?|°[NE]?|utc|g/cm.*|kg/m.*|-|)[)\]]?",
+    re.IGNORECASE,
+)
 _SIDES = {"latitude": "NS", "longitude": "EW"}
 Places = Callable[[Sequence[int]], Iterator[tuple[int, str]]]
 
@@ -44,6 +50,8 @@ class Sheet:
         self._used: set[int] = set()
         self._faults: dict[int, str] = {}
         self._rows: Any = range(table.num_rows)
+        if table.num_rows > 1:
+            self._drop_units()
 
     def __len__(self) -> int:
         return self._table.num_rows
@@ -64,9 +72,10 @@ class Sheet:
     def leave_out(self, *names: str) -> None:
         self._used -= {self._positions[name] for name in names}
 
-    def sample(self, name: str) -> str:
+    def sample(self, name: str, is_used: bool = True) -> str:
         """A column's first value, as text."""
-        values = self._as_text(self._column(name).drop_null().slice(0, 1000), name).to_pylist()
+        column = self._column(name) if is_used else self._table.column(self._positions[name])
+        values = self._as_text(column.drop_null().slice(0, 1000), name).to_pylist()
         return next((text.strip() for text in values if text.strip().lower() not in _MISSING), "")
 
     def text(self, name: str) -> Coded:
@@ -83,7 +92,10 @@ class Sheet:
             text = self.text(name)
             # Between commas, "1,234" might be a thousand, unless other values show that it is not.
             thousands = (re.fullmatch(r"[^,]*|.*,\d{3}", label) for label in text.labels)
-            read = partial(self._number, name, not (self._commas_divide and all(thousands)))
+            takes_commas = not (self._commas_divide and all(thousands))
+            if not takes_commas and self._has_points(name):
+                text = relabelled(text, lambda label: re.sub(_THOUSANDS, "", label))
+            read = partial(self._number, name, takes_commas)
             values = self._convert(name, text, read, "a number", np.float64(np.nan))
         self.refuse(np.isinf(values), name, "is not a finite number")
         if self._has_decimal_commas:
@@ -125,11 +137,31 @@ class Sheet:
         places = self._places([self._rows[row] for row in rows])
         for row, place in zip(rows, places, strict=True):
             self.rejected.append(Rejected(self.header.path, *place, self._faults.pop(row)))
-        kept = np.ones(len(self), bool)
-        kept[rows] = False
-        self._table, self._rows = self._table.filter(to_arrow(kept)), np.asarray(self._rows)[kept]
+        self.drop(np.isin(np.arange(len(self)), rows))
         self._has_decimal_commas = False
         return True
+
+    def drop(self, rows: Flags) -> None:
+        """Leave out rows that hold no datum."""
+        self._table, self._rows = self._table.filter(to_arrow(~rows)), np.asarray(self._rows)[~rows]
+
+    def _has_points(self, name: str) -> bool:
+        """Whether other columns have decimal points, so that this one's commas mark thousands."""
+        others = (self.sample(one, False) for one in self._positions if one != name)
+        return any(re.fullmatch(r"-?\d+\.\d+", text) for text in others)
+
+    def _drop_units(self) -> None:
+        """A row of units may stand under the header."""
+        cells = [str(column[0].as_py() or "").strip() for column in self._table.columns]
+        if not (any(cells) and all(_UNIT.fullmatch(text) for text in cells)):
+            return
+        for name, position in self._positions.items():
+            unit = cells[position].strip("([])").lower().replace("/", "_")
+            if name == "elevation" and unit in ("m", "km"):
+                self.reading = replace(self.reading, elevation_unit=unit)  # type: ignore[arg-type]
+            elif unit in ("m", "km", "m_s") and not name.endswith(f"_{unit}"):
+                raise self.error(0, f"{name} cannot be given in {cells[position]}.")
+        self.drop(np.arange(len(self)) == 0)
 
     def _column(self, name: str) -> Any:
         self._used.add(self._positions[name])
@@ -165,6 +197,10 @@ class Sheet:
             text = text.replace(",", ".")
         if is_number(text):
             return float(text)
+        number = re.sub(r"\s*(k?m|km/s|s)$", "", text)
+        unit = text[len(number) :].strip().replace("/", "_")
+        if is_number(number) and name.endswith(f"_{unit}"):
+            return float(number)
         if (what := name.rpartition("_")[2]) in _SIDES:
             return read_angle(text, _SIDES[SWAPPED[what] if self.reading.swap_lat_lon else what])
         raise ValueError(text)

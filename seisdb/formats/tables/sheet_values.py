@@ -1,6 +1,7 @@
 """A sheet's values in the catalog's units, whether they stand in one column or in several."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _TIMES = {"time", "start_time", "end_time"}
 _TEXTS = {
     *("event_type", "network", "station", "station_a", "station_b", "label", "phase", "kind"),
     *("wave", "status", "seed_id", "quantity", *IDS),
+    *("location", "channel", "magnitude_type", "author", "onset", "polarity"),
 }
 _RANGES = {
     **dict.fromkeys(("depth_km", "depth_top_km"), LIMITS["depth"]),
@@ -24,6 +26,8 @@ _RANGES = {
     **dict.fromkeys(("thickness_km", "block_km"), (0.001, 6371)),
     **dict.fromkeys(("latitude_minutes", "longitude_minutes"), LIMITS["minutes of arc"]),
     **dict.fromkeys(("qp", "qs"), (5, 1e6)),  # 1.000 with a thousands point must not pass
+    **dict.fromkeys(("probability", "p_probability", "s_probability", "amplitude_mm"), (0, np.inf)),
+    "moho_km": (0, 100),
     "vp_vs": (1, 100),
     "interface": (1, 1000),
     "n_picks": LIMITS["count"],
@@ -32,6 +36,9 @@ _RANGES = {
 _WHOLE = {"n_picks", "interface", "weight_code"}
 _HIGHEST_STATION_KM = 9
 _DEEPEST_EVENT_KM = 800
+_ROUNDED = re.compile(r"\d[.,]\d{1,9}[Ee]\+\d+")
+_SEED_ID = re.compile(r"(?!\d+\.\d)[A-Za-z\d]{0,8}\.[A-Za-z\d][\w-]*(\.[\w-]*){1,2}")
+_CODES = ("network", "station", "location", "channel")
 _CLOCK = re.compile(r"\d\d?:\d\d?(:.*|\s*[AaPp].*)?")
 _PACKED_CLOCK = re.compile(r"(\d{1,6})([.,]\d*)?")
 
@@ -43,6 +50,10 @@ def column(sheet: Sheet, name: str, required: bool = False) -> Any:
         values = sheet.text(name)
         if name in IDS:
             values = relabelled(values, _whole)
+            if name == "event_id" and any(_ROUNDED.fullmatch(text) for text in values.labels[:100]):
+                rounded = [*(bool(_ROUNDED.fullmatch(text)) for text in values.labels), False]
+                cause = "is an id that a spreadsheet has rounded. Save the column as text"
+                sheet.refuse(np.array(rounded)[values.codes], name, cause)
         missing = values.codes < 0
     else:
         values = sheet.times(name) if name in _TIMES else sheet.numbers(name)
@@ -50,11 +61,17 @@ def column(sheet: Sheet, name: str, required: bool = False) -> Any:
     if required or name == "event_id":
         sheet.refuse(missing, name, "is missing")
     if name in _RANGES:
-        water = np.logical_and.accumulate(values == 0) & (name == "vs_km_s")
-        _check_range(sheet, name, np.where(water, np.nan, values), *_RANGES[name])
+        # In a grid, 0 may stand anywhere for water or air. Layers have water only on top.
+        is_grid = sheet.layout.table == "grid"
+        empty = values == 0 if is_grid else np.logical_and.accumulate(values == 0)
+        empty &= name == "vs_km_s" or (is_grid and name != "depth_km")
+        _check_range(sheet, name, np.where(empty, np.nan, values), *_RANGES[name])
     elif (what := name.rpartition("_")[2]) in ("latitude", "longitude"):
         low, high = limits(what, sheet.reading)
-        sheet.refuse((values < low) | (values > high), name, outside(what, sheet.reading))
+        faulty, cause = (values < low) | (values > high), outside(what, sheet.reading)
+        if faulty.sum() == 1 and faulty.size > 2:  # which no swap of whole columns explains
+            cause = f"is not between {low:g} and {high:g}. --skip-bad leaves such rows out"
+        sheet.refuse(faulty, name, cause)
     if name in _WHOLE:
         sheet.refuse(values % 1 > 0, name, "is not a whole number")
     return values
@@ -65,15 +82,23 @@ def optional(sheet: Sheet, names: str) -> dict[str, Any]:
     return {IDS.get(name, name): column(sheet, name) for name in names.split() if name in sheet}
 
 
-def codes(sheet: Sheet) -> dict[str, Coded]:
-    """The station and its network, which may be written together, as in CI.PAS..BHZ."""
-    if "station" in sheet:
-        return {"station": column(sheet, "station", True), **optional(sheet, "network")}
-    ids = column(sheet, "seed_id", True)
-    station = relabelled(ids, lambda text: text.split(".")["." in text])
-    sheet.refuse(station.codes < 0, "seed_id", "names no station")
-    network = relabelled(ids, lambda text: text.split(".")[0] if "." in text else "")
-    return {"station": station, "network": network, **optional(sheet, "network")}
+def codes(sheet: Sheet, more: str = "") -> dict[str, Coded]:
+    """The station, its network and `more` codes. All may be written together: CI.PAS..BHZ."""
+    name = "station" if "station" in sheet else "seed_id"
+    texts = column(sheet, name, True)
+
+    def part(position: int, text: str) -> str:
+        is_joined = "." in text if name == "seed_id" else _SEED_ID.fullmatch(text)
+        return [*(text.split(".") if is_joined else ("", text)), "", ""][position]
+
+    parts = {key: relabelled(texts, partial(part, at)) for at, key in enumerate(_CODES)}
+    sheet.refuse(parts["station"].codes < 0, name, "names no station")
+    wanted = ["station", "network", *more.split()]
+    found = {key: parts[key] for key in wanted if key == "station" or len(parts[key].labels)}
+    found |= optional(sheet, f"network {more}")
+    if "location" in found:
+        found["location"] = relabelled(found["location"], lambda text: _whole(text).strip("-"))
+    return found
 
 
 def place(sheet: Sheet, prefix: str = "", required: bool = True) -> dict[str, Floats]:

@@ -77,6 +77,9 @@ class Line(NamedTuple):
         negative = side.upper() == sides[1] or "-" in whole
         return self._within_limits(round(-size if negative else size, 8), what)
 
+    def west_unless_told(self, side: str) -> str:
+        return side.strip() or (self.reading.blank_longitude or "west")[0].upper()
+
     def elevation_m(self, text: str, unit: str = "m") -> float:
         """Read a height, which is in the format's `unit` unless the user names another."""
         value = self.number(text, "height")

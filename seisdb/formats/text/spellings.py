@@ -5,6 +5,9 @@ from datetime import UTC, date, datetime, timedelta
 
 from seisdb.formats.text.line import DAY_US, MINUTE_US, full_year
 
+# A spreadsheet runs a cell that starts so, unless an apostrophe stands before it. Apostrophes count
+# too, so that exactly one can be put on and taken off.
+FORMULA = r"'*(\s*[-=+@]|[\t\r])"
 ORDERS = ("ymd", "dmy", "mdy")
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)

@@ -7,7 +7,6 @@ import io
 import re
 import warnings
 from pathlib import PurePath
-from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,9 @@ _AGREEING = 1.15  # the ratio of two gains
 _NO_CURVE = None, None, None, None
 _CHANNEL = "network station location channel start_time end_time azimuth_deg dip_deg"
 _RESPONSE = f"{_CHANNEL} frequency_hz amplitude phase_rad sensitivity_ratio"
-_STATION = "network station start_time end_time latitude longitude elevation_m"
+_STATION = (
+    "network station start_time end_time latitude longitude elevation_m location sensor_depth_m"
+)
 
 
 def response_format(path: str, data: bytes) -> str | None:
@@ -64,8 +65,7 @@ def read_responses(path: str, data: bytes, format_name: str) -> Contents:
     for network, station in ((owner, one) for owner in inventory for one in owner):
         codes = network.code.strip("?"), station.code
         if format_name != "resp":  # which has no coordinates: ObsPy makes some up
-            place = float(station.latitude), float(station.longitude), _elevation_m(station)
-            stations.append((*codes, *_epoch(station), *place))
+            stations += [(*codes, *_epoch(station), *place) for place in _places(station)]
         for channel in station:
             angles = (
                 np.nan if one is None else float(one) for one in (channel.azimuth, channel.dip)
@@ -87,16 +87,30 @@ def read_responses(path: str, data: bytes, format_name: str) -> Contents:
     return _contents(path, stations, responses, notes)
 
 
-def _elevation_m(station: Any) -> float:
-    """That of the station's seismometers, which may lie in a borehole."""
-    surface = float(station.elevation)
-    sensors = [
-        sensor_elevation_m(float(one.elevation), float(one.depth or 0), surface)
-        for one in station
-        if one.code[1:2] in _ORDER_OF_CODE and one.depth
-    ]
-    seismic = sum(one.code[1:2] in _ORDER_OF_CODE for one in station)
-    return median_high(sensors + [surface] * (seismic - len(sensors)) or [surface])
+def _places(station: Any) -> list[tuple[Any, ...]]:
+    """Latitude, longitude, elevation, location and depth: first the station's, then its sensors'.
+
+    The station's elevation and depth are those of its first seismometer.
+    """
+    here, surface = (float(station.latitude), float(station.longitude)), float(station.elevation)
+    places: dict[Any, Any] = {}
+    for one in sorted(station, key=lambda one: (one.location_code, one.code[1:2] != "H")):
+        location, depth = one.location_code.strip("?-"), float(one.depth or 0)
+        if one.code[1:2] in _ORDER_OF_CODE and location not in places:
+            height = (
+                sensor_elevation_m(float(one.elevation), depth, surface)
+                if depth or places
+                else surface
+            )
+            is_placed = places and (one.latitude or one.longitude)
+            own = (float(one.latitude), float(one.longitude)) if is_placed else here
+            places[location] = (
+                *own,
+                height if is_placed or depth else surface,
+                location,
+                depth or None,
+            )
+    return list(places.values()) or [(*here, surface, "", None)]
 
 
 def _contents(path: str, stations: list[Any], responses: list[Any], notes: list[str]) -> Contents:
@@ -251,7 +265,9 @@ def _poles_and_zeros(source: Source) -> Contents:
         place = [block.number(key) for key in ("LATITUDE", "LONGITUDE", "ELEVATION")]
         place[2] = sensor_elevation_m(place[2], np.nan_to_num(block.number("DEPTH")))
         if np.isfinite(place[:2]).all():
-            stations.append((*codes[:2], *epoch, *place))
+            stations.append(
+                (*codes[:2], *epoch, *place, codes[3].strip("-?"), block.number("DEPTH"))
+            )
         frequency = _frequencies(None)
         # Programs disagree on whether DIP is from the vertical, so the channel's letter decides.
         channel = (*codes[:2], codes[3].strip("-?"), codes[2], *epoch, block.number("AZIMUTH"))

@@ -21,6 +21,7 @@ _ONSET = re.compile(r"[IE]?([PS])[ UDC+?-]?\d?")  # such as IPU0
 MOTIONS = {6: "displacement", 7: "velocity", 8: "acceleration"}  # by idep
 _HEADER_BYTES = 632
 _VERSION = slice(304, 308)
+_LEVEN, _TEXTS, _UNSET = 420, 440, -12345
 _CLOCK = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
 _DEEPEST_EVENT_KM = 800  # SAC once kept depths in metres, and many programs still write them so
 _SAME_ORIGIN_US = 1_000_000
@@ -64,8 +65,18 @@ class SacHeader(NamedTuple):
 
 
 def is_sac(data: bytes) -> bool:
-    versions = {int.from_bytes(data[_VERSION], "little"), int.from_bytes(data[_VERSION], "big")}
-    return len(data) >= _HEADER_BYTES and bool(versions & {6, 7})
+    """By its version, its type of file, its count of samples, and a flag."""
+    for order in "<>" * (len(data) >= _HEADER_BYTES):
+        version, _, _, count, *_, kind = unpack_from(f"{order}10i", data, _VERSION.start)
+        (is_even,) = unpack_from(f"{order}i", data, _LEVEN)
+        if (
+            version in (6, 7)
+            and count >= _UNSET
+            and (0 <= kind < 100 or kind == _UNSET)
+            and is_even in (0, 1, _UNSET)
+        ):
+            return True
+    return False
 
 
 def read_header(path: str, data: bytes) -> SacHeader:
@@ -74,8 +85,15 @@ def read_header(path: str, data: bytes) -> SacHeader:
     if not is_sac(data):
         raise FileError(path, None, "this is not a binary SAC file.")
     order = "little" if data[_VERSION.start] else "big"
-    *arrays, _ = arrayio.read_sac(io.BytesIO(data), headonly=True, byteorder=order)
+    # ObsPy refuses letters outside ASCII, so they pass through it as question marks.
+    names = data[_TEXTS:_HEADER_BYTES]
+    plain = data[:_TEXTS] + re.sub(rb"[\x80-\xff]", b"?", names)
+    *arrays, _ = arrayio.read_sac(io.BytesIO(plain), headonly=True, byteorder=order)
     fields = arrayio.header_arrays_to_dict(*arrays)
+    for key, raw in (("kstnm", names[:8]), ("kevnm", names[8:24])):
+        if not raw.isascii():
+            is_utf8 = raw.decode(errors="ignore").encode() == raw
+            fields[key] = raw.decode("utf-8" if is_utf8 else "latin-1")
     texts = {
         key: value.split("\0")[0].strip() for key, value in fields.items() if isinstance(value, str)
     }

@@ -14,6 +14,8 @@ _START = re.compile(rf'\s*\{{\s*"{_SEED_ID}"\s*:\s*"'.encode())
 def _read(source: Source) -> Contents:
     try:
         names = json.loads(source.data)
+    except RecursionError:
+        raise FileError(source.path, None, "the JSON is nested past the limit.") from None
     except json.JSONDecodeError as error:
         raise FileError(
             source.path, error.lineno, f"this is not valid JSON: {error.msg}."

@@ -10,6 +10,7 @@ import numpy as np
 
 from seisdb.arrays import Flags
 from seisdb.columns import Columns
+from seisdb.formats.contents import WOOD_ANDERSON_MM_PER_M
 from seisdb.formats.writers.fields import UnfitError, code_fault, is_word
 from seisdb.progress import counted, listed, log
 
@@ -35,6 +36,19 @@ class Pick(NamedTuple):
     status: str | None
     distance_km: float
     azimuth_deg: float
+    location: str | None
+    channel: str | None
+    polarity: int  # 0 if it is unknown
+    onset: str | None
+    probability: float
+    author: str | None
+
+
+def as_read(amplitude: Row) -> tuple[float, str | None, str | None]:
+    """An amplitude's size, unit and type. One known only on a Wood-Anderson is IASPEI's IAML."""
+    if amplitude["amplitude"] is None:
+        return amplitude["amplitude_mm"] / WOOD_ANDERSON_MM_PER_M, "m", "IAML"
+    return amplitude["amplitude"], amplitude["unit"], amplitude["amplitude_type"]
 
 
 @dataclass(frozen=True)
@@ -42,8 +56,9 @@ class OutputBulletin:
     """Events in order of time, with their picks and stations. Times are microseconds since 1970.
 
     An event has the columns of events and origins, and `imported_time`. With no origin, its time
-    is that of its first pick. `picks` has the fields of `Pick`, with each event's rows together.
-    A station has the columns of stations, `p_term_s` and `s_term_s`.
+    is that of its first pick. Its `amplitudes` are rows of that table. `picks` has the fields of
+    `Pick`, with each event's rows together. A station has the columns of stations,
+    `p_term_s` and `s_term_s`.
     """
 
     title: str

@@ -65,6 +65,12 @@ def describe(model: Any, name: str, version: int, summary: str, created_at: str)
         "Metadata_Conventions": "Unidata Dataset Discovery v1.0",
         "grid_ref": "latitude_longitude",
         "data_layout": "vertex",
+        "grid_dim": f"{len(model.dims)}D",
+        "model_type": f"{len(model.dims)}-D Tomography Earth Model",
+        "model_subtype": ", ".join(
+            one.attrs["long_name"] for one in model.values() if ":" not in one.attrs["long_name"]
+        ),
+        "year": created_at[:4],
     }
     for axis, values in model.coords.items():
         values.attrs["long_name"], values.attrs["units"] = _AXES[axis]

@@ -26,6 +26,7 @@ def numbered(bulletin: OutputBulletin) -> OutputBulletin:
 
 def phases(bulletin: OutputBulletin) -> Iterator[str]:
     """The phase file. Travel times count from the origin time as it is written."""
+    bulletin = bulletin.without(bulletin.picks["weight"] == 0, "ph2dt would use a weight of 0")
     for event, picks in bulletin.first_arrivals().within(station=_CODE_WIDTH):
         time = rounded(event["time"], 1000)
         yield f"# {calendar(time):%Y %m %d %H %M} {seconds(time):6.3f} {_origin(event)}"

@@ -12,7 +12,7 @@ from html import escape
 from typing import Any
 
 from seisdb.formats.bulletins.quakeml import NAMESPACE
-from seisdb.formats.writers.bulletin import OutputBulletin, Pick, Row
+from seisdb.formats.writers.bulletin import OutputBulletin, Pick, Row, as_read
 from seisdb.formats.writers.fields import UnfitError, calendar
 from seisdb.geometry import EARTH_RADIUS_KM
 from seisdb.progress import listed, log
@@ -25,6 +25,7 @@ _LONGEST_CODE = 8
 _PATH = r"[\w.*()~'-][\w.*()+?~'=,;/&-]*"
 _RESOURCE = re.compile(rf"(smi|quakeml):[^\W_][\w.*()~'-]{{2,}}/{_PATH}(#{_PATH})?", re.ASCII)
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_UNITS = (None, "m", "s", "m/s", "m/(s*s)", "m*s", "dimensionless")
 _DEPTH_TYPES = {"free": "from location", "fixed": "operator assigned", "ceiling": "other"}
 _EVENT_TYPES = re.compile(
     "not (existing|reported)|earthquake|(anthropogenic|induced or triggered|other|atmospheric"
@@ -77,10 +78,11 @@ def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
         yield " </origin>"
     if event["magnitude"] is not None:
         magnitude = f"smi:local/magnitude/{event['event_id']}"
-        size = _quantity("mag", event["magnitude"])
+        size = _quantity("mag", event["magnitude"]) + _word("type", event["magnitude_type"], 32)
         yield f" <preferredMagnitudeID>{magnitude}</preferredMagnitudeID>"
         yield f' <magnitude publicID="{magnitude}">{size}</magnitude>'
     yield from (_pick(pick, is_located) for pick in picks)
+    yield from map(_amplitude, event["amplitudes"])
     yield "</event>"
 
 
@@ -146,13 +148,45 @@ def _pick(pick: Pick, has_arrival: bool) -> str:
     """With no arrival to hold its weight, the pick holds it."""
     weight = "" if has_arrival or pick.weight == 1 else f' seisdb:weight="{pick.weight}"'
     status = "" if has_arrival or pick.weight else _tag("evaluationStatus", "rejected")
+    if not math.isnan(pick.probability):
+        weight += f' seisdb:probability="{pick.probability}"'
     error = _tag("uncertainty", pick.uncertainty_s) if pick.uncertainty_s >= 0 else ""
     return (
         f' <pick publicID="smi:local/pick/{pick.pick_id}"{weight}>'
         f"<time><value>{_time(pick.time)}</value>{error}</time>"
-        f'<waveformID networkCode="{_text(pick.network)}" stationCode="{_text(pick.station)}"/>'
-        f"<phaseHint>{_text(pick.phase)}</phaseHint>{status}</pick>"
+        f"{_stream(pick.network, pick.station, pick.location, pick.channel)}"
+        f"<phaseHint>{_text(pick.phase)}</phaseHint>{status}"
+        f"{_details(pick.onset, pick.polarity, pick.author)}</pick>"
     )
+
+
+@lru_cache(4096)
+def _stream(*codes: str | None) -> str:
+    names = "network", "station", "location", "channel"
+    given = ((name, code) for name, code in zip(names, codes, strict=True) if code is not None)
+    return "<waveformID" + "".join(f' {name}Code="{_text(code)}"' for name, code in given) + "/>"
+
+
+@lru_cache(4096)
+def _details(onset: str | None, polarity: int, author: str | None) -> str:
+    motion = {1: "positive", -1: "negative"}.get(polarity)
+    return _tags(onset=onset, polarity=motion, creationInfo=_word("author", author, 128))
+
+
+def _amplitude(row: Row) -> str:
+    size, unit, kind = as_read(row)
+    start = row["time"] and f"<begin>0</begin><end>0</end>{_tag('reference', _time(row['time']))}"
+    return (
+        f' <amplitude publicID="smi:local/amplitude/{row["datum_id"]}">'
+        f"{_quantity('genericAmplitude', size)}{_word('type', kind, 32)}"
+        f"{_tag('unit', unit if unit in _UNITS else 'other')}{_quantity('period', row['period_s'])}"
+        f"{_stream(row['network'], row['station'], row['location'], row['channel'])}"
+        f"{_tag('timeWindow', start)}</amplitude>"
+    )
+
+
+def _word(name: str, text: str | None, longest: int) -> str:
+    return _tag(name, text and _text(text[:longest]))
 
 
 def _time(time_us: int) -> str:

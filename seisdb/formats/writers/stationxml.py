@@ -5,6 +5,7 @@ from typing import Any
 
 from seisdb import __version__
 from seisdb.formats.writers.bulletin import Row
+from seisdb.progress import listed, log
 
 
 def inventory(stations: list[Row]) -> Any:
@@ -13,7 +14,9 @@ def inventory(stations: list[Row]) -> Any:
     from obspy.core.inventory import Inventory, Network, Site, Station
 
     networks = defaultdict(list)
-    for row in stations:
+    if apart := [f"{row['station']}.{row['location']}" for row in stations if row["location"]]:
+        log.warning("A Station has one place, so these locations are left out: %s.", listed(apart))
+    for row in (row for row in stations if not row["location"]):
         start, end = (row[key] and UTCDateTime(row[key]) for key in ("start_time", "end_time"))
         place = row["latitude"], row["longitude"], row["elevation_m"] or 0.0
         site = Site(row["label"] or "")

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from seisdb.formats.tables.delimited import FORMULA
+from seisdb.formats.text.spellings import FORMULA
 from seisdb.formats.writers.fields import UnfitError
 from seisdb.progress import counted, log
 

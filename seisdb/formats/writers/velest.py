@@ -14,14 +14,20 @@ from seisdb.progress import log
 _USUAL_WIDTH, _WIDEST = 4, 6
 _PICKS_ON_A_LINE = 6
 _WORST_CLASS = 3
+_ARRAYS = {"ieq": 658, "ist": 650, "maxobsperevent": 180, "inltot": 100}
 
 
-def phases(bulletin: OutputBulletin) -> Iterator[str]:
+def phases(bulletin: OutputBulletin, code_width: int | None = None) -> Iterator[str]:
     """A CNV file. Travel times count from the origin time as it is written."""
-    bulletin = bulletin.first_arrivals(also=("S-P",)).within(station=_WIDEST)
-    width = _code_width(bulletin)
-    if width > _USUAL_WIDTH:
+    bulletin = bulletin.first_arrivals(also=("S-P",)).within(station=code_width or _WIDEST)
+    width = code_width or _code_width(bulletin)
+    if not code_width and width > _USUAL_WIDTH:
         log.warning("Some codes have over 4 characters: this needs a VELEST built for 6.")
+    elif not code_width:
+        log.info("The codes are 4 wide. For a VELEST built for 6, add --code-width 6.")
+    _check_array("ieq", len(bulletin.events), "events")
+    counts = np.unique(bulletin.picks["event_id"], return_counts=True)[1]
+    _check_array("maxobsperevent", counts.max(initial=0), "picks in an event")
     for event, picks in bulletin:
         time = rounded(event["time"], 10_000)
         try:
@@ -36,9 +42,10 @@ def phases(bulletin: OutputBulletin) -> Iterator[str]:
     yield "9999"
 
 
-def stations(bulletin: OutputBulletin) -> Iterator[str]:
+def stations(bulletin: OutputBulletin, code_width: int | None = None) -> Iterator[str]:
     """The stations with their corrections. Line 1 tells VELEST the widths of the columns."""
-    places, width = bulletin.places, _code_width(bulletin)
+    places, width = bulletin.places, code_width or _code_width(bulletin)
+    _check_array("ist", len(places), "stations")
     height = max(4, *(len(str(round(row["elevation_m"]))) for row in places))
     count = max(3, len(str(len(places))))
     yield f"(a{width},f7.4,a1,1x,f8.4,a1,1x,i{height},1x,i1,1x,i{count},1x,f5.2,2x,f5.2)"
@@ -58,6 +65,7 @@ def model(layers: Columns, title: str) -> Iterator[str]:
     tops = [fixed(top, 7, 3, "a layer's top", 2) for top in layers["depth_top_km"]]
     if len(set(tops)) < len(tops):
         raise UnfitError("a layer is too thin for the decimals of a depth.")
+    _check_array("inltot", np.isfinite([layers["vp_km_s"], layers["vs_km_s"]]).sum(), "layers")
     yield f"Model {title}, from seisdb"
     for wave in "ps":
         speeds, dampings = layers[f"v{wave}_km_s"], np.nan_to_num(layers[f"damping_{wave}"], nan=1)
@@ -70,6 +78,12 @@ def model(layers: Columns, title: str) -> Iterator[str]:
             speed = fixed(speeds[row], 5, 3, "a velocity", 2)
             label = "" if row else f"   {wave.upper()}-VELOCITY MODEL"
             yield f"{speed}     {top}  {fixed(dampings[row], 7, 3, 'a damping', 0)}{label}"
+
+
+def _check_array(name: str, size: int, what: str) -> None:
+    if size > _ARRAYS[name]:
+        advice = "VELEST is usually built for %d %s, and this has %d. Raise %s in vel_com.f."
+        log.warning(advice, _ARRAYS[name], what, size, name)
 
 
 def _code_width(bulletin: OutputBulletin) -> int:

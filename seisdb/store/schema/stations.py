@@ -14,7 +14,9 @@ TABLES = {
         Column("start_time", TIME, "UTC", "Start of this epoch; null for no limit"),
         Column("end_time", TIME, "UTC", "End of this epoch, exclusive; null for no limit"),
         Column("label", TEXT, "", "Another name for it, where the file gives one"),
-        key=("network", "station", "start_time"),
+        Column("location", TEXT, "", "For a sensor that lies apart from its station; else null"),
+        Column("sensor_depth_m", REAL, "m", "Depth below the ground; elevation_m allows for it"),
+        key=("network", "station", "start_time", "location"),
     ),
     "waveforms": table(
         "Waveform files, which stay where they are: one row for each unbroken piece of a channel.",

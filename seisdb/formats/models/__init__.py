@@ -1,0 +1,1 @@
+"""Velocity models, as the programs that use them write them."""
