@@ -100,7 +100,9 @@ class Sheet:
         self.refuse(np.isinf(values), name, "is not a finite number")
         if self._has_decimal_commas:
             text = self.text(name)
-            points = np.array([*("." in label for label in text.labels), False])[text.codes]
+            points = np.array(
+                [*("." in one and "e" not in one.lower() for one in text.labels), False]
+            )[text.codes]
             self.refuse(points, name, "has a point, but other numbers have decimal commas")
         return values
 
@@ -195,7 +197,7 @@ class Sheet:
         if takes_commas and "," in text:
             self._has_decimal_commas = True
             text = text.replace(",", ".")
-        if is_number(text):
+        if is_number(text := re.sub(r"(?<=\d) (?=\d{3}\b)", "", text)):
             return float(text)
         number = re.sub(r"\s*(k?m|km/s|s)$", "", text)
         unit = text[len(number) :].strip().replace("/", "_")
