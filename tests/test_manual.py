@@ -65,6 +65,9 @@ def write_users_files():
         shutil.copy(source, target)
     for name in ("stations.csv", "events.csv", "picks.csv"):
         shutil.copy(Path("simulated/local", name), name)
+    Path("phasenet_picks.csv").write_text(
+        "station_id,phase_time,phase_score,phase_type\nXX.S01..HH,2020-01-01T00:00:01.5,0.9,P\n"
+    )
     Path("mine.sql").write_text("FROM picks WHERE station = $station")
 
 

@@ -138,8 +138,7 @@ def read_imported(
     rows = PairRows(
         *(ids, event_id, event, site, network, station, phase),
         dt_s=dt_s - lateness[event[0]] + lateness[event[1]],
-        # ph2dt copies the picks' weights, which are inverse variances.
-        weight=np.where(kind[kept] == CATALOG, np.sqrt(weight), weight),
+        weight=weight,
         kind=kind[kept],
         held_out=draw_lots(ids, options.seed) < options.holdout,
         status=np.zeros(site.shape[1], np.int8),
