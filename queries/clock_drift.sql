@@ -5,7 +5,7 @@
 WITH dated AS (
     SELECT r.network, r.station, left(r.phase, 1) AS wave, strftime(picks.time, '%Y-%m') AS month,
         residual - median(residual) OVER (PARTITION BY r.network, r.station, wave) AS offset_s
-    FROM residuals AS r JOIN picks ON pick_id = datum_id
+    FROM residuals AS r JOIN current_picks AS picks ON pick_id = datum_id
     WHERE r.run_id = $run AND residual IS NOT NULL AND r.phase != 'S-P'
 )
 SELECT network, station, month, count(*) AS n, median(offset_s) AS drift_s,

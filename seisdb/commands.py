@@ -45,6 +45,57 @@ _BEFORE_STUDIES = (
         table="origins",
         no_rerun="is an import. To read its files again, use `seisdb import`.",
     ),
+    Group(
+        "download",
+        "Fetch stations, events or waveforms from an FDSN service.",
+        "seisdb download stations --service GEOFON --region -70/-65/-28/-25",
+    ),
+    Command(
+        "download stations",
+        "Fetch stations and their responses, by region or code, or for the catalog's picks.",
+        "options.downloads:DownloadStations",
+        "downloading.commands:stations",
+        "seisdb download stations --service GEOFON --region -70/-65/-28/-25",
+        catalog="create",
+    ),
+    Command(
+        "download events",
+        "Fetch events and their picks, by region and time.",
+        "options.downloads:DownloadEvents",
+        "downloading.commands:events",
+        "seisdb download events --service ISC --region -70/-65/-28/-25 --start 2008-01-01",
+        catalog="create",
+    ),
+    Command(
+        "download waveforms",
+        "Fetch the records around the catalog's picks, or continuous ones.",
+        "options.downloads:DownloadWaveforms",
+        "downloading.commands:waveforms",
+        "seisdb download waveforms --service GEOFON --subset good",
+    ),
+    Kind(
+        "edit",
+        "Correct or leave out imported stations, events or picks.",
+        "options.corrections:Edit",
+        "editing.edit:edit",
+        'seisdb edit picks --where "station = \'GALA\'" --shift-s -0.5 --reason "late clock"\n'
+        'seisdb edit events --file blasts.csv --set event_type=blast --reason "quarry log"',
+        details="Later runs read the corrected data, and earlier ones become stale. The edit "
+        "outlasts later imports, and `seisdb rm` undoes it.",
+        table="edits",
+        no_rerun="is an edit. To make it again, use `seisdb edit`.",
+    ),
+    Kind(
+        "merge",
+        "Join the bulletins of several imports into one list of events.",
+        "options.corrections:Merge",
+        "editing.merge:merge",
+        "seisdb merge network isc\nseisdb merge network isc --apart 101=600123",
+        details="Events match by their picks, times and places. Merging the same imports again "
+        "replaces the earlier merge.",
+        table="matches",
+        no_rerun="is a merge. To make it again, use `seisdb merge`.",
+    ),
     Kind(
         "select",
         "Keep the events that pass some filters, as a named subset.",
@@ -114,6 +165,38 @@ _AFTER_STUDIES = (
         details="It reads the runs that the original read. With no change, it gives the same "
         "tables. Lists of values make a sweep over every combination.",
         stored_as="sweep",
+    ),
+    Command(
+        "status",
+        "Say what the catalog holds, and which runs are stale or unreliable.",
+        "options.history:Described",
+        "cli.reading:status",
+        "seisdb status",
+    ),
+    Command(
+        "refresh",
+        "Repeat the stale steps that lead to a run, on the data as they are now.",
+        "options.history:Refresh",
+        "history.refresh:refresh",
+        "seisdb refresh tomo",
+        details="Each step becomes the next version of its name. The old runs stay as they are.",
+    ),
+    Kind(
+        "prefer",
+        "Rank the runs whose origins the bulletin takes.",
+        "options.corrections:Prefer",
+        "editing.merge:prefer",
+        "seisdb prefer relocated located",
+        details="An event that none of them located keeps its imported origin.",
+        table="bulletin",
+    ),
+    Command(
+        "bulletin",
+        "List each event with its preferred origin.",
+        "options.catalog:Output",
+        "cli.reading:bulletin",
+        "seisdb bulletin\nseisdb bulletin -o bulletin.csv\nseisdb bulletin -o bulletin.xml",
+        details="QuakeML holds every origin, and marks the preferred one.",
     ),
     Command(
         "runs",
@@ -188,6 +271,13 @@ _AFTER_STUDIES = (
         "Tables: .csv, .parquet.",
     ),
     Command(
+        "pack",
+        "Write a run and all that it depends on to a zip file, which `import` restores.",
+        "options.history:Pack",
+        "exporting.pack:pack",
+        "seisdb pack tomo -o tomo.zip",
+    ),
+    Command(
         "rm",
         "Remove runs. Their ids are never used again.",
         "options.history:Remove",
@@ -209,8 +299,8 @@ _AFTER_STUDIES = (
         "Describe the tables and their columns.",
         "options.catalog:Schema",
         "cli.reading:describe_schema",
-        "seisdb schema picks",
-        catalog="none",
+        "seisdb schema picks\nseisdb schema --sql > views.sql",
+        catalog="create",
     ),
 )
 

@@ -50,6 +50,7 @@ class Kind(Command):
     follows: tuple[str, ...] = ()  # with no input named, it goes on from the newest of these kinds
     model_only: tuple[str, ...] = ()  # those of them that then lend no origins
     starts: tuple[str, ...] = ("import", "estimate-curves")  # or else from a model that these give
+    reads: tuple[str, ...] = ()  # imported tables that it needs, besides its events' own
     inversion: bool = False  # whether it solves for a model
     figure: str = ""  # its main figure; by default, the first that suits its tables
     figures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # own: title, function

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seisdb.api.run import Run, data_frame
-from seisdb.api.steps import checked, plain, step
+from seisdb.api.steps import checked, optional_step, plain, step
 from seisdb.commands import kinds
 from seisdb.errors import SeisdbError
 from seisdb.kinds import load
 from seisdb.options import (
+    corrections,
+    downloads,
     estimates,
     history,
     interfaces,
@@ -61,6 +63,11 @@ class Catalog:
     def folder(self) -> Path:
         return self._folder
 
+    download_stations = optional_step("download stations", downloads.DownloadStations)
+    download_events = optional_step("download events", downloads.DownloadEvents)
+    download_waveforms = optional_step("download waveforms", downloads.DownloadWaveforms)
+    edit = optional_step("edit", corrections.Edit)
+    refresh = step("refresh", history.Refresh)
     select = step("select", Selection)
     locate = step("locate", local.Locate)
     relocate = step("relocate", Relocate)
@@ -117,6 +124,32 @@ class Catalog:
         settings = as_settings(record, {key: plain(value) for key, value in changes.items()})
         return _rerun(self, run=record.id, set=settings, **own)
 
+    def merge(self, *runs: Run | str, **options: Any) -> Run:
+        """Join the bulletins of several imports, the most trusted first."""
+        return _merge(self, runs=tuple(map(str, runs)), **options)
+
+    def prefer(self, *runs: Run | str, **options: Any) -> Run:
+        """Rank the runs whose origins the bulletin takes, the best first."""
+        return _prefer(self, runs=tuple(map(str, runs)), **options)
+
+    def bulletin(self) -> pd.DataFrame:
+        """Each event with its preferred origin. `export("bulletin", FILE)` writes it."""
+        return self.sql("SELECT * EXCLUDE (run_id) FROM bulletin")
+
+    def status(self) -> dict[str, Any]:
+        """What `seisdb status --format json` prints; see "stale" and "unreliable"."""
+        from seisdb.history.staleness import status
+
+        return asdict(status(self._store()))
+
+    def pack(self, run: Run | str, output: File, **options: Any) -> None:
+        """Write a run and all that it depends on to a zip file, which `import_` restores."""
+        from seisdb.exporting.pack import pack
+
+        pack(
+            self._store(), checked(history.Pack, {**options, "run": run, "output": fspath(output)})
+        )
+
     def rm(self, *runs: Run | str, recursive: bool = False, dry_run: bool = False) -> list[str]:
         """Remove runs, and return their ids. With `recursive`, also those that depend on them."""
         from seisdb.history.upkeep import remove
@@ -146,7 +179,7 @@ class Catalog:
 
     def sql(self, statement: str, /, **parameters: Any) -> pd.DataFrame:
         """Run one SELECT, with a value for each `$name` in it."""
-        store = self._store()
+        store = self._store().as_imported()
         store.check_read_only(statement)
         values = {key: plain(value) for key, value in parameters.items()}
         return data_frame(store.arrow(statement, values))
@@ -155,7 +188,7 @@ class Catalog:
         """Run a named query, or your own .sql file."""
         from seisdb.datasets.named_queries import find_query
 
-        store, chosen = self._store(), find_query(fspath(query))
+        store, chosen = self._store().as_imported(), find_query(fspath(query))
         values = chosen.bind(store, [f"{key}={value}" for key, value in parameters.items()])
         return data_frame(store.arrow(chosen.sql, values))
 
@@ -220,3 +253,5 @@ for _kind in kinds().values():
         setattr(Catalog, _method, step(_kind.words, load(_kind.options)))
 
 _rerun = step("rerun", history.Rerun)
+_merge = step("merge", corrections.Merge)
+_prefer = step("prefer", corrections.Prefer)

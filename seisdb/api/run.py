@@ -66,14 +66,22 @@ class Run:
         return list(self._record.tables)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Its rows of a table."""
+        """Its rows of a table. Origins come with their events' source_id and magnitude."""
         if name not in TABLES:
             raise SeisdbError(f'There is no table "{name}".{suggestion(name, TABLES)}')
         store = self._store()
         is_own = TABLES[name].stored and name != "findings"  # which any run may have none of
         rows = store.written(store.run(self.id, name), name) if is_own else name
         sql = f"SELECT * EXCLUDE (run_id) FROM {rows} WHERE run_id = $run"
-        return data_frame(store.arrow(sql, {"run": self.id}))
+        if name == "origins":
+            sql = f"""SELECT own.* EXCLUDE (position), source_id, magnitude, magnitude_type
+                FROM (SELECT *, row_number() OVER () AS position FROM ({sql})) AS own
+                LEFT JOIN (
+                    SELECT DISTINCT ON (event_id) * FROM (
+                        SELECT *, 1 AS turn FROM current_events UNION ALL SELECT *, 2 FROM events
+                    ) ORDER BY turn
+                ) USING (event_id) ORDER BY position"""
+        return data_frame(store.as_imported().arrow(sql, {"run": self.id}))
 
     def model(self) -> xr.Dataset:
         """Its model: by depth for layers, and on a grid of latitude and longitude otherwise."""

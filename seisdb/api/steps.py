@@ -10,6 +10,7 @@ from seisdb.api.run import Run
 from seisdb.commands import commands
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, Options, declarations
+from seisdb.progress import log
 
 Given = ParamSpec("Given")
 Chosen = TypeVar("Chosen", bound=Options)
@@ -17,17 +18,32 @@ Chosen = TypeVar("Chosen", bound=Options)
 
 def step(words: str, options: Callable[Given, Options]) -> Callable[Concatenate[Any, Given], Run]:
     """The method for a command that writes a run. Type checkers see the options' own signature."""
+    return optional_step(words, options)  # type: ignore[return-value]
+
+
+def optional_step(
+    words: str, options: Callable[Given, Options]
+) -> Callable[Concatenate[Any, Given], Run | None]:
+    """The same for a command that may write none, and only says so."""
     kind: Any = options
     command, declared = commands()[words], declarations(kind)
     positional = [one.key for one in declared if one.positional]
 
-    def method(self: Any, /, *values: Any, **given: Any) -> Run:
+    def method(self: Any, /, *values: Any, **given: Any) -> Run | None:
         from seisdb.jobs import perform
 
         if len(values) > len(positional):
             raise SeisdbError(f"Give the options of `{words}` by name.")
+        if isinstance(given.get("set"), Mapping):
+            given["set"] = [
+                f"{key}={'' if one is None else one}" for key, one in given["set"].items()
+            ]
         chosen = checked(kind, dict(zip(positional, values, strict=False)) | given)
-        run = Run(perform(command, self._writable(), chosen))
+        result = perform(command, self._writable(command.catalog == "create"), chosen)
+        if isinstance(result, str):
+            log.warning("%s", result)
+            return None
+        run = Run(result)
         if chosen.strict and run.verdict == "unreliable":
             raise SeisdbError(f"{run} is stored, but unreliable: see its table `findings`.")
         return run

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 from seisdb.cli import text
 from seisdb.cli.output import as_json, write_result
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.options.catalog import Query, Schema, Sql
-from seisdb.options.history import Check, Compare, Remove, Runs, Show
+from seisdb.options.catalog import Output, Query, Schema, Sql
+from seisdb.options.history import Check, Compare, Described, Remove, Runs, Show
 from seisdb.progress import counted, listed
 from seisdb.store.catalog import Store
 from seisdb.store.folder import check_format
 from seisdb.store.schema import TABLES
 from seisdb.store.schema.columns import RUN_ID, Column
+from seisdb.store.views import script
 
 if TYPE_CHECKING:
     from seisdb.history.upkeep import Checked
 
-_REMARKS = ("note", "rerun_of")
+_REMARKS = ("note", "rerun_of", "refresh_of")
 _PREFACE = """# Tables
 
 `seisdb schema --format markdown` writes this page. Every table also has `run_id`, the run that
@@ -37,7 +38,7 @@ def sql(catalog: Store, options: Sql) -> None:
         raise SeisdbError(
             "For parameters, put the SQL in a file and use `seisdb query FILE --set`."
         )
-    write_result(catalog, options.statement, {}, options)
+    write_result(catalog.as_imported(), options.statement, {}, options)
 
 
 def query(catalog: Store, options: Query) -> str | None:
@@ -48,8 +49,42 @@ def query(catalog: Store, options: Query) -> str | None:
         return "\n\n".join(named.describe() for named in named_queries.named_queries().values())
     check_format(catalog.folder, may_be_new=False)  # the list needs no catalog, but a query does
     chosen = named_queries.find_query(options.query)
-    write_result(catalog, chosen.sql, chosen.bind(catalog, options.set), options)
+    write_result(catalog.as_imported(), chosen.sql, chosen.bind(catalog, options.set), options)
     return None
+
+
+def bulletin(catalog: Store, options: Output) -> str | None:
+    """Print the bulletin, or write it in the format that the file's suffix names."""
+    if options.output and not options.format and not options.output.lower().endswith(".json"):
+        from seisdb.exporting.command import export
+        from seisdb.options.export import Export
+
+        return export(catalog, Export(run="", output=options.output, force=options.force))
+    write_result(catalog, "SELECT * EXCLUDE (run_id) FROM bulletin", {}, options)
+    return None
+
+
+def status(catalog: Store, options: Described) -> str:
+    """Say what the catalog holds, and what needs attention."""
+    from seisdb.history import staleness
+
+    found = staleness.status(catalog)
+    if options.format == "json":
+        return as_json(asdict(found), indent=1)
+    waiting = {
+        run: "; ".join(why) for run, why in found.stale.items() if run not in found.refreshed
+    }
+    sections = {
+        "The catalog holds": text.labelled(
+            {k.replace("_", " "): n for k, n in found.holds.items()}
+        ),
+        "The bulletin takes its origins from": [f"  {listed([*found.preferred, 'the imports'])}"],
+        "Stale; `seisdb refresh RUN` repeats one": text.labelled(waiting),
+        "Stale, and refreshed as": text.labelled(found.refreshed),
+        "Unreliable; `seisdb show RUN` says why": [f"  {run}" for run in found.unreliable],
+    }
+    parts = ["\n".join([title, *lines]) for title, lines in sections.items() if lines]
+    return "\n\n".join(parts + ["Every run is up to date."] * (not found.stale))
 
 
 def show(catalog: Store, options: Show) -> str:
@@ -102,12 +137,15 @@ def compare(catalog: Store, options: Compare) -> str:
     return "\n\n".join(parts) or "These runs have the same parameters and inputs."
 
 
-def describe_schema(options: Schema) -> str:
+def describe_schema(catalog: Store, options: Schema) -> str:
     """Describe one table, or all."""
     if options.table is not None and options.table not in TABLES:
         hint = suggestion(options.table, TABLES) or f" The tables are {', '.join(TABLES)}."
         raise SeisdbError(f'There is no table "{options.table}".{hint}')
     names = list(TABLES) if options.table is None else [options.table]
+    if options.sql:
+        check_format(catalog.folder, may_be_new=False)
+        return script(catalog.runs(), names)
     if options.format == "markdown":
         return "\n\n".join([_PREFACE, *map(_markdown, names)])
     return "\n\n".join(map(_plain, names))

@@ -18,10 +18,11 @@ def describe_verdict(run: StoredRun, findings: Sequence[Finding]) -> list[str]:
     """Write the verdict and the findings. There is none for a run that made no checks."""
     lines = [f"Verdict on {run.id}: {run.verdict}"] if "findings" in run.tables else []
     for finding in findings:
-        text = f"{finding.severity}: {finding.message}"
+        text, *commands = f"{finding.severity}: {finding.message}".split("\n")
         lines += textwrap.wrap(
             text, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
         )
+        lines += [f"      {command}" for command in commands]
     return lines
 
 

@@ -1,11 +1,14 @@
 """Find what is wrong or doubtful in the imported picks and stations."""
 
-from typing import NamedTuple
+import re
+import shlex
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisdb.columns import Columns, encode
 from seisdb.datasets.arrivals import WAVES
+from seisdb.datasets.duplicates import likely_duplicates
 from seisdb.datasets.station_matching import (
     AMBIGUOUS_STATION,
     MATCHED_PICKS,
@@ -14,6 +17,7 @@ from seisdb.datasets.station_matching import (
 )
 from seisdb.methods.local.clocks import clock_errors
 from seisdb.store.catalog import Store
+from seisdb.store.sql import literal
 
 ASSOCIATE_FIRST = "No command fits them: associate them first, and import the result."
 _EXAMPLES = 5
@@ -22,6 +26,7 @@ _EXAMPLES = 5
 _FARTHEST_KM, _ALLOWANCE_S = 2000, 1.0
 _FASTEST, _SLOWEST = (12.0, 7.0), (1.0, 0.5)
 _SWAPPED_KM = 500
+_LONGEST_RAY_US = 120_000_000
 
 _SITED = f"""
     SELECT pick.*, concat_ws('.', nullif(pick.network, ''), pick.station) AS name
@@ -56,7 +61,7 @@ class DataProblem(NamedTuple):
 def data_findings(catalog: Store) -> list[DataProblem]:
     """Check the data. An empty list means that nothing was found."""
     if not catalog.runs("picks"):
-        return _responses(catalog)
+        return [one for one in (_duplicates(catalog), *_responses(catalog)) if one.number]
     sites = match_sites(catalog)
     tables = {
         "spans": sites.spans,
@@ -80,6 +85,7 @@ def data_findings(catalog: Store) -> list[DataProblem]:
         _impossible_speeds(rays),
         _clocks(rays),
         _unassociated(catalog),
+        _duplicates(catalog),
         *_responses(catalog),
     ]
     return [finding for finding in findings if finding.number]
@@ -137,7 +143,7 @@ def _repeated_picks(catalog: Store, spans: Columns) -> DataProblem:
         "picks that repeat a phase of one event at one station",
         int(rows[0][0]) if rows else 0,
         [f"event {event} at {name}, {phase}" for _, event, name, phase in rows],
-        "All are fitted. To keep one, give the others weight 0 and import them again.",
+        "All are fitted. To keep one, leave the others out with `seisdb edit picks --exclude`.",
     )
 
 
@@ -172,7 +178,7 @@ def _s_before_p(rays: Columns) -> DataProblem:
         "S picks before their P",
         len(rows),
         [f"{_ray(rays, row)}, by {lead_s[row]:.2f} s" for row in rows[:_EXAMPLES]],
-        "Correct the phases, or give the picks weight 0, and import them again.",
+        "Correct the phases, or leave the picks out, with `seisdb edit picks`.",
     )
 
 
@@ -200,6 +206,11 @@ def _clocks(rays: Columns) -> DataProblem:
     errors = clock_errors(event, stations.codes, rays["p_s"], rays["s_s"], distance_km)
     days = rays["time"].astype("datetime64[D]")
     names = [stations.labels[error.station] for error in errors]
+    cures = [
+        clock_cure(name.rpartition(".")[2], error.offset_s, None if error.always else (first, last))
+        for name, error in zip(names, errors, strict=True)
+        for first, last in [rays["time"][[error.first, error.last]] + [0, _LONGEST_RAY_US]]
+    ]
     return DataProblem(
         "stations whose clock seems off",
         len(errors),
@@ -208,7 +219,23 @@ def _clocks(rays: Columns) -> DataProblem:
             f"from {days[error.first]} to {days[error.last]}"
             for name, error in zip(names[:_EXAMPLES], errors, strict=False)
         ],
-        f"Correct the times, or fit only S-P there: --s-minus-p {','.join(names)}",
+        "\n  ".join([f"Fit only S-P there, with --s-minus-p {','.join(names)}, or:", *cures]),
+    )
+
+
+def clock_cure(station: str, late_s: float, during: tuple[Any, Any] | None) -> str:
+    """The command that takes a clock's error off its picks."""
+    where = f"station = {literal(station)}"
+    where += " AND time BETWEEN '{}' AND '{}'".format(*during) if during else ""
+    quoted = f'"{where}"' if re.fullmatch(r"[\w.-]+", station) else shlex.quote(where)
+    return f'seisdb edit picks --where {quoted} --shift-s {-late_s:.3f} --reason "clock error"'
+
+
+def _duplicates(catalog: Store) -> DataProblem:
+    pairs = likely_duplicates(catalog)
+    way_out = "Join two bulletins with `seisdb merge`, or leave one out with `seisdb edit events`."
+    return DataProblem(
+        "pairs of events that seem to be one", len(pairs), pairs[:_EXAMPLES], way_out
     )
 
 

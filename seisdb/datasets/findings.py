@@ -50,7 +50,9 @@ def commit(
     given = parameters.parameters() if isinstance(parameters, Options) else parameters
     checks = [*[stopped_early, little_resolved] * kind.inversion, *map(load, kind.checks)]
     found = [finding for check in checks for finding in check(Result(tables, given))]
-    tables = {**tables, "findings": [*tables.get("findings", ()), *found]}
+    checked = {finding.code for finding in found}
+    own = [finding for finding in tables.get("findings", ()) if finding.code not in checked]
+    tables = {**tables, "findings": [*own, *found]}
     return catalog.commit(kind.name, name, given, inputs, tables, summary, notes)
 
 

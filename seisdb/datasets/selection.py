@@ -16,7 +16,7 @@ from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids
-from seisdb.store.runs import DATA_TABLES, StoredRun
+from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import MEAN_RADIUS_KM, literal
 from solvers_cython.coverage import surroundings
@@ -123,7 +123,7 @@ def _filtered_events(
         kept = _passing(catalog, events, condition)
         removed[label], events = events.num_rows - kept.num_rows, kept
     _report(total, removed, subset, origins)
-    data = [run.id for run in catalog.imports() if run.tables.keys() & DATA_TABLES]
+    data = [run.id for run in catalog.data_runs()]
     named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
     return events, {"data": data, **named}, removed
 

@@ -7,7 +7,7 @@ from seisdb.errors import SeisdbError, suggestion
 from seisdb.exporting.events import ExportedEvents
 from seisdb.options.export import Export
 from seisdb.progress import listed
-from seisdb.store.runs import DATA_TABLES, StoredRun
+from seisdb.store.runs import DATA_TABLES, PREFER, StoredRun
 from seisdb.store.schema import TABLES
 
 _ENDINGS = {
@@ -85,6 +85,7 @@ def choose_table(holdings: ExportedEvents, options: Export, placed: bool) -> str
     run = holdings.run
     assert run is not None
     offered = [name for name in run.tables if name in TABLES]
+    offered += ["bulletin"] * (run.kind == PREFER)
     offered += _BESIDE_EVENTS if holdings.has_events else ()
     offered += ["relocations"] if not run.is_import and "origins" in run.tables else []
     offered = list(dict.fromkeys([*offered, "runs", "run_inputs"]))
@@ -96,7 +97,9 @@ def choose_table(holdings: ExportedEvents, options: Export, placed: bool) -> str
     named = options.table or ("origins" if stem == "events" and "origins" in offered else stem)
     if named in offered:
         return named
-    held = run.tables.keys() | ({"origins"} if "subset_events" in run.tables else set())
+    held = (
+        {"bulletin"} | run.tables.keys() | ({"origins"} if "subset_events" in run.tables else set())
+    )
     main = [kind_named(run.kind).table, *["origins"] * placed, *_MODEL_TABLES]
     by_size = sorted(run.tables, key=lambda name: (name in _SIDE_TABLES, -run.tables[name]["rows"]))
     for name in (*(name for name in main if name in held), *by_size, *offered):

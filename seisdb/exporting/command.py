@@ -12,6 +12,7 @@ import pyarrow as pa
 from seisdb.datasets.dispersion import station_places
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.exporting import velocities
+from seisdb.exporting.bulletin import MergedEvents, PreferredEvents, run_or_bulletin
 from seisdb.exporting.choices import choose_format, choose_table, refuse_unused
 from seisdb.exporting.events import ExportedEvents
 from seisdb.exporting.models import is_linear, model_dataset
@@ -34,12 +35,12 @@ from seisdb.options.export import Export
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
 from seisdb.store.output_files import output_file, output_folder
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import MERGE, PREFER, StoredRun
 
 
 def export(catalog: Store, options: Export) -> str:
     """Write one file, or a folder of them, and say what was written."""
-    run = catalog.run(options.run)
+    run = run_or_bulletin(catalog, options.run)
     form = choose_format(run, options)
     refuse_unused(form, run, options)
     job = _Job(catalog, run, options)
@@ -67,7 +68,8 @@ class _Job:
 
     @cached_property
     def holdings(self) -> ExportedEvents:
-        return ExportedEvents(self.catalog, self.run)
+        kind = {PREFER: PreferredEvents, MERGE: MergedEvents}.get(self.run.kind, ExportedEvents)
+        return kind(self.catalog, self.run)
 
     @cached_property
     def whole(self) -> OutputBulletin:

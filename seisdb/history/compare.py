@@ -72,12 +72,16 @@ def compare_runs(catalog: Store, options: Compare) -> Comparison:
         misfit=misfits.overall(),
         misfit_changes=misfits.changes(),
         stations=misfits.by_station(),
-        shifts=_against_first(catalog, runs, "origins", _SHIFTS),
+        shifts=hypocentre_shifts(catalog, runs),
         station_terms=_against_first(catalog, runs, "station_terms", _TERMS),
         models=_models(catalog, runs),
         parameters=_differences(settings),
         inputs=_differences({run.id: run.inputs for run in runs}),
     )
+
+
+def hypocentre_shifts(catalog: Store, runs: list[StoredRun]) -> Records:
+    return _against_first(catalog, runs, "origins", _SHIFTS)
 
 
 def _against_first(catalog: Store, runs: list[StoredRun], table: str, sql: str) -> Records:

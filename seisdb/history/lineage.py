@@ -6,8 +6,8 @@ from typing import Any
 
 from seisdb.options.history import Runs
 from seisdb.store.catalog import Store
-from seisdb.store.runs import StoredRun
-from seisdb.store.views import records_sql
+from seisdb.store.runs import REPEATS, StoredRun
+from seisdb.store.stored_rows import records_sql
 
 _COLUMNS = {
     **{"run_id": "VARCHAR", "kind": "VARCHAR", "created_at": "TIMESTAMP", "seconds": "DOUBLE"},
@@ -51,7 +51,9 @@ def _misfit(run: StoredRun) -> dict[str, Any]:
 
 def _row(run: StoredRun) -> dict[str, Any]:
     misfit = _misfit(run)
-    named = {one for role, ids in run.inputs.items() if role != "data" for one in ids}
+    named = {
+        one for role, ids in run.inputs.items() if role not in ("data", REPEATS) for one in ids
+    }
     return {
         "run_id": run.id,
         "kind": run.kind,

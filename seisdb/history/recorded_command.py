@@ -7,7 +7,7 @@ from typing import Any
 
 from seisdb.commands import kind_named
 from seisdb.kinds import Kind, load
-from seisdb.options.base import Declaration, Options, declarations
+from seisdb.options.base import UNRECORDED, Declaration, Options, declarations
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 
@@ -28,7 +28,7 @@ class RecordedCommand:
         if not kind.action:
             return None
         declared = cls(kind, {}).declared
-        skipped = {"threads", *run.parameters.get("derived", ())}
+        skipped = {"threads", *UNRECORDED, *run.parameters.get("derived", ())}
         keys = (declared.keys() & run.parameters.keys()) - skipped
         given = {key: run.parameters[key] for key in keys}
         named = [key for key in keys if declared[key].names_runs]

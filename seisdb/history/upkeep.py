@@ -72,6 +72,8 @@ def _faults(root: Path, run: StoredRun) -> list[str]:
     faults = list(integrity.size_faults(run, run.tables))
     faults = faults or list(integrity.checksum_faults(run, run.tables))
     faults = faults or list(integrity.schema_faults(run))
+    if run.whole and not faults:
+        faults = list(integrity.checksum_faults(run.with_repeated_rows(), run.whole))
     lost = sorted(one for one in run.input_ids if not run_folder(root, one).is_dir())
     faults += [f"its input {one} is missing" for one in lost]
     return faults if run.folder.exists() else []  # another job may have removed it meanwhile

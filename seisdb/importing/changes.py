@@ -10,6 +10,7 @@ from seisdb.columns import encode, to_arrow, to_numpy
 from seisdb.datasets.event_references import LINKS
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
+from seisdb.store.corrections import ROW_IDS
 from seisdb.store.ids import content_ids, is_repeated
 from seisdb.store.schema import TABLES
 from seisdb.store.schema.columns import INTEGER
@@ -23,7 +24,8 @@ class Changes(NamedTuple):
     rows: pa.Table
     read: int
     changed: int
-    held_by: Sequence[str] = ()  # the imports that hold the rest, and so must not be removed
+    held_by: Sequence[str] = ()  # the imports that hold the rest
+    whole: pa.Table | None = None  # if there are any such, the rest and `rows` together
 
 
 def find_changes(catalog: Store, name: str, parts: list[pa.Table]) -> Changes:
@@ -49,22 +51,51 @@ def find_changes(catalog: Store, name: str, parts: list[pa.Table]) -> Changes:
         else f"coalesce(new.{column}, old.{column}{', 1' * (column == 'weight')})"
         for column in names
     }
-    fresh = catalog.arrow(
+    whole = catalog.arrow(
         f"""
         SELECT {", ".join(f"{value} AS {column}" for column, value in merged.items())},
-            old.run_id IS NOT NULL AS replaces
+            old.run_id IS NOT NULL AS replaces,
+            {" OR ".join(f"{merged[one]} IS DISTINCT FROM old.{one}" for one in names)} AS differs
         FROM incoming AS new
         LEFT JOIN (FROM {name} WHERE list_contains($imports, run_id)) AS old
         ON {" AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in key)}
-        WHERE {" OR ".join(f"{merged[column]} IS DISTINCT FROM old.{column}" for column in names)}
         ORDER BY position
         """,
         {"imports": imports},
         incoming=_numbered(rows),
     )
+    fresh = whole.filter(whole["differs"])
     held_by = _holders(catalog, name, rows, imports) if fresh.num_rows < rows.num_rows else []
     replaced = int(to_numpy(fresh["replaces"]).sum())
-    return Changes(fresh.select(names), rows.num_rows, replaced, held_by)
+    return Changes(fresh.select(names), rows.num_rows, replaced, held_by, whole.select(names))
+
+
+def replaced_origins(catalog: Store, parts: list[pa.Table]) -> pa.Table | None:
+    """The origins that a later one of the same import moves by more than a file rounds."""
+    rows = _concatenated(parts)
+    if not is_repeated(to_numpy(rows["event_id"])).any():
+        return None
+    return catalog.arrow(
+        f"""SELECT {", ".join(TABLES["replaced_origins"].names)} FROM incoming
+        WINDOW later AS (PARTITION BY event_id ORDER BY position)
+        QUALIFY abs(epoch(lead(time) OVER later - time)) > 0.02
+            OR abs(lead(latitude) OVER later - latitude) > 1e-3
+            OR abs(lead(longitude) OVER later - longitude) > 1e-3
+            OR abs(lead(depth_km) OVER later - depth_km) > 0.1
+        ORDER BY position""",
+        incoming=_numbered(rows),
+    )
+
+
+def warn_of_edits(catalog: Store, name: str, rows: pa.Table) -> None:
+    """An edit outlasts any import, so a revised row may not show all its new values."""
+    if edits := catalog.rows(
+        f"""SELECT DISTINCT run_id FROM edits WHERE table_name = '{name}'
+        AND row_id IN (SELECT {ROW_IDS[name]} FROM incoming) ORDER BY 1""",
+        incoming=rows,
+    ):
+        advice = "Some of the changed %s keep the corrections of %s, until those are removed."
+        log.warning(advice, name, listed([run for (run,) in edits]))
 
 
 def _with_known_networks(catalog: Store, rows: pa.Table) -> pa.Table:
@@ -119,7 +150,7 @@ def _changed_files(catalog: Store, rows: pa.Table) -> Changes:
     held_by = (
         _holders(catalog, "waveforms", rows, imports) if fresh.num_rows < rows.num_rows else []
     )
-    return Changes(fresh.select(rows.column_names), rows.num_rows, replaced, held_by)
+    return Changes(fresh.select(rows.column_names), rows.num_rows, replaced, held_by, rows)
 
 
 def _concatenated(parts: list[pa.Table]) -> pa.Table:

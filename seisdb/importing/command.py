@@ -12,15 +12,16 @@ from seisdb.errors import SeisdbError
 from seisdb.formats.intake import File
 from seisdb.formats.waveforms.recordings import Recordings
 from seisdb.formats.waveforms.sac import NAME as SAC
-from seisdb.importing.changes import Changes, find_changes
+from seisdb.importing.changes import Changes, find_changes, replaced_origins, warn_of_edits
 from seisdb.importing.event_ids import EventIndex
 from seisdb.importing.inputs import batches, read_inputs
+from seisdb.importing.packs import is_pack, restore
 from seisdb.importing.rows import catalog_rows
 from seisdb.importing.unmatched import unmatched
 from seisdb.options.catalog import Import
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import IMPORT, StoredRun
+from seisdb.store.runs import DATA_TABLES, IMPORT, REPEATS, WHOLE, StoredRun
 
 _MOST_LINES = 12  # with more files than this, those of one folder and format share a line
 
@@ -35,9 +36,17 @@ def import_files(catalog: Store, options: Import) -> StoredRun | str:
 
 def import_objects(catalog: Store, options: Import, objects: Sequence[Any]) -> StoredRun | str:
     """Import data frames, Arrow tables and ObsPy's catalogs or inventories, with any files."""
+    if packed := [path for path in options.files if is_pack(path)]:
+        if len(options.files) + len(objects) > 1:
+            raise SeisdbError(f"{packed[0]} is a pack of runs. Import it alone.")
+        if options.name:
+            raise SeisdbError(f"The runs of {packed[0]} keep their own names. Leave out --name.")
+        return restore(catalog, packed[0], options.dry_run)
+    target, catalog = catalog, catalog.as_imported()
     with Recordings(catalog.folder, options.format) as recordings:
         files, skipped, rejected = read_inputs(options, objects, recordings)
         parts = _gather_rows(catalog, files, options)
+        replaced = replaced_origins(catalog, parts["origins"]) if "origins" in parts else None
         changes = {name: find_changes(catalog, name, parts.pop(name)) for name in list(parts)}
         tables = {name: change.rows for name, change in changes.items() if change.rows.num_rows}
         summary = {
@@ -46,6 +55,11 @@ def import_objects(catalog: Store, options: Import, objects: Sequence[Any]) -> S
             if name != "models"
         }
         summary |= unmatched(catalog, tables)
+        for name in changes.keys() & DATA_TABLES if catalog.runs("edits") else ():
+            if changes[name].changed:
+                warn_of_edits(catalog, name, tables[name])
+        if replaced:
+            tables["replaced_origins"] = replaced
         if skipped:
             summary["files skipped"] = len(skipped)
         if rejected:
@@ -63,8 +77,9 @@ def import_objects(catalog: Store, options: Import, objects: Sequence[Any]) -> S
             "format": _format_needed(tables),
             "imports_seen": len(catalog.imports()),
         }
-        inputs = {"data": sorted({one for change in changes.values() for one in change.held_by})}
-        return catalog.commit(IMPORT, options.name, options, inputs, tables, summary, notes)
+        inputs = {REPEATS: sorted({one for change in changes.values() for one in change.held_by})}
+        tables |= {f"{WHOLE}/{name}": one.whole for name, one in changes.items() if one.held_by}
+        return target.commit(IMPORT, options.name, options, inputs, tables, summary, notes)
 
 
 def _gather_rows(catalog: Store, files: list[File], options: Import) -> dict[str, list[pa.Table]]:

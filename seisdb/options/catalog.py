@@ -52,6 +52,7 @@ class Query(Output):
 class Schema(Options):
     table: str | None = option(None, "Describe only this table.", positional=True)
     format: Literal["table", "markdown"] = option("table", "Form of the result.")
+    sql: bool = option(False, "Print the SQL that gives plain DuckDB this catalog's views.")
 
 
 @dataclass(frozen=True, kw_only=True)

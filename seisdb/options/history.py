@@ -55,6 +55,19 @@ class Rerun(Threaded):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Refresh(Threaded):
+    run: str = option(REQUIRED, _RUN_HELP, positional=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pack(Options):
+    run: str = option(REQUIRED, _RUN_HELP, positional=True)
+    output: str = option(REQUIRED, "The zip file.", short="-o", metavar="FILE")
+    waveforms: bool = option(False, "Pack the waveform files too.")
+    force: bool = option(False, "Replace the file if it exists.")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Remove(Options):
     runs: tuple[str, ...] = option(
         REQUIRED, "Ids, or names for their newest versions.", positional=True, metavar="RUN..."

@@ -43,6 +43,9 @@ class Locate(PickFitting, Marching):
     )
     keep_depth: bool = option(False, "Hold each event at its starting depth.")
     ignore_origins: bool = option(False, "Do not try the starting origins beside the search's.")
+    keep: str | None = option(
+        None, "Keep this run's results for the events whose data are unchanged.", metavar="RUN"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

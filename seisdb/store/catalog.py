@@ -23,7 +23,8 @@ from seisdb.store.folder import run_folder
 from seisdb.store.listing import Listing
 from seisdb.store.runs import SEVERITIES, Finding, StoredRun, verdict_of
 from seisdb.store.schema import TABLES
-from seisdb.store.views import misfit_sql, stored_rows, view_sql
+from seisdb.store.stored_rows import stored_rows
+from seisdb.store.views import BEHIND, misfit_sql, view_sql
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -44,7 +45,23 @@ class Store(Listing):
     ) -> None:
         super().__init__(folder, create)
         self.notes = dict(notes or {})  # added to those of each run that is committed
-        self._started = time.perf_counter()
+        self._started, self._corrected = time.perf_counter(), True
+
+    def as_imported(self) -> Store:
+        """Return the catalog as imports and users' SQL see it.
+
+        There, `picks` and its like hold what the files said, and only `current_picks` and its like
+        show the edits. Every other step reads the corrected rows under both names.
+        """
+        plain = self.like(self)
+        plain._corrected, plain._started = False, self._started
+        return plain
+
+    def without(self, runs: Sequence[StoredRun]) -> Store:
+        """Return the catalog as it would be without some runs."""
+        rest = self.like(self)
+        rest._show([run for run in self._runs if run not in runs])
+        return rest
 
     def before(self, run: StoredRun, also: Iterable[StoredRun] = ()) -> Store:
         """Return the catalog as `run` saw it, with the runs in `also` and all that they rest on."""
@@ -136,7 +153,8 @@ class Store(Listing):
         A table maps columns to arrays, lists, Arrow or Coded columns, or one value for all rows.
         Missing columns and NaN become null. Times are datetime64 or integer microseconds.
         A table too large for memory is an iterator of one or more such mappings.
-        The table "findings" is a list of `Finding`, which decides the verdict.
+        A name such as "whole/picks" is for `StoredRun.whole`. The table "findings" is
+        a list of `Finding`, which decides the verdict.
         """
         name = kind if name is None else name
         check_run_name(name)
@@ -224,7 +242,7 @@ class Store(Listing):
             )
         self._drop(sql, integrity.size_faults, names - self._views)
         for name in names - self._views:
-            view = view_sql(name, self._runs)
+            view = view_sql(name, self._runs, self._corrected)
             self._connection.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {view}")
             self._views.add(name)
 
@@ -270,4 +288,4 @@ def _tables_in(sql: str) -> set[str]:
     words = _words(sql)
     if words & {"show", "information_schema", "duckdb_views", "duckdb_columns"}:
         return set(TABLES)
-    return words & set(TABLES) | ({"origins"} if "relocations" in words else set())
+    return (words & set(TABLES)).union(*(BEHIND.get(word, ()) for word in words))

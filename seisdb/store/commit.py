@@ -19,7 +19,7 @@ from seisdb import columns as arrow
 from seisdb.errors import SeisdbError
 from seisdb.store import schema
 from seisdb.store.folder import MARKER, REMOVED, RUNS, run_folder, run_ids
-from seisdb.store.runs import RECORD, StoredRun
+from seisdb.store.runs import RECORD, WHOLE, StoredRun
 from seisdb.store.schema.columns import FLAG, INTEGER, REAL, REALS, TEXT, TIME
 from seisdb.store.staging import workspace, write_error
 
@@ -68,12 +68,15 @@ def write_run(
 ) -> StoredRun:
     """Commit tables and their record as the next version of `name`."""
     try:
-        _mark_format(root, record.get("notes", {}).get("format", 1))
+        mark_format(root, record.get("notes", {}).get("format", 1))
         with workspace(root) as staged:
             written = {key: _write_table(staged, key, table) for key, table in tables.items()}
             misfit = misfit_of(staged / "residuals.parquet") if "residuals" in tables else None
             now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
-            facts = {"created_at": now, "tables": written, "misfit": misfit}
+            facts: dict[str, Any] = {"created_at": now, "tables": written, "misfit": misfit}
+            if names := [key for key in written if key.startswith(f"{WHOLE}/")]:
+                facts[WHOLE] = {Path(key).name: written.pop(key) for key in names}
+                flush_folder(staged / WHOLE)
             _write_json(staged / RECORD, {**record, **facts})
             flush_folder(staged)
             run = StoredRun.load(staged)
@@ -91,7 +94,24 @@ def write_run(
     return run
 
 
-def _mark_format(root: Path, needed: int) -> None:
+def adopt_run(
+    root: Path, staged: Path, record: dict[str, Any], name: str, version: int
+) -> StoredRun:
+    """Commit a folder whose tables were written elsewhere, as that version if it is free."""
+    run = StoredRun.load(staged)
+    try:
+        mark_format(root, max(run.notes.get("format", 1), 1 + bool(run.whole)))
+        _write_json(staged / RECORD, record)
+        _require_inputs(root, run := StoredRun.load(staged))
+        run = replace(run, folder=_publish(staged, root, name, version))
+        flush_folder(root / RUNS)
+    except OSError as error:
+        raise write_error(root, error) from None
+    return run
+
+
+def mark_format(root: Path, needed: int) -> None:
+    """Make the folder a catalog of at least this format."""
     marker = root / MARKER
     if not marker.exists() or json.loads(marker.read_bytes())["format_version"] < needed:
         with workspace(root) as staged:
@@ -117,7 +137,10 @@ def _write_json(path: Path, content: Mapping[str, Any]) -> None:
         os.fsync(file.fileno())
 
 
-def _write_table(folder: Path, name: str, columns: Any) -> dict[str, Any]:
+def _write_table(folder: Path, key: str, columns: Any) -> dict[str, Any]:
+    folder, name = (folder / key).parent, Path(key).name
+    if not folder.exists():
+        folder.mkdir()
     parts = columns if isinstance(columns, Iterator) else iter([columns])
     table, rows = conform(name, next(parts)), 0
     with (folder / f"{name}.parquet").open("w+b") as file:
@@ -134,11 +157,15 @@ def _write_table(folder: Path, name: str, columns: Any) -> dict[str, Any]:
     return {"rows": rows, "columns": schema.TABLES[name].names, "sha256": checksum, "bytes": size}
 
 
-def _publish(staged: Path, root: Path, name: str) -> Path:
+def next_version(root: Path, name: str) -> int:
+    # In this order, a run that is being removed is seen on one shelf or the other.
+    ids = [one.partition("@") for shelf in (RUNS, REMOVED) for one in run_ids(root / shelf)]
+    return 1 + max((int(n) for own, _, n in ids if own == name), default=0)
+
+
+def _publish(staged: Path, root: Path, name: str, version: int | None = None) -> Path:
     while True:
-        # In this order, a run that is being removed is seen on one shelf or the other.
-        ids = [one.partition("@") for shelf in (RUNS, REMOVED) for one in run_ids(root / shelf)]
-        run_id = f"{name}@{1 + max((int(n) for own, _, n in ids if own == name), default=0)}"
+        run_id, version = f"{name}@{version or next_version(root, name)}", None
         target = run_folder(root, run_id)
         try:
             staged.rename(target)

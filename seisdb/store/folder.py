@@ -6,10 +6,10 @@ from pathlib import Path
 
 from seisdb import __version__
 from seisdb.errors import SeisdbError
-from seisdb.store.runs import FOLDER_PREFIX, RECORD, StoredRun
+from seisdb.store.runs import FOLDER_PREFIX, RECORD, REPEATS, StoredRun
 
-# Format 2 may hold picks with no event, and several places for one station. A catalog keeps
-# format 1, which older releases open, until it has either.
+# Format 2 may hold picks with no event, several places for one station, edits, and imports that
+# have outlived those they repeat. A catalog keeps format 1, which older releases open, until then.
 FORMAT_VERSION = 2
 MARKER, RUNS, REMOVED = "seisdb.json", "runs", "removed"
 _RUN_FOLDER = re.compile(rf"{FOLDER_PREFIX}[a-z0-9_-]+@[0-9]+")
@@ -60,6 +60,11 @@ def list_runs(root: Path) -> tuple[list[StoredRun], dict[str, str]]:
                 damaged[run_id] = f"{RECORD} cannot be read ({error.strerror})"
         except ValueError as error:
             damaged[run_id] = f"{RECORD} is no record of a run ({error})"
+    ids = {run.id for run in runs}
+    runs = [
+        run if ids.issuperset(run.inputs.get(REPEATS, ())) else run.with_repeated_rows()
+        for run in runs
+    ]
     return sorted(runs, key=lambda run: (run.created_at, run.name, run.version)), damaged
 
 

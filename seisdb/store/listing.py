@@ -6,7 +6,7 @@ from pathlib import Path
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.progress import listed, log
 from seisdb.store.folder import REMOVED, check_format, list_runs, run_ids
-from seisdb.store.runs import DATA_TABLES, IMPORT, StoredRun
+from seisdb.store.runs import IMPORT, StoredRun
 
 
 class Listing:
@@ -34,6 +34,9 @@ class Listing:
 
     def imports(self, table: str | None = None) -> list[StoredRun]:
         return self.runs(table, [IMPORT])
+
+    def data_runs(self) -> list[StoredRun]:
+        return [run for run in self._runs if run.is_data]
 
     def run(self, reference: str | StoredRun, table: str | None = None) -> StoredRun:
         """Find a run by its id, or a name's newest version. It must hold `table`, if given."""
@@ -66,9 +69,12 @@ class Listing:
         newest = run.notes.get("newest_seen", run.created_at)
 
         def was_seen(other: StoredRun) -> bool:
-            unused_data = other.is_import and bool(other.tables.keys() & DATA_TABLES)
-            unused_data &= "data" in run.inputs and not run.is_import
-            return other.id != run.id and other.created_at <= newest and not unused_data
+            unused_data = other.is_data and "data" in run.inputs and not run.is_data
+            # A run that came in a pack saw only the runs that came with it.
+            earlier = (
+                other.id in run.notes["seen"] if "seen" in run.notes else other.created_at <= newest
+            )
+            return other.id != run.id and earlier and not unused_data
 
         return [other for other in self._runs if other.id in needed or was_seen(other)]
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from seisdb.errors import SeisdbError
-from seisdb.store.commit import flush_folder
+from seisdb.store.commit import flush_folder, mark_format
 from seisdb.store.folder import REMOVED, list_runs, run_folder, run_ids
-from seisdb.store.runs import RECORD, StoredRun
+from seisdb.store.runs import RECORD, REPEATS, StoredRun
 from seisdb.store.staging import STAGING, is_live
 
 
@@ -40,6 +40,8 @@ def remove_run(root: Path, run_id: str) -> None:
     """Take one run out of the catalog, and delete its tables. Its record stays."""
     folder, grave = run_folder(root, run_id), run_folder(root, run_id, REMOVED)
     try:
+        if any(run_id in run.inputs.get(REPEATS, ()) for run in list_runs(root)[0]):
+            mark_format(root, 2)
         grave.parent.mkdir(exist_ok=True)
         flush_folder(root)
         folder.rename(grave)

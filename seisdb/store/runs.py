@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 FOLDER_PREFIX = "run_id="
 RECORD = "run.json"
-IMPORT = "import"
+IMPORT, EDIT, MERGE, PREFER = "import", "edit", "merge", "prefer"
+REPEATS, WHOLE = "repeats", "whole"
 DATA_TABLES = {"stations", "events", "origins", "picks"}  # an import of these is a run's "data"
 _TABLE_FACTS = {"rows", "columns", "sha256"}
 NOTE, WARNING, UNRELIABLE = SEVERITIES = "note", "warning", "unreliable"
@@ -40,6 +41,9 @@ class StoredRun:
     `inputs` maps each role to run ids. `tables` gives each table's rows, columns and sha256.
     `notes` holds what a step records beside its options, such as the files that an import read.
     `misfit` sums up its residuals, so that a list of runs need not read them.
+
+    An import's `tables` leave out the rows that earlier imports hold, which it lists as `repeats`.
+    It keeps those tables `whole` in a folder of that name, so that it outlives their removal.
     """
 
     folder: Path
@@ -54,6 +58,7 @@ class StoredRun:
     notes: dict[str, Any] = field(default_factory=dict)
     misfit: dict[str, Any] | None = None
     verdict: str | None = None  # None for a run from a release that made no checks
+    whole: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> "StoredRun":
@@ -65,7 +70,9 @@ class StoredRun:
             parts = run.parameters, run.summary, run.notes
             whole = all(isinstance(part, dict) for part in parts)
             whole &= all(isinstance(one, str) for one in (run.kind, *run.input_ids))
-            whole &= all(table.keys() >= _TABLE_FACTS for table in run.tables.values())
+            whole &= all(
+                table.keys() >= _TABLE_FACTS for table in (run.tables | run.whole).values()
+            )
         except (TypeError, AttributeError):
             whole = False
         if not whole:
@@ -84,6 +91,15 @@ class StoredRun:
         return self.kind == IMPORT
 
     @property
+    def is_correction(self) -> bool:
+        return self.kind in (EDIT, MERGE)
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it gives or changes stations, events, origins or picks."""
+        return self.is_correction or (self.is_import and bool(self.tables.keys() & DATA_TABLES))
+
+    @property
     def name(self) -> str:
         return self.id.partition("@")[0]
 
@@ -93,7 +109,14 @@ class StoredRun:
 
     @property
     def input_ids(self) -> set[str]:
-        return {one for ids in self.inputs.values() for one in ids}
+        """The runs that it cannot do without."""
+        return {one for role, ids in self.inputs.items() if role != REPEATS for one in ids}
+
+    def with_repeated_rows(self) -> "StoredRun":
+        """The same import, with all that its files held."""
+        notes = self.notes | {"replaces": [*self.notes.get("replaces", ()), *self.whole]}
+        return replace(self, tables=self.tables | self.whole, notes=notes)
 
     def path(self, table: str) -> Path:
-        return self.folder / f"{table}.parquet"
+        is_whole = table in self.whole and self.tables.get(table) is self.whole[table]
+        return self.folder / (WHOLE * is_whole) / f"{table}.parquet"

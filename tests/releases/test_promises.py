@@ -51,3 +51,24 @@ def test_later_steps_go_on_from_a_released_catalog(seisdb, tmp_path):
     seisdb("plot", "board", "-o", tmp_path / "board.png")
     moved = seisdb.value("SELECT median(shift_h_km) FROM relocations WHERE run_id = 'relocated@2'")
     assert moved < 0.5
+
+
+def test_a_released_catalog_is_corrected_refreshed_and_packed(seisdb, tmp_path, write):
+    shutil.copytree(HERE / "a2ec724" / "catalog", seisdb.folder)
+    assert seisdb("status", "--format", "json").json()["stale"] == {}
+    seisdb("prefer", "relocated", "located")
+    assert json.loads((seisdb.folder / "seisdb.json").read_text()) == {"format_version": 1}
+    count = seisdb.value("SELECT count(*) FROM bulletin")
+    seisdb("export", "located", "-o", tmp_path / "other.pha")
+    seisdb("import", tmp_path / "other.pha", "--name", "other")
+    seisdb("merge", "import", "other")
+    assert seisdb.value("SELECT count(*) FROM bulletin") == count
+    seisdb("edit", "picks", "--where", "phase = 'S'", "--shift-s", 0.01, "--reason", "a trial")
+    assert json.loads((seisdb.folder / "seisdb.json").read_text()) == {"format_version": 2}
+    for run in ("board", "relocated", "located-sweep"):
+        assert seisdb("refresh", run).stdout.startswith(f"{run}@2")
+    seisdb("bulletin", "-o", tmp_path / "all.xml")
+    for run in ("board", "noise-dispersion"):
+        seisdb("pack", run, "-o", tmp_path / f"{run}.zip")
+        seisdb("import", tmp_path / f"{run}.zip", "--db", tmp_path / run)
+        seisdb("rerun", run, "--db", tmp_path / run)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from simulated_bulletins import write_bulletins
 
 from seisdb.errors import SeisdbError
 from seisdb.history import upkeep
@@ -53,6 +54,40 @@ def test_a_fault_at_any_step_leaves_only_whole_runs(tmp_path, operation, fault):
         assert not upkeep.check(Store(folder), Check(clear=True, data=False)).damaged
         assert not upkeep.check(Store(folder), Check(data=False)).leftovers
     assert set(states) - {("first@1", "second@1")} == {("first@1",), ()}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "edit picks --where true --shift-s 1 --reason why",
+        "merge a b",
+        "prefer b",
+        "refresh all",
+        "import {}/pack.zip",
+    ],
+    ids=lambda words: words.split()[0],
+)
+def test_a_kill_at_any_step_of_a_correction_leaves_only_whole_runs(seisdb, tmp_path, words):
+    first, second = write_bulletins(tmp_path, 5)
+    seisdb("import", *first, "--name", "a")
+    seisdb("select", "--name", "all")
+    seisdb("pack", "all", "-o", tmp_path / "pack.zip")
+    if words.startswith("import"):
+        seisdb("rm", "a", "--recursive")
+    seisdb("import", *second, "--name", "b")
+    before = len(ids(seisdb.folder))
+    seisdb.folder.rename(tmp_path / "start")
+    words = words.format(tmp_path)
+    command = [sys.executable, HERE / "faults.py", tmp_path, words, "kill"]
+    outcomes = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert set(outcomes) == {-9}
+    added = [len(ids(tmp_path / str(step))) - before for step in range(len(outcomes))]
+    assert added == sorted(added) and added[0] == 0 < added[-1]
+    for step in range(len(outcomes)):
+        assert not upkeep.check(Store(tmp_path / str(step)), Check(clear=True, data=False)).damaged
+    folder = tmp_path / str(added.index(added[-1]) - 1)
+    seisdb(*words.split(), "--db", folder)
+    assert len(ids(folder)) == before + added[-1]
 
 
 def test_a_write_that_the_system_cuts_short_is_explained(old):
@@ -165,14 +200,14 @@ def test_rm_names_what_depends_on_a_run_and_never_frees_its_id(old):
     assert old("select", "--name", "good").stdout.startswith("good@2")
 
 
-def test_an_import_needs_those_that_already_held_its_rows(seisdb, write):
-    for name, codes in {"first": "A", "other": "B", "second": "AC"}.items():
+def test_an_import_outlives_those_that_already_held_its_rows(seisdb, write):
+    for name, codes in {"first": "AD", "other": "B", "second": "AC"}.items():
         seisdb(
             "import", write(name, "".join(f"{code} 1.5 2.5\n" for code in codes)), "--name", name
         )
-    assert "depend on first@1: second@1" in seisdb.error("rm", "first")
-    seisdb("rm", "other")
-    assert seisdb.rows("SELECT station FROM stations ORDER BY 1") == [("A",), ("C",)]
+    assert seisdb("rm", "first", "--recursive").stdout == "Removed first@1\n"
+    assert seisdb.rows("SELECT station FROM stations ORDER BY 1") == [("A",), ("B",), ("C",)]
+    assert "2 runs, all whole" in seisdb("check").stdout
 
 
 def test_a_run_and_the_removal_of_its_input_cannot_both_succeed(tmp_path, monkeypatch):

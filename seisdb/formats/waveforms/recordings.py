@@ -1,6 +1,5 @@
 """Gather the waveforms, responses and correlations among the files of an import."""
 
-import hashlib
 import io
 import os
 import re
@@ -19,7 +18,7 @@ from seisdb.formats.archives import Member, read_bytes
 from seisdb.formats.contents import Contents
 from seisdb.formats.waveforms import responses, sac, sac_records
 from seisdb.formats.waveforms.sac_records import Row
-from seisdb.formats.waveforms.samples import SAC_HEADER_BYTES, UNPACKED
+from seisdb.formats.waveforms.samples import SAC_HEADER_BYTES, UNPACKED, unpacked_name
 
 CORRELATION = "sac-correlation"
 NAMES = ("miniseed", CORRELATION, *responses.NAMES)
@@ -155,14 +154,14 @@ class Recordings:
         path = Path(given) if on_disk else self._unpack(member)
         state = path.stat()
         file = {"path": str(path), "size_bytes": state.st_size}
-        file["modified_time"] = state.st_mtime_ns // 1000 if on_disk else None
+        file["modified_time"] = (
+            None if path.is_relative_to(self._folder) else state.st_mtime_ns // 1000
+        )
         self._waveforms[given] = [row | file for row in rows]
 
     def _unpack(self, member: Member) -> Path:
-        """The place comes from the content, so that no name in an archive can lead elsewhere."""
-        name = re.sub(r"[^\w.-]", "_", Path(member.path).name.removesuffix(".gz"), flags=re.ASCII)
-        folder = self._folder / hashlib.sha256(member.data).hexdigest()[:20]
-        path = folder / (name[-100:].strip(".") or "waveform")
+        path = self._folder.parent / unpacked_name(member.path, member.data)
+        folder = path.parent
         if not path.is_file() or path.read_bytes() != member.data:
             self._made += [one for one in (*reversed(path.parents), path) if not one.exists()]
             folder.mkdir(parents=True, exist_ok=True)

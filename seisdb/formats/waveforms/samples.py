@@ -1,6 +1,8 @@
 """The samples of an indexed waveform file."""
 
 import glob
+import hashlib
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -32,6 +34,13 @@ class Indexed(NamedTuple):
     start_us: int
     end_us: int
     rate_hz: float
+
+
+def unpacked_name(path: str, content: bytes, folder: str = UNPACKED) -> str:
+    """A file's place in a catalog. It comes from the content, so no name can lead elsewhere."""
+    name = re.sub(r"[^\w.-]", "_", Path(path).name.removesuffix(".gz"), flags=re.ASCII)
+    digest = hashlib.sha256(content).hexdigest()[:20]
+    return f"{folder}/{digest}/{name[-100:].strip('.') or 'waveform'}".lstrip("/")
 
 
 def read_samples(piece: Indexed, start_us: int, end_us: int) -> Iterator[Samples]:

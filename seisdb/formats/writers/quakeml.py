@@ -76,6 +76,12 @@ def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
         yield from (f"  {part}" for part in _origin(event, len(picks)) if part)
         yield from (_arrival(pick, run) for pick in picks)
         yield " </origin>"
+    for number, other in enumerate(event.get("other_origins", ()), 1):
+        yield f' <origin publicID="{run}/origin/{event["event_id"]}/{number}">'
+        yield from (
+            f"  {part}" for part in _origin(other | {"source_id": own["source_id"]}) if part
+        )
+        yield f"  {_tag('creationInfo', _word('agencyID', other['run_id'], 64))}\n </origin>"
     if event["magnitude"] is not None:
         magnitude = f"smi:local/magnitude/{event['event_id']}"
         size = _quantity("mag", event["magnitude"]) + _word("type", event["magnitude_type"], 32)
@@ -86,7 +92,7 @@ def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
     yield "</event>"
 
 
-def _origin(event: Row, n_picks: int) -> Iterator[str]:
+def _origin(event: Row, n_picks: int | None = None) -> Iterator[str]:
     """Every uncertainty is one standard deviation."""
     if event["time"] is None:
         raise UnfitError(f"event {event['source_id']} has a place but no origin time.")

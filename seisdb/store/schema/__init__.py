@@ -5,6 +5,7 @@ Columns may be added: older files read them as null. After a change, run
 """
 
 from seisdb.store.schema import (
+    corrections,
     earthquakes,
     inversions,
     models,
@@ -15,5 +16,15 @@ from seisdb.store.schema import (
     teleseismic,
 )
 
-_SUBJECTS = runs, stations, earthquakes, models, inversions, teleseismic, noise, spectra
+_SUBJECTS = (
+    runs,
+    stations,
+    earthquakes,
+    corrections,
+    models,
+    inversions,
+    teleseismic,
+    noise,
+    spectra,
+)
 TABLES = {name: table for subject in _SUBJECTS for name, table in subject.TABLES.items()}

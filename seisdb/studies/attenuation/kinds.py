@@ -14,6 +14,7 @@ INVERT_Q = Kind(
     inversion=True,
     repeat="studies.attenuation.synthetic:repeat",
     amplitude=0.4,  # Q varies far more than velocities do
+    reads=("tstar", "stations"),
 )
 
 COMMANDS = (INVERT_Q,)

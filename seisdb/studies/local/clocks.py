@@ -8,6 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.data_checks import clock_cure
 from seisdb.methods.local.clocks import ClockError, clock_errors
 from seisdb.methods.local.location import locate_in_layers
 from seisdb.methods.traveltimes.arrivals import Arrivals, P, S
@@ -89,13 +90,19 @@ class Clocks:
             way = "late" if error.offset_s > 0 else "early"
             when = "throughout" if error.always else f"from {start} to {end}"
             texts.append(f"{name} is {abs(error.offset_s):.2f} s {way} {when}")
+        cures = []
+        for name, span in zip(names, self.spans, strict=True):
+            times = data.picks.time[data.pick_of[span.holds(data.arrivals)]].astype("M8[us]")
+            during = None if span.error.always or not times.size else (times.min(), times.max())
+            cures.append(clock_cure(name, span.error.offset_s, during))
         if names:
             yield Finding(
                 WARNING,
                 "station_clock",
                 f"A clock seems wrong: {listed(texts, 10)}. The times were corrected, in the "
-                "station's terms or by `residuals.clock_s`. Mend them at their source, or fit "
-                f"only S-P there: --s-minus-p {','.join(dict.fromkeys(names))}",
+                "station's terms or by `residuals.clock_s`. Fit only S-P there, with "
+                f"--s-minus-p {','.join(dict.fromkeys(names))}, or correct the picks for good:\n"
+                + "\n".join(cures),
                 station=names[0],
                 value=self.spans[0].error.offset_s,
             )

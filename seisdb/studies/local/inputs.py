@@ -160,12 +160,14 @@ class LocalStudy:
         return study.without_events(free[:, LONGITUDE] & (stations < 3), "too_few_stations")
 
 
-def read_study(catalog: Store, options: PickFitting, curved: bool = False) -> LocalStudy:
+def read_study(
+    catalog: Store, options: PickFitting, curved: bool = False, selected: Selected | None = None
+) -> LocalStudy:
     """Read the selected events with their picks. `options` must name its runs by id.
 
     Between `curved` interfaces the later phases are PmP and SmS; elsewhere also Pg, Pn, Sg and Sn.
     """
-    selected = select_events(catalog, options)
+    selected = selected or select_events(catalog, options)
     picks = read_picks(catalog, selected)
     data = PickData.of(picks, selected.time, options.holdout, options.seed, True, not curved)
     data = data.as_s_minus_p(options.s_minus_p)

@@ -45,7 +45,7 @@ def station_findings(
             misnamed * (misnamed >= _MISNAMED),
             "{} ({:.0%})",
             "Many picks fit the other wave, as if P and S were exchanged, at {}. They count as "
-            "outliers. Correct their names and import them again.",
+            "outliers. Correct their names with `seisdb edit picks`.",
         ),
         "station_place": (
             misplaced,

@@ -122,7 +122,7 @@ def day_range(options: Dated) -> tuple[float, float]:
 
 
 def _is_source(run: StoredRun) -> bool:
-    return bool(run.tables.keys() & {"waveforms", "responses", "stations"})
+    return run.is_correction or bool(run.tables.keys() & {"waveforms", "responses", "stations"})
 
 
 def _wanted_sensors(index: WaveformIndex, options: Correlate) -> Sensors:

@@ -11,6 +11,7 @@ CORRELATE = Kind(
     "seisdb noise correlate\nseisdb noise correlate --method pcc2 --components ZZ,TT",
     details="The band, lags and window come from the distances and sampling rates. Pairs and "
     "days that an earlier or interrupted job finished are not computed again.",
+    reads=("waveforms", "responses", "stations"),
 )
 STACK = Kind(
     "noise stack",
@@ -19,6 +20,7 @@ STACK = Kind(
     "studies.noise.stack:noise_stack",
     "seisdb noise stack --method tf-pws --side symmetric",
     follows=("noise-correlate",),
+    reads=("correlations",),
 )
 DISPERSION = Kind(
     "noise dispersion",
@@ -29,6 +31,7 @@ DISPERSION = Kind(
     details="Every pair gets a row at every period, with a status that says if it is usable.",
     follows=("noise-stack",),
     figures={"ftan": ("frequency-time analysis", "figures.kinds.noise:ftan")},
+    reads=("correlations", "stations"),
 )
 
 COMMANDS = (NOISE, CORRELATE, STACK, DISPERSION)

@@ -15,6 +15,7 @@ RELOCATE = Kind(
     figure="map",
     table="origins",
     checks=("datasets.origins:failed_events", "datasets.origins:piled_depths"),
+    reads=("differential_times",),
 )
 
 COMMANDS = (RELOCATE,)

@@ -15,6 +15,7 @@ MEASURE = Kind(
     "seisdb spectra measure\nseisdb spectra measure --units acceleration --window 20",
     details="It removes the imported responses, and predicts the onsets that have no pick.",
     follows=_WITH_VELOCITIES,
+    reads=("waveforms", "responses", "channel_aliases"),
 )
 SOURCE = Kind(
     "spectra source",
@@ -33,6 +34,7 @@ SITE = Kind(
     "seisdb spectra site --reference PTGR\nseisdb spectra site --method noise-hv",
     details="The inversion separates source, path Q(f) and site; the other methods are ratios.",
     follows=_WITH_VELOCITIES,
+    reads=("waveforms", "responses"),
 )
 
 COMMANDS = (SPECTRA, MEASURE, SOURCE, SITE)

@@ -11,6 +11,7 @@ MAPS = Kind(
     details="Reads the newest `noise dispersion`, or else the imported dispersion data.",
     inversion=True,
     repeat="studies.surface.synthetic:repeat",
+    reads=("dispersion", "stations"),
 )
 VS = Kind(
     "invert vs",
@@ -22,6 +23,7 @@ VS = Kind(
     follows=("invert-surface",),
     inversion=True,
     figure="model",
+    reads=("dispersion",),
 )
 
 COMMANDS = (MAPS, VS)

@@ -10,6 +10,7 @@ ARRAY = Kind(
     "seisdb estimate array --contrast 6.4,7.8 --surface-vp 5",
     details="It also stores the relative residuals by station, back-azimuth and slowness.",
     table="array_slowness",
+    reads=("delays", "stations"),
 )
 INVERT = Kind(
     "invert teleseismic",
@@ -22,6 +23,7 @@ INVERT = Kind(
     "smoothing come from the array and the data unless they are given.",
     inversion=True,
     repeat="studies.teleseismic.synthetic:repeat",
+    reads=("delays", "stations"),
 )
 
 COMMANDS = (ARRAY, INVERT)

@@ -1,0 +1,1 @@
+"""Fetch stations, events and waveforms from an FDSN service, and import them."""

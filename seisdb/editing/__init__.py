@@ -1,0 +1,1 @@
+"""Correct the imported data, and choose the origins of the bulletin."""
