@@ -16,7 +16,9 @@ DIRECTIVES = {
     "cdivision": True,
 }
 # No -march and no -ffast-math: a wheel must run on any CPU, and kernels rely on NaN and infinity.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+# Nothing reads errno or traps on floating point, and without those a loop with choices vectorises.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["/O2"] if sys.platform == "win32" else UNIX_FLAGS
 KERNELS = Path("solvers_cython")
 # Cython's memoryview code, compiled once and not into every kernel, which halves the build time.
 SHARED = "solvers_cython._cyutility"

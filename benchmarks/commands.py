@@ -34,6 +34,7 @@ class Cost:
 @dataclass(frozen=True)
 class Bench:
     folder: Path
+    package: Path | None = None  # where another version of seisdb is installed
 
     def __call__(self, *arguments: object, repeats: int = 1) -> Cost:
         """Run a command; with `repeats`, return the cheapest of that many."""
@@ -50,6 +51,7 @@ class Bench:
         command = [Path(sys.executable).with_name("seisdb"), *map(str, arguments)]
         # An installed package has its bytecode, so let the first run write it.
         environment = {**os.environ, "SEISDB_DB": "catalog", "PYTHONDONTWRITEBYTECODE": ""}
+        environment |= {"PYTHONPATH": str(self.package)} if self.package else {}
         with tempfile.TemporaryFile("w+") as log:
             start = time.perf_counter()
             process = subprocess.Popen(

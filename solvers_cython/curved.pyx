@@ -288,6 +288,14 @@ cdef class CurvedMedium(Medium):
             depth,
         )
 
+    cdef void arrivals(
+        self, const Place* source, const int* site, const signed char* wave, int count,
+        Arrival* found,
+    ) noexcept nogil:
+        cdef int row
+        for row in range(count):
+            found[row] = self.arrival(source, site[row], wave[row])
+
     cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil:
         cdef Ends ends = self.tracer.ends(
             self.point(source.surface, source.depth),

@@ -56,11 +56,11 @@ cdef class GriddedMedium(LayeredMedium):
         self.ratios, self.field = ratios, field
         self.axes, self.corner, self.spacing = axes, corner, spacing
 
-    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil:
-        cdef Arrival layered = LayeredMedium.arrival(self, source, site, wave)
-        cdef int field = self.field[site, wave]
-        if field < 0:
-            return layered
+    cdef void arrivals(
+        self, const Place* source, const int* site, const signed char* wave, int count,
+        Arrival* found,
+    ) noexcept nogil:
+        LayeredMedium.arrivals(self, source, site, wave, count, found)
         cdef const double* x_axis = &self.axes[0, 0]
         cdef const double* y_axis = &self.axes[1, 0]
         cdef double stretch = RADIUS / (RADIUS - source.depth)
@@ -73,33 +73,38 @@ cdef class GriddedMedium(LayeredMedium):
         cdef Cell z = find_cell(
             RADIUS * log(stretch) - self.corner[2], self.spacing[2], self.ratios.shape[3]
         )
-
         cdef double value[2][2]  # on the cell's four upright edges, at the source's depth
         cdef double rise[2][2]
+        cdef double near, far, ratio, by_x, by_y, by_z
         cdef const float* edge
-        cdef int i, j
-        for i in range(2):
-            for j in range(2):
-                edge = &self.ratios[field, x.index + i, y.index + j, z.index]
-                rise[i][j] = edge[1] - edge[0]
-                value[i][j] = edge[0] + z.fraction * rise[i][j]
-        cdef double near = blend(value[0][0], value[0][1], y.fraction)
-        cdef double far = blend(value[1][0], value[1][1], y.fraction)
-        cdef double ratio = blend(near, far, x.fraction)
-        cdef double by_x = layered.time * x.per_km * (far - near)
-        cdef double by_y = layered.time * y.per_km * blend(
-            value[0][1] - value[0][0], value[1][1] - value[1][0], x.fraction
-        )
-        cdef double by_z = layered.time * z.per_km * stretch * blend(
-            blend(rise[0][0], rise[0][1], y.fraction),
-            blend(rise[1][0], rise[1][1], y.fraction),
-            x.fraction,
-        )
-        return Arrival(
-            ratio * layered.time,
-            ratio * layered.east + by_x * dot(x_axis, source.east)
-            + by_y * dot(y_axis, source.east),
-            ratio * layered.north + by_x * dot(x_axis, source.north)
-            + by_y * dot(y_axis, source.north),
-            ratio * layered.down + by_z,
-        )
+        cdef Arrival layered
+        cdef int row, field, i, j
+        for row in range(count):
+            field, layered = self.field[site[row], wave[row]], found[row]
+            if field < 0:
+                continue
+            for i in range(2):
+                for j in range(2):
+                    edge = &self.ratios[field, x.index + i, y.index + j, z.index]
+                    rise[i][j] = edge[1] - edge[0]
+                    value[i][j] = edge[0] + z.fraction * rise[i][j]
+            near = blend(value[0][0], value[0][1], y.fraction)
+            far = blend(value[1][0], value[1][1], y.fraction)
+            ratio = blend(near, far, x.fraction)
+            by_x = layered.time * x.per_km * (far - near)
+            by_y = layered.time * y.per_km * blend(
+                value[0][1] - value[0][0], value[1][1] - value[1][0], x.fraction
+            )
+            by_z = layered.time * z.per_km * stretch * blend(
+                blend(rise[0][0], rise[0][1], y.fraction),
+                blend(rise[1][0], rise[1][1], y.fraction),
+                x.fraction,
+            )
+            found[row] = Arrival(
+                ratio * layered.time,
+                ratio * layered.east + by_x * dot(x_axis, source.east)
+                + by_y * dot(y_axis, source.east),
+                ratio * layered.north + by_x * dot(x_axis, source.north)
+                + by_y * dot(y_axis, source.north),
+                ratio * layered.down + by_z,
+            )

@@ -1,8 +1,9 @@
 """Move each event to the nearest minimum of its robust misfit, in any medium."""
 
+cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, isnan, log, remainder, sqrt
 
-from solvers_cython.medium cimport S_MINUS_P, Arrival, Medium, Place, distance_to, place_at
+from solvers_cython.medium cimport BATCH, S_MINUS_P, Arrival, Medium, Place, distance_to, place_at
 
 cdef enum:
     TIME, EAST, NORTH, DOWN
@@ -66,6 +67,7 @@ cdef double solve_step(
     return gain
 
 
+@cython.final
 cdef class Locator:
     """The data of many events, sorted by event, with what is known of them beforehand.
 
@@ -204,6 +206,8 @@ cdef class Locator:
             trial.highest = place.depth
         elif not isnan(self.ceiling):
             trial.highest = self.ceiling
+        elif place.depth > self.medium.lowest_site:  # Far from the ground, a bound on it will do.
+            trial.highest = self.medium.highest_site
         else:
             trial.highest = self.medium.ground(&place)
         trial.hypocentre[3] = place.depth = max(place.depth, trial.highest)
@@ -213,37 +217,42 @@ cdef class Locator:
         self.add_prior(event, trial)
 
     cdef void add_data(self, Py_ssize_t event, const Place* place, Trial* trial) noexcept nogil:
-        cdef Arrival found
+        cdef Arrival found[BATCH]
+        cdef Py_ssize_t first = self.offsets[event], datum
+        cdef int count
+        while first < self.offsets[event + 1]:
+            count = min(self.offsets[event + 1] - first, BATCH)
+            self.medium.data(place, &self.site[first], &self.phase[first], count, found)
+            for datum in range(first, first + count):
+                if self.precision[datum] and not isnan(found[datum - first].time):
+                    self.add_datum(datum, &found[datum - first], trial)
+            first += count
+
+    cdef inline void add_datum(
+        self, Py_ssize_t datum, const Arrival* found, Trial* trial
+    ) noexcept nogil:
         cdef double row[4]
-        cdef double residual, size, weight, beyond
-        cdef Py_ssize_t datum
+        cdef double weight = trial.trust * self.precision[datum], residual, size, beyond
         cdef int i, j
-        for datum in range(self.offsets[event], self.offsets[event + 1]):
-            weight = trial.trust * self.precision[datum]
-            if weight == 0:
-                continue
-            found = self.medium.datum(place, self.site[datum], self.phase[datum])
-            if isnan(found.time):
-                continue
-            trial.count += 1
-            row[TIME] = self.phase[datum] != S_MINUS_P
-            row[EAST], row[NORTH], row[DOWN] = found.east, found.north, found.down
-            residual = self.observed[datum] - found.time - row[TIME] * trial.hypocentre[0]
-            size = fabs(residual) * sqrt(weight)
-            if size <= self.knee:
-                trial.cost += size * size / 2
-            elif size <= self.tail:
-                trial.cost += self.knee * (size - self.knee / 2)
-                weight *= self.knee / size
-            else:
-                beyond = self.knee * self.tail * log(size / self.tail)
-                trial.cost += self.knee * (self.tail - self.knee / 2) + beyond
-                trial.beyond_tail += beyond
-                weight *= self.knee * self.tail / (size * size)
-            for i in range(4):
-                trial.descent[i] += weight * row[i] * residual
-                for j in range(i + 1):
-                    trial.curvature[i][j] += weight * row[i] * row[j]
+        trial.count += 1
+        row[TIME] = self.phase[datum] != S_MINUS_P
+        row[EAST], row[NORTH], row[DOWN] = found.east, found.north, found.down
+        residual = self.observed[datum] - found.time - row[TIME] * trial.hypocentre[0]
+        size = fabs(residual) * sqrt(weight)
+        if size <= self.knee:
+            trial.cost += size * size / 2
+        elif size <= self.tail:
+            trial.cost += self.knee * (size - self.knee / 2)
+            weight *= self.knee / size
+        else:
+            beyond = self.knee * self.tail * log(size / self.tail)
+            trial.cost += self.knee * (self.tail - self.knee / 2) + beyond
+            trial.beyond_tail += beyond
+            weight *= self.knee * self.tail / (size * size)
+        for i in range(4):
+            trial.descent[i] += weight * row[i] * residual
+            for j in range(i + 1):
+                trial.curvature[i][j] += weight * row[i] * row[j]
 
     cdef void add_region(self, const Place* place, Trial* trial) noexcept nogil:
         cdef double toward[2]

@@ -2,8 +2,39 @@ cimport cython
 
 from solvers_cython.medium cimport Arrival, Medium, Place
 
-cdef enum:
-    MOST_LAYERS = 512
+
+cdef extern from "slab_rays.h" nogil:
+    enum:
+        RAY_LANES
+        MOST_LAYERS
+
+    ctypedef struct Runs:
+        double upper[RAY_LANES]
+        double lower[RAY_LANES]
+        double first[RAY_LANES]
+        double last[RAY_LANES]
+
+    ctypedef struct Bundle:
+        Runs runs[2]
+        double distance[RAY_LANES]
+        double is_s[RAY_LANES]
+        int start[RAY_LANES]
+        double time[RAY_LANES]
+        double parameter[RAY_LANES]
+        double by_distance[RAY_LANES]
+        double offset[RAY_LANES]
+        double cosine[RAY_LANES]
+
+    ctypedef struct Slabs:
+        pass
+
+    ctypedef struct Column:
+        int count
+        const double* tops
+        const double* p_slowness
+        const double* s_slowness
+
+    void trace_bundle(const Column* column, Bundle* rays, Slabs* slabs) noexcept
 
 
 cdef struct Slab:  # a layer or part of one, flattened
@@ -39,19 +70,14 @@ cdef class Stack:
     cdef Slab slab_toward(self, int layer, double depth, int refractor) noexcept nogil
     cdef int slabs_between(self, double one, double other, Slab* slabs) noexcept nogil
     cdef double grazing(self, int refractor, int layer) noexcept nogil
-    cdef double by_depth(
-        self, double source, double parameter, double offset, double vertical, Slab slab,
-        bint upward,
-    ) noexcept nogil
-    cdef Ray direct(self, double distance, double source, double receiver) noexcept nogil
-    cdef Ray through(
-        self, const Slab* slabs, int count, double distance, double source, bint upward
-    ) noexcept nogil
-    cdef int slabs_by_moho(self, double source, double receiver, Slab* slabs) noexcept nogil
-    cdef Ray branch(self, double distance, double source, double receiver, int phase) noexcept nogil
-    cdef Ray first(self, double distance, double source, double receiver) noexcept nogil
+    cdef void head_legs(self, double depth, Leg* legs) noexcept nogil
     cdef void try_heads(
-        self, Ray* best, double distance, double source, double receiver, int low, int high
+        self, Ray* best, double distance, int start, const Leg* leaving, const Leg* arriving,
+        int low, int high,
+    ) noexcept nogil
+    cdef void choose_branch(
+        self, Ray* ray, int phase, double distance, double source, int start, int end,
+        const Leg* leaving, const Leg* arriving,
     ) noexcept nogil
     cdef void share_time(
         self, Ray ray, double source, double receiver, double* seconds
@@ -61,5 +87,15 @@ cdef class Stack:
 cdef class LayeredMedium(Medium):
     cdef Stack p
     cdef Stack s
+    cdef Column column
+    cdef int[::1] site_layer
+    cdef Leg[:, :, ::1] site_legs  # (sites, waves, refractors)
 
-    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil
+    cdef void rays(
+        self, double source, const double* distance, const int* site, const signed char* phase,
+        int count, Ray* rays,
+    ) noexcept nogil
+    cdef void bundle(
+        self, double source, int start, const double* distance, const int* site,
+        const signed char* phase, int count, Ray* rays,
+    ) noexcept nogil

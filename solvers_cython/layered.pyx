@@ -10,9 +10,19 @@ where p is the ray parameter. The top layer has no upper end, and the last has n
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 
-from solvers_cython.medium cimport P_WAVE, PG, PMP, PN, SMS, distance_to, place_at
+from solvers_cython.medium cimport (
+    BATCH,
+    P_WAVE,
+    PG,
+    PMP,
+    PN,
+    SMS,
+    distance_to,
+    place_at,
+    run_of_event,
+)
 
 import numpy as np
 
@@ -20,6 +30,7 @@ cdef const double RADIUS = 6371.0
 cdef double SAG = 1 / (24 * RADIUS * RADIUS)
 
 MAX_LAYERS = MOST_LAYERS
+LEG = np.dtype([("delay", "f8"), ("offset", "f8"), ("cubes", "f8")])
 
 
 cdef inline bint is_p(int phase) noexcept nogil:
@@ -44,6 +55,16 @@ cdef inline double seconds_in(Slab slab, double parameter) noexcept nogil:
     return slab.thickness * square / sqrt(max(square - parameter * parameter, 1e-300))
 
 
+cdef inline double by_depth(
+    double source, double parameter, double offset, double vertical, bint upward
+) noexcept nogil:
+    """The time's derivative by depth, from the offset and vertical slowness in the first slab.
+
+    The second term is the shortening of the slab's offset on a smaller sphere.
+    """
+    return (vertical if upward else -vertical) - parameter * offset / (2 * (RADIUS - source))
+
+
 @cython.final
 cdef class Stack:
     """The layers as one kind of wave sees them."""
@@ -55,9 +76,7 @@ cdef class Stack:
         self.tops = np.array(tops, dtype=np.float64)
         self.slowness = 1 / np.asarray(speeds, dtype=np.float64)
         self.whole = np.zeros(self.count, [("slowness", "f8"), ("thickness", "f8")])
-        self.between = np.zeros(
-            (self.count, self.count), [("delay", "f8"), ("offset", "f8"), ("cubes", "f8")]
-        )
+        self.between = np.zeros((self.count, self.count), LEG)
         cdef int layer, refractor
         for layer in range(self.count - 1):
             self.whole[layer] = self.slab(layer, self.tops[layer], self.tops[layer + 1])
@@ -109,144 +128,63 @@ cdef class Stack:
         cdef double face = self.tops[refractor if refractor > layer else refractor + 1]
         return self.slowness[refractor] * (1 - face * (1 / RADIUS))
 
-    cdef double by_depth(
-        self, double source, double parameter, double offset, double vertical, Slab slab,
-        bint upward,
-    ) noexcept nogil:
-        """The time's derivative by depth, from the offset and vertical slowness in the first slab.
-
-        The second term is the shortening of the slab's offset on a smaller sphere.
-        """
-        vertical *= self.slowness[self.layer_at(source)] / slab.slowness
-        return (vertical if upward else -vertical) - parameter * offset / (2 * (RADIUS - source))
-
-    cdef int slabs_by_moho(self, double source, double receiver, Slab* slabs) noexcept nogil:
-        """Fill `slabs` from the source down to the Moho, then from the receiver."""
-        cdef double floor = self.tops[self.moho] - 1e-7
-        cdef int count = self.slabs_between(min(source, floor), floor, slabs)
-        return count + self.slabs_between(min(receiver, floor), floor, slabs + count)
-
-    cdef Ray direct(self, double distance, double source, double receiver) noexcept nogil:
-        cdef Slab slabs[MOST_LAYERS]
-        cdef int count = self.slabs_between(source, receiver, slabs)
-        return self.through(slabs, count, distance, source, source > receiver)
-
-    cdef Ray through(
-        self, const Slab* slabs, int count, double distance, double source, bint upward
-    ) noexcept nogil:
-        """Newton's method on the tangent of the ray's angle in the fastest slab.
-
-        The offset is concave in that tangent and linear in the end, so the iteration converges
-        even for a ray that grazes a very thin slab.
-        """
-        cdef double reach[2 * MOST_LAYERS]
-        cdef double bend[2 * MOST_LAYERS]
-        cdef double shrink[2 * MOST_LAYERS]
-        cdef int index, _attempt
-        cdef double least = INFINITY, slope = 0, ratio, offset, tangent
-        for index in range(count):
-            least = min(least, slabs[index].slowness)
-        for index in range(count):
-            ratio = least / slabs[index].slowness
-            reach[index] = slabs[index].thickness * ratio
-            bend[index] = 1 - ratio * ratio
-            slope += reach[index]
-        tangent = distance / slope
-        cdef double cube, bending, miss
-        for _attempt in range(50):
-            offset = slope = bending = 0
-            for index in range(count):
-                shrink[index] = 1 / sqrt(1 + bend[index] * tangent * tangent)
-            for index in range(count):
-                offset += reach[index] * shrink[index]
-                cube = reach[index] * shrink[index] * shrink[index] * shrink[index]
-                slope += cube
-                bending += cube * shrink[index] * shrink[index] * bend[index]
-            miss = distance - offset * tangent
-            if fabs(miss) <= 3e-5 * distance:  # the time's error goes as the square of this
-                break
-            miss /= slope
-            # Halley's correction, held in check so that it can't overshoot far.
-            miss /= max(1 - 1.5 * max(miss, 0.0) * tangent * bending / slope, 0.6)
-            tangent = max(tangent + miss, tangent / 2)
-
-        cdef double cosine = 1 / sqrt(1 + tangent * tangent), delay = 0, cubes = 0
-        for index in range(count):
-            delay += slabs[index].thickness * slabs[index].slowness * cosine / shrink[index]
-            offset = reach[index] * shrink[index] * tangent
-            cubes += offset * offset * offset
-        cdef Ray ray
-        ray.refractor = -1
-        ray.parameter = least * tangent * cosine
-        ray.time = delay + ray.parameter * (distance - SAG * cubes)
-        ray.by_distance = ray.parameter * (1 - 3 * SAG * cubes / (distance + 1e-12))
-
-        index = count - 1 if upward else 0
-        ray.by_depth = self.by_depth(
-            source, ray.parameter, reach[index] * shrink[index] * tangent,
-            slabs[index].slowness * cosine / shrink[index], slabs[index], upward,
-        )
-        return ray
-
-    cdef Ray first(self, double distance, double source, double receiver) noexcept nogil:
-        """The earliest of the direct wave and the head waves below, or above, both ends."""
-        cdef Ray best = self.direct(distance, source, receiver)
-        cdef int start = self.layer_at(source), end = self.layer_at(receiver)
-        self.try_heads(&best, distance, source, receiver, max(start, end) + 1, self.count)
-        self.try_heads(&best, distance, source, receiver, 0, min(start, end))
-        return best
-
-    cdef Ray branch(
-        self, double distance, double source, double receiver, int phase
-    ) noexcept nogil:
-        """The ray of a named phase. With no Moho below both ends, every name means the first.
-
-        Short of its critical distance, a head wave goes on as the reflection that it touches.
-        """
-        if phase < PMP or max(self.layer_at(source), self.layer_at(receiver)) >= self.moho:
-            return self.first(distance, source, receiver)
-        cdef int start = self.layer_at(source), end = self.layer_at(receiver)
-        cdef Slab slabs[2 * MOST_LAYERS]
-        cdef Ray best = Ray(INFINITY, 0, 0, 0, -1)
-        if phase >= PN:
-            self.try_heads(&best, distance, source, receiver, self.moho, self.count)
-        elif phase > SMS:
-            best = self.direct(distance, source, receiver)
-            self.try_heads(&best, distance, source, receiver, max(start, end) + 1, self.moho)
-            self.try_heads(&best, distance, source, receiver, 0, min(start, end))
-        if best.time == INFINITY:
-            start = self.slabs_by_moho(source, receiver, slabs)
-            best = self.through(slabs, start, distance, source, False)
-            best.refractor = -2
-        return best
+    cdef void head_legs(self, double depth, Leg* legs) noexcept nogil:
+        """For each layer, the leg of its head wave between it and a depth."""
+        cdef int layer = self.layer_at(depth), refractor
+        cdef Slab up = self.slab_toward(layer, depth, -1), down = up
+        if layer + 1 < self.count:
+            down = self.slab_toward(layer, depth, layer + 1)
+        for refractor in range(self.count):
+            legs[refractor] = join(
+                self.between[layer, refractor],
+                cross(down if refractor > layer else up, self.grazing(refractor, layer)),
+            )
 
     cdef void try_heads(
-        self, Ray* best, double distance, double source, double receiver, int low, int high
+        self, Ray* best, double distance, int start, const Leg* leaving, const Leg* arriving,
+        int low, int high,
     ) noexcept nogil:
         """Replace `best` by any earlier head wave in the layers from `low` up to `high`."""
-        cdef int start = self.layer_at(source), end = self.layer_at(receiver), refractor
         cdef double chord = distance * (1 - SAG * distance * distance), parameter, run, time
-        cdef Slab leaving = Slab(0, 0), arriving = Slab(0, 0)
         cdef Leg legs
+        cdef int refractor
         for refractor in range(low, high):
             parameter = self.grazing(refractor, start)
-            legs = join(self.between[start, refractor], self.between[end, refractor])
-            if legs.offset > distance or legs.delay + parameter * chord >= best.time:
+            legs = join(leaving[refractor], arriving[refractor])
+            if legs.delay + parameter * chord >= best.time:
                 continue
-            if leaving.slowness == 0:
-                leaving = self.slab_toward(start, source, refractor)
-                arriving = self.slab_toward(end, receiver, refractor)
-            legs = join(legs, join(cross(leaving, parameter), cross(arriving, parameter)))
             run = distance - legs.offset
             time = legs.delay + parameter * (distance - SAG * (legs.cubes + run * run * run))
             if run >= 0 and time < best.time:
                 best[0] = Ray(time, parameter * (1 - 3 * SAG * run * run), 0, parameter, refractor)
-        if low <= best.refractor < high:
-            legs = cross(leaving, best.parameter)
-            best.by_depth = self.by_depth(
-                source, best.parameter, legs.offset, legs.delay / leaving.thickness, leaving,
-                low <= start,
-            )
+
+    cdef void choose_branch(
+        self, Ray* ray, int phase, double distance, double source, int start, int end,
+        const Leg* leaving, const Leg* arriving,
+    ) noexcept nogil:
+        """Replace a direct or reflected ray by a head wave, if its phase calls for that.
+
+        With no Moho below both ends, every name means the first arrival. Short of its critical
+        distance, Pn goes on as the reflection that it touches.
+        """
+        cdef Ray head = Ray(ray.time, 0, 0, 0, -1)
+        cdef bint is_first = phase < PMP or max(start, end) >= self.moho
+        cdef int floor = self.count if is_first else self.moho
+        if is_first or PG <= phase < PN:
+            self.try_heads(&head, distance, start, leaving, arriving, max(start, end) + 1, floor)
+            self.try_heads(&head, distance, start, leaving, arriving, 0, min(start, end))
+        elif phase >= PN:
+            head.time = INFINITY
+            self.try_heads(&head, distance, start, leaving, arriving, self.moho, self.count)
+        if head.refractor < 0:
+            return
+        cdef Slab slab = self.slab_toward(start, source, head.refractor)
+        cdef Leg leg = cross(slab, head.parameter)
+        cdef double vertical = self.slowness[start] * leg.delay / (slab.thickness * slab.slowness)
+        head.by_depth = by_depth(
+            source, head.parameter, leg.offset, vertical, head.refractor < start
+        )
+        ray[0] = head
 
     cdef void share_time(
         self, Ray ray, double source, double receiver, double* seconds
@@ -289,18 +227,36 @@ cdef class Stack:
 
     def trace(self, const double[::1] distance, const double[::1] source, double receiver):
         """Times, their derivatives by distance and by source depth, and refractors (-1: direct)."""
+        cdef LayeredMedium one = LayeredMedium(np.zeros(1), np.zeros(1), [receiver], self, self)
         cdef double[:, ::1] found = np.empty((3, distance.shape[0]))
         cdef int[::1] refractor = np.empty(distance.shape[0], np.intc)
-        cdef Ray ray
-        cdef Py_ssize_t row
+        cdef int[::1] site = np.zeros(BATCH, np.intc)
+        cdef signed char[::1] wave = np.zeros(BATCH, np.int8)
+        cdef Ray rays[BATCH]
+        cdef Py_ssize_t row = 0
+        cdef int count, own
         with nogil:
-            for row in range(distance.shape[0]):
-                ray = self.first(distance[row], source[row], receiver)
-                found[0, row] = ray.time
-                found[1, row] = ray.by_distance
-                found[2, row] = ray.by_depth
-                refractor[row] = ray.refractor
+            while row < distance.shape[0]:
+                count = 1
+                while count < min(distance.shape[0] - row, BATCH):
+                    if source[row + count] != source[row]:
+                        break
+                    count += 1
+                one.rays(source[row], &distance[row], &site[0], &wave[0], count, rays)
+                for own in range(count):
+                    found[0, row] = rays[own].time
+                    found[1, row] = rays[own].by_distance
+                    found[2, row] = rays[own].by_depth
+                    refractor[row] = rays[own].refractor
+                    row += 1
         return (*np.asarray(found), np.asarray(refractor))
+
+
+cdef inline void set_run(
+    Runs* runs, int lane, double upper, double lower, int first, int last
+) noexcept nogil:
+    runs.upper[lane], runs.lower[lane] = upper, lower
+    runs.first[lane], runs.last[lane] = first, last
 
 
 cdef class LayeredMedium(Medium):
@@ -308,21 +264,104 @@ cdef class LayeredMedium(Medium):
 
     def __init__(self, longitude, latitude, depth, Stack p not None, Stack s not None):
         super().__init__(longitude, latitude, depth)
-        if p.count != s.count:
-            raise ValueError("P and S need the same number of layers")
+        if not np.array_equal(p.tops, s.tops):
+            raise ValueError("P and S need the same layers")
         self.p, self.s = p, s
+        self.column = Column(p.count, &p.tops[0], &p.slowness[0], &s.slowness[0])
+        self.site_layer = np.empty(len(depth), np.intc)
+        self.site_legs = np.empty((len(depth), 2, p.count), LEG)
+        cdef Py_ssize_t site
+        for site in range(len(depth)):
+            self.site_layer[site] = p.layer_at(self.site_depth[site])
+            p.head_legs(self.site_depth[site], &self.site_legs[site, 0, 0])
+            s.head_legs(self.site_depth[site], &self.site_legs[site, 1, 0])
 
-    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil:
-        cdef double toward[2]
-        cdef double distance = distance_to(source, &self.site_surface[site, 0], toward)
+    cdef void rays(
+        self, double source, const double* distance, const int* site, const signed char* phase,
+        int count, Ray* rays,
+    ) noexcept nogil:
+        """The rays of named phases, from one depth to some sites."""
+        cdef Leg leaving[2][MOST_LAYERS]
+        cdef int start = self.p.layer_at(source), row = 0, end
+        self.p.head_legs(source, leaving[0])
+        self.s.head_legs(source, leaving[1])
+        while row < count:
+            self.bundle(
+                source, start, distance + row, site + row, phase + row,
+                min(count - row, <int>RAY_LANES), rays + row,
+            )
+            row += RAY_LANES
+        for row in range(count):
+            end = self.site_layer[site[row]]
+            if is_p(phase[row]):
+                self.p.choose_branch(
+                    &rays[row], phase[row], distance[row], source, start, end, leaving[0],
+                    &self.site_legs[site[row], 0, 0],
+                )
+            else:
+                self.s.choose_branch(
+                    &rays[row], phase[row], distance[row], source, start, end, leaving[1],
+                    &self.site_legs[site[row], 1, 0],
+                )
+
+    cdef void bundle(
+        self, double source, int start, const double* distance, const int* site,
+        const signed char* phase, int count, Ray* rays,
+    ) noexcept nogil:
+        """Direct rays, or reflections for the phases that reach the Moho."""
+        cdef Bundle bundle
+        cdef Slabs slabs[2 * MOST_LAYERS]
+        cdef int moho = self.p.moho, lane, row, end
+        cdef double receiver, slowness, floor = self.p.tops[moho]
+        cdef bint reflected
+        for lane in range(RAY_LANES):
+            row = min(lane, count - 1)
+            receiver, end = self.site_depth[site[row]], self.site_layer[site[row]]
+            bundle.distance[lane], bundle.is_s[lane] = distance[row], not is_p(phase[row])
+            bundle.start[lane] = start
+            if max(start, end) < moho and (PMP <= phase[row] <= SMS or phase[row] >= PN):
+                set_run(&bundle.runs[0], lane, source, floor, start, moho - 1)
+                set_run(&bundle.runs[1], lane, receiver, floor, end, moho - 1)
+            else:
+                set_run(
+                    &bundle.runs[0], lane, min(source, receiver), max(source, receiver),
+                    min(start, end), max(start, end),
+                )
+                set_run(&bundle.runs[1], lane, 0, 0, MOST_LAYERS, -1)
+        trace_bundle(&self.column, &bundle, slabs)
+        for lane in range(count):
+            reflected = bundle.runs[1].last[lane] >= 0
+            slowness = self.s.slowness[start] if bundle.is_s[lane] else self.p.slowness[start]
+            rays[lane] = Ray(
+                bundle.time[lane],
+                bundle.by_distance[lane],
+                by_depth(
+                    source, bundle.parameter[lane], bundle.offset[lane],
+                    slowness * bundle.cosine[lane],
+                    not reflected and source > self.site_depth[site[lane]],
+                ),
+                bundle.parameter[lane],
+                -1 - reflected,
+            )
+
+    cdef void arrivals(
+        self, const Place* source, const int* site, const signed char* wave, int count,
+        Arrival* found,
+    ) noexcept nogil:
+        cdef double distance[BATCH]
+        cdef double toward[BATCH][2]
+        cdef Ray rays[BATCH]
         cdef Ray ray
-        if is_p(wave):
-            ray = self.p.branch(distance, source.depth, self.site_depth[site], wave)
-        else:
-            ray = self.s.branch(distance, source.depth, self.site_depth[site], wave)
-        return Arrival(
-            ray.time, -ray.by_distance * toward[0], -ray.by_distance * toward[1], ray.by_depth
-        )
+        cdef int row
+        for row in range(count):
+            distance[row] = distance_to(source, &self.site_surface[site[row], 0], toward[row])
+        self.rays(source.depth, distance, site, wave, count, rays)
+        for row in range(count):
+            ray = rays[row]
+            found[row] = Arrival(
+                ray.time, -ray.by_distance * toward[row][0], -ray.by_distance * toward[row][1],
+                ray.by_depth,
+            )
 
     def layer_rows(
         self,
@@ -335,34 +374,40 @@ cdef class LayeredMedium(Medium):
 
         That derivative is the time spent in the layer.
         """
-        cdef Py_ssize_t rows = event.shape[0], row, filled = 0
-        cdef int layers = self.p.count, layer
+        cdef Py_ssize_t rows = event.shape[0], row = 0, filled = 0
+        cdef int layers = self.p.count, layer, count, own
         cdef float[::1] data = np.empty(rows * layers, np.float32)
         cdef int[::1] indices = np.empty(rows * layers, np.intc)
         cdef int[::1] indptr = np.zeros(rows + 1, np.intc)
         cdef double seconds[MOST_LAYERS]
         cdef double toward[2]
-        cdef double distance, depth
+        cdef double distance[BATCH]
+        cdef Ray rays[BATCH]
         cdef const double* source
         cdef Place place
-        cdef Ray ray
         with nogil:
-            for row in range(rows):
-                if row == 0 or event[row] != event[row - 1]:
-                    source = &hypocentres[event[row], 0]
-                    place = place_at(source[1], source[2], source[3])
-                distance = distance_to(&place, &self.site_surface[site[row], 0], toward)
-                depth = self.site_depth[site[row]]
-                if is_p(wave[row]):
-                    ray = self.p.branch(distance, place.depth, depth, wave[row])
-                    self.p.share_time(ray, place.depth, depth, seconds)
-                else:
-                    ray = self.s.branch(distance, place.depth, depth, wave[row])
-                    self.s.share_time(ray, place.depth, depth, seconds)
-                for layer in range(layers):
-                    if seconds[layer] > 1e-6:
-                        data[filled] = seconds[layer]
-                        indices[filled] = layer if is_p(wave[row]) else layers + layer
-                        filled += 1
-                indptr[row + 1] = filled
+            while row < rows:
+                count = run_of_event(&event[row], rows - row)
+                source = &hypocentres[event[row], 0]
+                place = place_at(source[1], source[2], source[3])
+                for own in range(count):
+                    source = &self.site_surface[site[row + own], 0]
+                    distance[own] = distance_to(&place, source, toward)
+                self.rays(place.depth, distance, &site[row], &wave[row], count, rays)
+                for own in range(count):
+                    if is_p(wave[row]):
+                        self.p.share_time(
+                            rays[own], place.depth, self.site_depth[site[row]], seconds
+                        )
+                    else:
+                        self.s.share_time(
+                            rays[own], place.depth, self.site_depth[site[row]], seconds
+                        )
+                    for layer in range(layers):
+                        if seconds[layer] > 1e-6:
+                            data[filled] = seconds[layer]
+                            indices[filled] = layer if is_p(wave[row]) else layers + layer
+                            filled += 1
+                    row += 1
+                    indptr[row] = filled
         return np.array(data[:filled]), np.array(indices[:filled]), np.asarray(indptr)

@@ -25,8 +25,12 @@ cdef enum:
     PN = 7  # the head waves in the mantle
     SN = 8
 
+cdef enum:
+    BATCH = 64  # the most data that one call takes
+
 
 cdef Place place_at(double longitude, double latitude, double depth) noexcept nogil
+cdef int run_of_event(const int* event, Py_ssize_t left) noexcept nogil
 cdef double distance_to(const Place* place, const double* point, double* toward) noexcept nogil
 
 
@@ -34,6 +38,14 @@ cdef class Medium:
     cdef const double[:, ::1] site_surface
     cdef const double[::1] site_depth
 
-    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil
-    cdef Arrival datum(self, const Place* source, int site, int phase) noexcept nogil
+    cdef double highest_site, lowest_site
+
+    cdef void arrivals(
+        self, const Place* source, const int* site, const signed char* wave, int count,
+        Arrival* found,
+    ) noexcept nogil
+    cdef void data(
+        self, const Place* source, const int* site, const signed char* phase, int count,
+        Arrival* found,
+    ) noexcept nogil
     cdef double ground(self, const Place* place) noexcept nogil

@@ -5,6 +5,7 @@ same order: (origin time, east, north, down).
 """
 
 from libc.math cimport M_PI, NAN, asin, cos, sin, sqrt
+from libc.string cimport memset
 
 import numpy as np
 
@@ -49,8 +50,16 @@ cdef double distance_to(const Place* place, const double* point, double* toward)
     return 2 * MEAN_RADIUS * asin(min(half_sine, 1.0))
 
 
+cdef int run_of_event(const int* event, Py_ssize_t left) noexcept nogil:
+    """How many of the rows that are left belong to the first one's event, up to a batch."""
+    cdef int count = 1
+    while count < min(left, BATCH) and event[count] == event[0]:
+        count += 1
+    return count
+
+
 cdef class Medium:
-    """A model with its receivers. Subclasses supply `arrival`."""
+    """A model with its receivers. Subclasses supply `arrivals`."""
 
     def __init__(self, const double[::1] longitude, const double[::1] latitude, depth):
         cdef double[:, ::1] surface = np.empty((longitude.shape[0], 3))
@@ -62,16 +71,43 @@ cdef class Medium:
                 surface[site, axis] = place.surface[axis]
         self.site_surface = surface
         self.site_depth = np.ascontiguousarray(depth, dtype=np.float64)
+        self.highest_site = np.min(depth, initial=np.inf)
+        self.lowest_site = np.max(depth, initial=-np.inf)
 
-    cdef Arrival arrival(self, const Place* source, int site, int wave) noexcept nogil:
-        return Arrival(NAN, NAN, NAN, NAN)
+    cdef void arrivals(
+        self, const Place* source, const int* site, const signed char* wave, int count,
+        Arrival* found,
+    ) noexcept nogil:
+        """The waves from one source to some sites. They share much of their work."""
+        cdef int row
+        for row in range(count):
+            found[row] = Arrival(NAN, NAN, NAN, NAN)
 
-    cdef Arrival datum(self, const Place* source, int site, int phase) noexcept nogil:
-        """A P or S travel time, or their difference."""
-        if phase != S_MINUS_P:
-            return self.arrival(source, site, phase)
-        cdef Arrival p = self.arrival(source, site, P_WAVE), s = self.arrival(source, site, S_WAVE)
-        return Arrival(s.time - p.time, s.east - p.east, s.north - p.north, s.down - p.down)
+    cdef void data(
+        self, const Place* source, const int* site, const signed char* phase, int count,
+        Arrival* found,
+    ) noexcept nogil:
+        """As `arrivals`, where a datum may also be an S-P time."""
+        cdef signed char wave[BATCH]
+        cdef int paired[BATCH]
+        cdef Arrival early[BATCH]
+        cdef Arrival p, s
+        cdef int row, pairs = 0
+        for row in range(count):
+            wave[row] = S_WAVE if phase[row] == S_MINUS_P else phase[row]
+            paired[pairs] = site[row]
+            pairs += phase[row] == S_MINUS_P
+        self.arrivals(source, site, wave, count, found)
+        if pairs:
+            memset(wave, P_WAVE, pairs)
+            self.arrivals(source, paired, wave, pairs, early)
+            for row in range(count - 1, -1, -1):
+                if phase[row] == S_MINUS_P:
+                    pairs -= 1
+                    p, s = early[pairs], found[row]
+                    found[row] = Arrival(
+                        s.time - p.time, s.east - p.east, s.north - p.north, s.down - p.down
+                    )
 
     cdef double ground(self, const Place* place) noexcept nogil:
         """Depth of the ground: the sites' depths, weighted by distance to the power of -4."""
@@ -109,16 +145,19 @@ cdef class Medium:
         cdef double[:, ::1] gradients = np.empty((event.shape[0], 3))
         cdef const double* source
         cdef Place place
-        cdef Arrival found
-        cdef Py_ssize_t row
+        cdef Arrival found[BATCH]
+        cdef Py_ssize_t row = 0
+        cdef int count, own
         with nogil:
-            for row in range(event.shape[0]):
-                if row == 0 or event[row] != event[row - 1]:
-                    source = &hypocentres[event[row], 0]
-                    place = place_at(source[1], source[2], source[3])
-                found = self.datum(&place, site[row], phase[row])
-                times[row] = found.time
-                gradients[row, 0] = found.east
-                gradients[row, 1] = found.north
-                gradients[row, 2] = found.down
+            while row < event.shape[0]:
+                count = run_of_event(&event[row], event.shape[0] - row)
+                source = &hypocentres[event[row], 0]
+                place = place_at(source[1], source[2], source[3])
+                self.data(&place, &site[row], &phase[row], count, found)
+                for own in range(count):
+                    times[row] = found[own].time
+                    gradients[row, 0] = found[own].east
+                    gradients[row, 1] = found[own].north
+                    gradients[row, 2] = found[own].down
+                    row += 1
         return np.asarray(times), np.asarray(gradients)

@@ -49,6 +49,7 @@ def coarse_starts(events: Events, layers: Layers) -> Floats:
 
     batches = map(batch, slices(arrivals.n_events, 256))
     found = np.concatenate(list(farm(_search, (table, knot_km), batches, "searching")))
+    found = found[:, : depths.size]
 
     level = np.argsort(found[:, :, 0], axis=1, kind="stable").T
     best = found[np.arange(arrivals.n_events), level]
@@ -105,10 +106,12 @@ def _between_sites(sites: Sites) -> tuple[Floats, Floats]:
 
 
 def _time_table(layers: Layers, knot_km: float, depths: Floats, receiver_km: float) -> Singles:
-    """P, S and S-P times by depth and distance."""
+    """P, S and S-P times by distance and depth."""
     distance, depth = (grid.ravel() for grid in np.meshgrid(knot_km * np.arange(_KNOTS), depths))
     p, s = (
         Stack(layers.tops_km, speeds).trace(distance, depth, receiver_km)[0]
         for speeds in layers.speeds_km_s
     )
-    return np.array([p, s, s - p], np.float32).reshape(3, depths.size, _KNOTS)
+    table = np.reshape([p, s, s - p], (3, depths.size, _KNOTS)).swapaxes(1, 2)
+    # The kernel works on eight depths at once.
+    return np.pad(table, [(0, 0), (0, 0), (0, 8 - depths.size)]).astype(np.float32, order="C")
