@@ -10,6 +10,7 @@ from seisdb.kinds import Command, load
 from seisdb.options.base import Options
 from seisdb.options.shared import Named, Threaded
 from seisdb.store.catalog import Store
+from seisdb.store.sql import limited_to
 from seisdb.store.staging import CHECKPOINTS, workspace, write_error
 
 
@@ -22,7 +23,11 @@ def perform(command: Command, catalog: Store, options: Options) -> Any:
         return action(catalog, options)
     from seisdb.compute.cluster import workers
 
-    with _resumable(catalog, command, options), workers(options.scheduler):
+    with (
+        _resumable(catalog, command, options),
+        workers(options.scheduler),
+        limited_to(options.threads),
+    ):
         return action(catalog, options)
 
 

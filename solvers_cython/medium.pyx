@@ -133,6 +133,21 @@ cdef class Medium:
                 depths[event] = self.ground(&place)
         return np.asarray(depths)
 
+    def ways_km(self, const double[:, ::1] hypocentres, const int[::1] event, const int[::1] site):
+        """East and north along the surface, from each datum's epicentre to its site."""
+        cdef double[::1] east = np.empty(event.shape[0]), north = np.empty(event.shape[0])
+        cdef double toward[2]
+        cdef double distance
+        cdef Place place
+        cdef Py_ssize_t row
+        with nogil:
+            for row in range(event.shape[0]):
+                if row == 0 or event[row] != event[row - 1]:
+                    place = place_at(hypocentres[event[row], 1], hypocentres[event[row], 2], 0)
+                distance = distance_to(&place, &self.site_surface[site[row], 0], toward)
+                east[row], north[row] = distance * toward[0], distance * toward[1]
+        return np.asarray(east), np.asarray(north)
+
     def travel_times(
         self,
         const double[:, ::1] hypocentres,

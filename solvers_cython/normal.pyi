@@ -9,6 +9,10 @@ LANES: int
 def eliminate(
     offsets: _Offsets, jacobian: _Floats, weight: _Floats, stiffness: _Floats
 ) -> tuple[_Floats, _Floats]: ...
+def remainders(
+    offsets: _Offsets, lever: _Floats, weight: _Floats, pull: _Floats, residual: _Floats
+) -> _Floats: ...
+def aligned(rows: int) -> NDArray[np.float32]: ...
 def normal_matrix(
     indptr: _Offsets,
     indices: NDArray[np.int32],

@@ -12,15 +12,19 @@ from libc.math cimport sqrt
 
 import numpy as np
 
-cdef enum:
-    WIDTH = 8
-    MOST_LOCAL = 4
+
+cdef extern from "normal_product.h":
+    enum:
+        WIDTH
+        MOST_LOCAL
+
+    void add_group(
+        float* out, const float* vectors, const long long* indptr, const int* columns,
+        const float* values, const float* root_weight, const float* basis, int unknowns,
+        Py_ssize_t rows, float* change,
+    ) noexcept nogil
 
 LANES = WIDTH
-
-cdef extern from "sparse_row.h":
-    void gather(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
-    void scatter(float*, const float*, const int*, const float*, Py_ssize_t) noexcept nogil
 
 
 def eliminate(
@@ -60,6 +64,28 @@ def eliminate(
                     for j in range(i + 1):
                         lever[row, i] += inverse[group, i, j] * jacobian[row, j]
     return np.asarray(inverse), np.asarray(lever)
+
+
+def remainders(
+    const long long[::1] offsets,
+    const double[:, ::1] lever,
+    const double[::1] weight,
+    const double[:, ::1] pull,
+    const double[::1] residual,
+):
+    """What is left of the residuals once each group's whitened unknowns are fitted to them."""
+    cdef double[::1] left = np.array(residual)
+    cdef double move
+    cdef Py_ssize_t group, row, unknown
+    with nogil:
+        for group in range(offsets.shape[0] - 1):
+            for unknown in range(lever.shape[1]):
+                move = -pull[group, unknown]
+                for row in range(offsets[group], offsets[group + 1]):
+                    move += lever[row, unknown] * weight[row] * residual[row]
+                for row in range(offsets[group], offsets[group + 1]):
+                    left[row] -= lever[row, unknown] * move
+    return np.asarray(left)
 
 
 def normal_matrix(
@@ -115,7 +141,7 @@ cdef inline double dot(const double* one, const double* other) noexcept nogil:
     return (one[0] * other[0] + one[1] * other[1]) + (one[2] * other[2] + one[3] * other[3])
 
 
-cdef aligned(Py_ssize_t rows):
+cpdef aligned(Py_ssize_t rows):
     """Zeros whose rows do not straddle cache lines."""
     spare = np.zeros((rows + 1) * WIDTH, np.float32)
     start = -spare.ctypes.data % (4 * WIDTH) // 4
@@ -139,43 +165,19 @@ def normal_product(
     """
     if given.shape[1] != WIDTH or basis.shape[1] > MOST_LOCAL:
         raise ValueError(f"expected {WIDTH} vectors and at most {MOST_LOCAL} unknowns a group")
-    cdef float[:, ::1] vectors = aligned(given.shape[0]), out = aligned(given.shape[0])
-    vectors[:] = given
-    cdef Py_ssize_t turn, longest = 1
-    for turn in range(groups.shape[0]):
+    cdef float[:, ::1] out = aligned(given.shape[0])
+    cdef Py_ssize_t turn, first, longest = 1
+    for turn in range(groups.shape[0] if data.shape[0] else 0):
         longest = max(longest, offsets[groups[turn] + 1] - offsets[groups[turn]])
-    cdef float[:, ::1] change = np.empty((longest, WIDTH), np.float32)
-    cdef float explained[MOST_LOCAL][WIDTH]
-    cdef float* lanes
-    cdef Py_ssize_t group, row, first, start, count
-    cdef int lane, unknown, unknowns = basis.shape[1]
+    cdef float[:, ::1] change = aligned(longest)
+    cdef int unknowns = basis.shape[1]
     with nogil:
-        for turn in range(groups.shape[0]):
-            group = groups[turn]
-            first = offsets[group]
-            for unknown in range(unknowns):
-                for lane in range(WIDTH):
-                    explained[unknown][lane] = 0
-            for row in range(first, offsets[group + 1]):
-                start, count = indptr[row], indptr[row + 1] - indptr[row]
-                lanes = &change[row - first, 0]
-                if root_weight[row] == 0 or count == 0:
-                    count = start = 0
-                gather(lanes, &vectors[0, 0], &indices[start], &data[start], count)
-                for lane in range(WIDTH):
-                    lanes[lane] *= root_weight[row]
-                for unknown in range(unknowns):
-                    for lane in range(WIDTH):
-                        explained[unknown][lane] += basis[row, unknown] * lanes[lane]
-            for row in range(first, offsets[group + 1]):
-                start, count = indptr[row], indptr[row + 1] - indptr[row]
-                if root_weight[row] == 0 or count == 0:
-                    continue
-                lanes = &change[row - first, 0]
-                for unknown in range(unknowns):
-                    for lane in range(WIDTH):
-                        lanes[lane] -= basis[row, unknown] * explained[unknown][lane]
-                for lane in range(WIDTH):
-                    lanes[lane] *= root_weight[row]
-                scatter(&out[0, 0], lanes, &indices[start], &data[start], count)
+        for turn in range(groups.shape[0] if data.shape[0] else 0):
+            first = offsets[groups[turn]]
+            if offsets[groups[turn] + 1] > first:
+                add_group(
+                    &out[0, 0], &given[0, 0], &indptr[first], &indices[0], &data[0],
+                    &root_weight[first], &basis[first, 0] if unknowns else NULL, unknowns,
+                    offsets[groups[turn] + 1] - first, &change[0, 0],
+                )
     return np.asarray(out)

@@ -13,8 +13,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import seisdb
 from seisdb.compute.parallel import farming_to, threads
@@ -65,7 +66,8 @@ def connected(address: str) -> Iterator["Cluster"]:
 class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._accept, self._apply = _tasks(seisdb.__version__)
+        self._accept, checked = _tasks(seisdb.__version__)
+        self._apply, self._make, self._use = map(checked, ("do_batch", "make_share", "use_share"))
         self._sent: tuple[Any, Any] | None = None  # the last shared object, and its future
 
     def check_workers(self) -> None:
@@ -87,9 +89,7 @@ class Cluster:
         self, work: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
     ) -> Iterator[Any]:
         with self._plain_errors():
-            if self._sent is None or self._sent[0] is not shared:
-                self._sent = shared, self._submit(self._accept, _pickled(shared))
-            held, slots = self._sent[1], max(sum(self._client.nthreads().values()), 1)
+            held, slots = self._held(shared), max(sum(self._client.nthreads().values()), 1)
             size = min(-(-len(items) // (_BATCHES_PER_THREAD * slots)), _MOST_IN_A_BATCH) or 1
             tasks = (
                 self._submit(self._apply, held, _pickled((work, items[first : first + size])))
@@ -99,6 +99,28 @@ class Cluster:
             while begun:
                 yield from self._result(begun.popleft())
                 begun.extend(islice(tasks, 1))
+
+    def keep(
+        self, make: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+    ) -> tuple["_OnWorkers", Iterator[Any]]:
+        """See `shares.keep`. If a worker dies, the scheduler has its shares made again."""
+        with self._plain_errors():
+            held = self._submit(self._accept, _pickled(shared))
+            futures = [self._submit(self._make, held, _pickled((make, item))) for item in items]
+        shares = _OnWorkers(self, futures)
+        return shares, self.on_shares(futures, None, None)
+
+    def on_shares(self, futures: list[Any], work: Any, common: Any) -> Iterator[Any]:
+        with self._plain_errors():
+            held = self._submit(self._accept, _pickled((work, common)))
+            begun = deque(self._submit(self._use, held, future) for future in futures)
+            while begun:
+                yield from self._result(begun.popleft())
+
+    def _held(self, shared: Any) -> Any:
+        if self._sent is None or self._sent[0] is not shared:
+            self._sent = shared, self._submit(self._accept, _pickled(shared))
+        return self._sent[1]
 
     def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
         with warnings.catch_warnings():
@@ -138,25 +160,56 @@ class Cluster:
             raise SeisdbError(f"The scheduler at {self._address} has gone.") from None
 
 
+class _OnWorkers(NamedTuple):
+    cluster: Cluster
+    futures: list[Any]
+
+    def map(self, work: Callable[[Any, Any], Any], common: Any) -> Iterator[Any]:
+        return self.cluster.on_shares(self.futures, work, common)
+
+
 def _pickled(value: Any) -> bytes:
     return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
 def do_batch(shared: bytes, batch: bytes) -> bytes:
-    """On a worker: the results, or a plain error. One that dask can't pickle hangs the job."""
-    try:
+    def results() -> list[Any]:
         (work, items), common = pickle.loads(batch), pickle.loads(shared)
+        return [work(common, item) for item in items]
+
+    return _pickled(_attempt(results))
+
+
+def make_share(shared: bytes, task: bytes) -> Any:
+    def made() -> Any:
+        make, item = pickle.loads(task)
+        return make(pickle.loads(shared), item)
+
+    return _attempt(made)
+
+
+def use_share(task: bytes, made: Any) -> bytes:
+    """With no work to do, the share's report."""
+    if isinstance(made, Exception):
+        return _pickled(made)
+    (work, common), (share, report) = pickle.loads(task), made
+    return _pickled(_attempt(lambda: [work(common, share) if work else report]))
+
+
+def _attempt(work: Callable[[], Any]) -> Any:
+    """On a worker: the result, or a plain error. One that dask can't pickle hangs the job."""
+    try:
         with threads(1):
-            return _pickled([work(common, item) for item in items])
+            return work()
     except SeisdbError as error:
-        return _pickled(SeisdbError(str(error)))
+        return SeisdbError(str(error))
     except MemoryError:
-        return _pickled(SeisdbError("A worker ran out of memory."))
+        return SeisdbError("A worker ran out of memory.")
     except Exception:
-        return _pickled(RuntimeError(f"On a worker:\n{traceback.format_exc()}"))
+        return RuntimeError(f"On a worker:\n{traceback.format_exc()}")
 
 
-def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
+def _tasks(version: str) -> tuple[Callable[..., Any], Callable[[str], Any]]:
     """The functions that workers run. Being nested, they travel whole and not by name."""
 
     def accept(packed: bytes) -> bytes:
@@ -168,9 +221,11 @@ def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., bytes]]:
             raise ImportError(f"it has seisdb {own}, but this is {version}. Install the same.")
         return packed
 
-    def apply(shared: bytes, batch: bytes) -> bytes:
-        accept(batch)
+    def checked(name: str) -> Callable[..., Any]:
+        def task(*arguments: Any) -> Any:
+            accept(b"")
+            return getattr(import_module("seisdb.compute.cluster"), name)(*arguments)
 
-        return do_batch(shared, batch)
+        return task
 
-    return accept, apply
+    return accept, checked

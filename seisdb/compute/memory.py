@@ -1,7 +1,7 @@
 """Refuse work that cannot fit in memory, before it starts."""
 
 import os
-import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,9 +23,12 @@ def require_memory(size_bytes: float, way_out: str) -> None:
 def most_memory() -> float:
     """The least of what is installed, `ulimit`, and the limit of a container or a batch job."""
     limits = [float("inf"), *_group_limits()]
-    with suppress(ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    if sys.platform != "win32":  # where a job that is too large fails when its memory runs out
+        from resource import RLIMIT_AS, RLIMIT_DATA, getrlimit
+
+        limits += [getrlimit(kind)[0] for kind in (RLIMIT_AS, RLIMIT_DATA)]
+        with suppress(ValueError):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limit for limit in limits if limit > 0)
 
 

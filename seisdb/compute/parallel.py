@@ -16,6 +16,7 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from seisdb.compute.cores import usable_cores
 from seisdb.progress import log
 
 _REPORT_EVERY_S = 5.0
@@ -39,8 +40,7 @@ _cluster: ContextVar[Pool | None] = ContextVar("cluster", default=None)
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
     """Let work be spread over this many threads, or one for each core. BLAS is held to one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = _Threads(count or cores or 1)
+    pool = _Threads(count or usable_cores())
     token = _threads.set(pool if pool.count > 1 else None)
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         import scipy.linalg  # noqa: F401  Its BLAS can be held only once it is loaded.
@@ -60,6 +60,10 @@ def farming_to(cluster: Pool) -> Iterator[None]:
         yield
     finally:
         _cluster.reset(token)
+
+
+def cluster_in_use() -> Any:
+    return _cluster.get()
 
 
 def spread(work: Callable[[Item], Result], items: Iterable[Item], doing: str = "") -> list[Result]:

@@ -1,6 +1,6 @@
 """Choose the events that a command works on, each with its starting origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -66,6 +66,10 @@ class Selected:
 
     def __len__(self) -> int:
         return len(self.event_id)
+
+    def take(self, chosen: Flags) -> "Selected":
+        columns = {key: values[chosen] for key, values in vars(self).items() if key != "inputs"}
+        return replace(self, **columns)
 
 
 def select(catalog: Store, options: Selection) -> StoredRun:

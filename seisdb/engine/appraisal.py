@@ -62,7 +62,9 @@ def appraise_by_probing(
     variance, resolution = np.zeros((2, colour.size))
     for first in range(0, PROBES, LANES):
         own = colour[:, None] == first + np.arange(LANES)
-        response = system.solve(penalty, [strength] * LANES, own * spike[:, None], 1e-3)
+        response = system.solve([(penalty, strength)] * LANES, own * spike[:, None], 1e-3)
         variance += np.sum(response * own, axis=1) / spike
-        resolution += np.sum(system.times_normal(response.astype(np.float32)) * own, axis=1) / spike
+        resolution += (
+            np.sum(system.times_normal(response.astype(np.float32, "C")) * own, axis=1) / spike
+        )
     return Appraisal(np.clip(resolution, 0, 1), np.sqrt(np.maximum(variance, 1 / stiffness)))

@@ -1,21 +1,25 @@
 """The derivatives of one linearisation, however many data there are.
 
-A step's direction needs the exact gradient, or it would not lead to the minimum, but only a rough
-normal matrix. So when the derivatives are too many to hold, they pass by in blocks: every row adds
-to the gradient, and a random sample of the events, weighted up, stands in for the normal matrix.
+When the derivatives are too many to hold, they are made in blocks, which wait on the disk or on a
+cluster's workers. Every step is exact, since its products pass over all the blocks. A random sample
+of the events stays in memory, for cross-validation and the appraisal.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from seisdb.arrays import Flags, Floats
-from seisdb.engine.linear import with_values
-from seisdb.engine.local import Elimination, Local
+from seisdb.arrays import Flags, Floats, Singles
+from seisdb.compute.shares import Shares, keep
+from seisdb.engine.linear import IterativeSystem, NormalProduct, System
+from seisdb.engine.local import Local
+from seisdb.engine.sparse_rows import ABSOLUTE, COUNTED, column_sums
 from seisdb.engine.weights import Weights, draw_lots
+from solvers_cython.normal import aligned
 
 MOST_HELD = 500_000  # rows
 _BLOCK = 250_000
@@ -24,9 +28,11 @@ _SAMPLE_SEED = 1 << 48  # apart from the seeds of the hold-out and of cross-vali
 
 @dataclass(frozen=True)
 class RowBlocks:
-    """Derivatives that are made on demand, for any run of whole events' rows."""
+    """Derivatives that are made on demand: `make(shared, part(run))`, for a run of events' rows."""
 
-    of_rows: Callable[[slice], sparse.csr_array]
+    make: Callable[[Any, Any], sparse.csr_array]
+    shared: Any
+    part: Callable[[slice], Any]
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,19 @@ class Totals:
     curvature: Floats  # the diagonal of Gᵀ W G
     rays: Floats  # the fitted data that depend on it
     exposure: Floats  # the sum of their absolute derivatives
+    blocks: Shares  # of `NormalProduct`
+
+    def system(self, sample: System, active: Flags) -> System:
+        """A system that solves for all the data."""
+
+        def times_normal(vectors: Singles) -> Singles:
+            given = aligned(active.size)
+            given[active] = vectors
+            return reduce(np.add, self.blocks.map(_block_product, given))[active]
+
+        whole = IterativeSystem(sample.matrix, sample.weight, sample.local)
+        vars(whole).update(curvature=self.curvature[active], times_normal=times_normal)
+        return whole
 
 
 @dataclass(frozen=True)
@@ -74,9 +93,8 @@ class Derivatives:
     @property
     def touched(self) -> Flags:
         """The unknowns that any datum depends on."""
-        touched = np.zeros(self.matrix.shape[1], bool) if not self.totals else self.totals.rays > 0
-        touched[self.matrix.indices] = True
-        return touched
+        touched = column_sums(self.matrix, np.ones(self.matrix.shape[0]), COUNTED) > 0
+        return touched | (self.totals.rays > 0) if self.totals else touched
 
     def coverage(self) -> tuple[Floats, Floats]:
         """The `rays` and `exposure` of `Totals`."""
@@ -85,27 +103,42 @@ class Derivatives:
         return _coverage(self.matrix, ~self.weights.data.held_out)
 
 
+class _Block(NamedTuple):
+    part: Any
+    residual: Floats
+    weight: Floats
+    local: Local
+    fitted: Flags
+    sampled: Flags
+
+
 def _pass_over(
-    rows: RowBlocks, residual: Floats, weights: Weights, local: Local, kept: Flags
+    rows: RowBlocks, residual: Floats, weights: Weights, local: Local, sampled: Flags
 ) -> tuple[sparse.csr_array, Totals]:
-    weight, fitted = weights.robust(residual), ~weights.data.held_out
-    pull = weight * Elimination(local, weight).remainder(np.nan_to_num(residual))
-    parts, sums = [], np.zeros((4, 1))
+    weight, fitted, items = weights.robust(residual), ~weights.data.held_out, []
     for groups in local.runs(_BLOCK):
         run = slice(*local.offsets[[groups.start, groups.stop]].tolist())
-        block = rows.of_rows(run)
-        descent_direction = block.T @ pull[run].astype(block.dtype)
-        curvature = with_values(block, block.data**2).T @ weight[run].astype(block.dtype)
-        sums = sums + np.array(
-            [descent_direction, curvature, *_coverage(block, fitted[run])], float
-        )
-        parts.append(block[kept[run]])
-    return sparse.vstack(parts, format="csr"), Totals(*sums)
+        own = residual[run], weight[run], local.part(groups), fitted[run]
+        items.append(_Block(rows.part(run), *own, sampled[run]))
+    blocks, reports = keep(_made, (rows.make, rows.shared), items, "tracing rays")
+    parts, sums = [], np.zeros((4, 1))
+    for part, own_sums in reports:
+        parts.append(part)
+        sums = sums + own_sums
+    return sparse.vstack(parts, format="csr"), Totals(sums[0], sums[1], sums[2], sums[3], blocks)
+
+
+def _made(shared: tuple[Any, Any], block: _Block) -> tuple[NormalProduct, tuple[Any, Floats]]:
+    make, common = shared
+    system = IterativeSystem(make(common, block.part), block.weight, block.local)
+    sums = system.descent_direction(np.nan_to_num(block.residual)), system.curvature
+    coverage = _coverage(system.matrix, block.fitted)
+    return system.multiplier(1), (system.matrix[block.sampled], np.array([*sums, *coverage]))
+
+
+def _block_product(vectors: Singles, block: NormalProduct) -> Singles:
+    return block(vectors)
 
 
 def _coverage(matrix: sparse.csr_array, fitted: Flags) -> tuple[Floats, Floats]:
-    rays, exposure = (
-        with_values(matrix, values).T @ fitted.astype(matrix.dtype)
-        for values in (np.ones_like(matrix.data), np.abs(matrix.data))
-    )
-    return rays.astype(float), exposure.astype(float)
+    return column_sums(matrix, fitted, COUNTED), column_sums(matrix, fitted, ABSOLUTE)

@@ -1,22 +1,27 @@
 """The linearised problem, (N + R) x = b, where N is the normal matrix with events eliminated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy  # loads scipy.linalg on first use, which `locate` never makes
 from numpy.typing import NDArray
 from scipy import sparse
 
-from seisdb.arrays import Flags, Floats, Singles
+from seisdb.arrays import Floats, Singles
 from seisdb.compute.parallel import slices, spread
 from seisdb.engine.local import Elimination, Local
 from seisdb.engine.prior import Limits, Penalty, Strength
+from seisdb.engine.sparse_rows import SQUARED, arrays_of, column_sums, product, task_count
+from solvers_cython.conjugate import Descents
 from solvers_cython.normal import LANES, normal_matrix, normal_product
 
-_ENTRIES_PER_TASK = 2_000_000
 _ROWS_PER_TASK = 50_000
 _MOST_STEPS = 400
+_Rows = tuple[Any, Any, Any, Any, Any, Any]  # the first arguments of the kernels for N
+Priors = Sequence[tuple[Penalty, Strength]]
 
 
 class System:
@@ -25,43 +30,37 @@ class System:
     dtype: type[np.floating] = np.float64
 
     def __init__(self, matrix: sparse.csr_array, weight: Floats, local: Local) -> None:
-        self.matrix = with_values(matrix, matrix.data.astype(self.dtype, copy=False))
+        self.matrix = sparse.csr_array(
+            (matrix.data.astype(self.dtype, copy=False), matrix.indices, matrix.indptr),
+            matrix.shape,
+        )
         self.weight, self.local = weight, local
         self.elimination = Elimination(local, weight)
-        root = np.sqrt(weight)
-        self._rows = (
-            self.matrix.indptr.astype(np.int64),
-            self.matrix.indices.astype(np.int32, copy=False),
-            self.matrix.data,
-            root.astype(self.dtype),
-        )
-        self._offsets = local.offsets.astype(np.int64)
-        self._basis = (self.elimination.lever * root[:, None]).astype(self.dtype, copy=False)
+
+    @cached_property
+    def _rows(self) -> _Rows:
+        root = np.sqrt(self.weight)
+        basis = np.multiply(self.elimination.lever, root[:, None], dtype=self.dtype)
+        offsets = self.local.offsets.astype(np.int64)
+        return *arrays_of(self.matrix), root.astype(self.dtype), offsets, basis
 
     def reweighted(self, weight: Floats) -> "System":
         return type(self)(self.matrix, weight, self.local)
 
     def predict(self, model: Floats) -> Floats:
-        return (self.matrix @ model.astype(self.dtype)).astype(float, copy=False)
+        return product(self.matrix, model.astype(self.dtype)).astype(float, copy=False)
 
     def descent_direction(self, residual: Floats) -> Floats:
         """Gᵀ W r, for what the events' own unknowns leave of r."""
-        weighted = self.weight * self.elimination.remainder(residual)
-        return (self.matrix.T @ weighted.astype(self.dtype)).astype(float, copy=False)
+        return column_sums(self.matrix, self.weight * self.elimination.remainder(residual))
 
     @cached_property
     def curvature(self) -> Floats:
         """The diagonal of Gᵀ W G, which bounds that of N."""
-        total = np.zeros(self.matrix.shape[1])
-        for run in slices(len(self.weight), 20 * _ROWS_PER_TASK):  # so that the squares are few
-            rows = self.matrix if run.stop - run.start == len(self.weight) else self.matrix[run]
-            total += with_values(rows, rows.data**2).T @ self.weight[run].astype(self.dtype)
-        return total
+        return column_sums(self.matrix, self.weight, SQUARED)
 
-    def solve(
-        self, penalty: Penalty, strengths: Sequence[Strength], sides: Floats, tolerance: float
-    ) -> Floats:
-        """One solution for each strength and its column of `sides`."""
+    def solve(self, priors: Priors, sides: Floats, tolerance: float) -> Floats:
+        """One solution for each prior and its column of `sides`."""
         raise NotImplementedError
 
 
@@ -77,8 +76,9 @@ class DirectSystem(System):
         return normal
 
     def _normal_of(self, groups: slice) -> Floats:
-        offsets = self._offsets[groups.start : groups.stop + 1]
-        return normal_matrix(*self._rows, offsets, self._basis, self.matrix.shape[1])
+        indptr, indices, data, root, offsets, basis = self._rows
+        own = offsets[groups.start : groups.stop + 1]
+        return normal_matrix(indptr, indices, data, root, own, basis, self.matrix.shape[1])
 
     def factor(self, penalty: sparse.csr_array) -> tuple[Floats, bool]:
         total = self.normal + penalty.toarray()
@@ -86,12 +86,10 @@ class DirectSystem(System):
         total[np.diag_indices_from(total)] += 1e-12 * self.curvature + 1e-12
         return scipy.linalg.cho_factor(total, overwrite_a=True, check_finite=False)
 
-    def solve(
-        self, penalty: Penalty, strengths: Sequence[Strength], sides: Floats, tolerance: float
-    ) -> Floats:
+    def solve(self, priors: Priors, sides: Floats, tolerance: float) -> Floats:
         solutions = [
             scipy.linalg.cho_solve(self.factor(penalty.at(strength)), side)
-            for strength, side in zip(strengths, sides.T, strict=True)
+            for (penalty, strength), side in zip(priors, sides.T, strict=True)
         ]
         return np.column_stack(solutions)
 
@@ -110,69 +108,59 @@ class IterativeSystem(System):
 
     dtype = np.float32
 
+    def multiplier(self, tasks: int | None = None) -> "NormalProduct":
+        """The groups go in order of their first column, so that neighbours share the cache."""
+        matrix, groups = self.matrix, np.flatnonzero(self.local.total(self.weight) > 0)
+        first = np.minimum(matrix.indptr[self.local.offsets[groups]], matrix.nnz - 1)
+        groups = groups[np.argsort(matrix.indices[first] if matrix.nnz else first, kind="stable")]
+        return NormalProduct(self._rows, np.array_split(groups, tasks or task_count(matrix)))
+
     @cached_property
-    def _tasks(self) -> list[NDArray[np.int64]]:
-        """The groups in order of their first column. Neighbours then share the cache's nodes."""
-        first = np.minimum(self.matrix.indptr[self._offsets[:-1]], self.matrix.nnz - 1)
-        groups = np.argsort(self.matrix.indices[first] if self.matrix.nnz else first, kind="stable")
-        return np.array_split(groups, np.clip(self.matrix.nnz // _ENTRIES_PER_TASK, 1, 8))
+    def times_normal(self) -> Callable[[Singles], Singles]:
+        return self.multiplier()
 
-    def times_normal(self, vectors: Singles) -> Singles:
-        """N V, for exactly `LANES` columns."""
-        known = *self._rows, self._offsets, self._basis
-        parts = spread(lambda groups: normal_product(*known, groups, vectors), self._tasks)
-        return sum(parts[1:], start=parts[0])
+    def solve(self, priors: Priors, sides: Floats, tolerance: float) -> Floats:
+        runs = slices(len(priors), LANES)
+        return np.hstack([self._descend(priors[run], sides[:, run], tolerance) for run in runs])
 
-    def solve(
-        self, penalty: Penalty, strengths: Sequence[Strength], sides: Floats, tolerance: float
-    ) -> Floats:
-        used = len(strengths)
-        squares = np.array([*strengths, *[strengths[0]] * (LANES - used)], np.float32).T ** 2
-        parts = [
-            (part.astype(np.float32), factor)
-            for part, factor in zip(
-                (penalty.known, penalty.size, penalty.roughness),
-                (np.ones(LANES, np.float32), *squares),
-                strict=True,
-            )
-        ]
-        diagonal = self.curvature[:, None] + sum(p.diagonal()[:, None] * f for p, f in parts)
-        scale = (1 / np.maximum(diagonal, 1e-20)).astype(np.float32)
-
+    def _descend(self, priors: Priors, sides: Floats, tolerance: float) -> Floats:
+        penalty, diagonal = _in_lanes(priors)
+        scale = (1 / np.maximum(self.curvature[:, None] + diagonal, 1e-20)).astype(np.float32)
         rest = np.zeros(scale.shape, np.float32)
-        rest[:, :used] = sides
-        solution, direction = np.zeros_like(rest), scale * rest
-        energy = _dots(rest, direction)
-        gains: list[Floats] = [np.zeros(LANES)]
+        rest[:, : len(priors)] = sides
+        descents, gains = Descents(*penalty, scale, rest), [np.zeros(LANES)]
         for _ in range(_MOST_STEPS):
-            product = self.times_normal(direction)
-            for part, factor in parts:
-                product += (part @ direction) * factor
-            length = energy / np.maximum(_dots(direction, product), 1e-30)
-            solution += length * direction
-            rest -= length * product
-            # The cost falls by ½ length · energy. Stop when five steps add little to the total.
-            gains.append(gains[-1] + length * energy)
+            descents.add_penalty(change := self.times_normal(descents.direction))
+            gains.append(gains[-1] + descents.step(change))
+            # Stop when five steps have added little to the fall in the cost.
             if len(gains) > 5 and np.all(gains[-1] - gains[-6] <= tolerance * gains[-1]):
                 break
-            scaled = scale * rest
-            energy, before = _dots(rest, scaled), energy
-            direction = scaled + energy / np.maximum(before, 1e-30) * direction
-        return solution[:, :used].astype(float)
+        return descents.solution[:, : len(priors)].astype(float)
 
 
-def with_values(matrix: sparse.csr_array, values: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+@dataclass(frozen=True)
+class NormalProduct:
+    """N V, for exactly `LANES` columns."""
+
+    rows: _Rows
+    tasks: list[NDArray[np.int64]]  # of groups
+
+    def __call__(self, vectors: Singles) -> Singles:
+        total, *others = spread(lambda own: normal_product(*self.rows, own, vectors), self.tasks)
+        for other in others:
+            total += other
+        return total
 
 
-def _dots(one: Singles, other: Singles) -> Singles:
-    return np.einsum("ij,ij->j", one, other)
-
-
-def keep_columns(matrix: sparse.csr_array, active: Flags) -> sparse.csr_array:
-    """Drop columns that hold no entry, without copying the others' values."""
-    if active.all():
-        return matrix
-    renumber = (np.cumsum(active) - 1).astype(matrix.indices.dtype)
-    shape = matrix.shape[0], int(active.sum())
-    return sparse.csr_array((matrix.data, renumber[matrix.indices], matrix.indptr), shape)
+def _in_lanes(priors: Priors) -> tuple[tuple[Any, Any, Any, Any, Any], Floats]:
+    """The priors as `Descents` takes them, with each matrix that they share once; and diagonals."""
+    parts: dict[int, tuple[sparse.csr_array, Singles]] = {}
+    for lane, (penalty, strength) in enumerate(priors):
+        matrices = penalty.known, penalty.size, penalty.roughness
+        for matrix, root in zip(matrices, (1, *strength), strict=True):
+            parts.setdefault(id(matrix), (matrix, np.zeros(LANES, np.float32)))[1][lane] += root**2
+    joined = sparse.hstack([matrix for matrix, _ in parts.values()], "csr", np.float32)
+    part, indices = np.divmod(joined.indices.astype(np.int32), joined.shape[0])
+    factors = np.array([factor for _, factor in parts.values()])
+    diagonal = np.transpose([matrix.diagonal() for matrix, _ in parts.values()]) @ factors
+    return (joined.indptr.astype(np.int64), indices, joined.data, part, factors), diagonal

@@ -5,12 +5,11 @@ inversion grows linearly with the number of groups.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
-from solvers_cython.normal import eliminate
+from solvers_cython.normal import eliminate, remainders
 
 # Keeps an unknown that no datum sees from making the algebra singular: a prior of 1,000 km or s.
 _LEAST_STIFFNESS = 1e-6
@@ -33,7 +32,7 @@ class Local:
         empty = np.empty((offsets.size - 1, 0))
         return cls(offsets, np.empty((data, 0)), empty, empty)
 
-    @cached_property
+    @property
     def group(self) -> Integers:
         return np.repeat(np.arange(self.offsets.size - 1), np.diff(self.offsets))
 
@@ -42,6 +41,11 @@ class Local:
         starts = np.searchsorted(self.offsets, np.arange(0, max(self.offsets[-1], 1), rows))
         edges = np.unique(np.append(starts, self.offsets.size - 1)).tolist()
         return list(map(slice, edges, edges[1:]))
+
+    def part(self, groups: slice) -> "Local":
+        offsets = self.offsets[groups.start : groups.stop + 1]
+        rows = self.jacobian[offsets[0] : offsets[-1]]
+        return Local(offsets - offsets[0], rows, self.stiffness[groups], self.departure[groups])
 
     def take(self, groups: Flags) -> "Local":
         offsets = np.append(0, np.cumsum(np.diff(self.offsets)[groups]))
@@ -59,8 +63,9 @@ class Local:
 
     def total(self, values: Floats | Flags) -> Floats:
         """Sum one value per datum over each group."""
-        sums = np.bincount(self.group, values, self.offsets.size - 1)
-        return sums.astype(float, copy=False)
+        sums, is_filled = np.zeros(self.offsets.size - 1), np.diff(self.offsets) > 0
+        sums[is_filled] = np.add.reduceat(values, self.offsets[:-1][is_filled], dtype=float)
+        return sums
 
 
 class Elimination:
@@ -98,7 +103,5 @@ class Elimination:
     def remainder(self, residual: Floats) -> Floats:
         """What is left of the residuals once each group has been fitted to them."""
         pull = np.einsum("gij,gj->gi", self.whitener, self.local.pull)
-        left, weighted = residual.copy(), self.weight * residual
-        for lever, pulled in zip(self.lever.T, pull.T, strict=True):
-            left -= lever * (self.local.total(lever * weighted) - pulled)[self.local.group]
-        return left
+        offsets = self.local.offsets.astype(np.int64, copy=False)
+        return remainders(offsets, self.lever, self.weight, pull, np.ascontiguousarray(residual))

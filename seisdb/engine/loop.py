@@ -14,9 +14,10 @@ from seisdb.engine import resuming, tuning
 from seisdb.engine.appraisal import PROBES, Appraisal, appraise
 from seisdb.engine.derivatives import Derivatives
 from seisdb.engine.history import Iteration
-from seisdb.engine.linear import DirectSystem, IterativeSystem, System, keep_columns
+from seisdb.engine.linear import DirectSystem, IterativeSystem, System
 from seisdb.engine.prior import Limits, Penalty, Strength
 from seisdb.engine.problem import Problem, Revising, S
+from seisdb.engine.sparse_rows import keep_columns
 from seisdb.engine.weights import Weights
 from seisdb.progress import log
 
@@ -46,9 +47,9 @@ class Inversion(resuming.Progress[S]):
             self.reweight()
             gain, length = self._step()
             if escape and not escaped and (gain < self.settings.tolerance or left <= 1):
-                before = self._cost(self.state)
+                before = self.cost(self.state)
                 self.state, escaped = escape(self.state, self.weights), True
-                gain = 1 - self._cost(self.state) / max(before, 1e-300)
+                gain = 1 - self.cost(self.state) / max(before, 1e-300)
             if gain < self.settings.tolerance and not self._undecided:
                 left = 0
             self.history.append(Iteration.of(self.state.residual, self.weights, length))
@@ -96,10 +97,12 @@ class Inversion(resuming.Progress[S]):
         terms. The result is the share of the start's loss that is saved.
         """
         system, active = self._linearise(rows)
-        tuner = replace(self._tuner(rows, system, active), given={}, cap=tuning.BLUNDER)
-        free = replace(tuner, penalty=self.problem.prior.loosened(tuning.SLACKS[-1]).among(active))
-        of_start = min(one.loss_at(tuning.RIGID) for one in (tuner, free))
-        return 1 - tuner.loss_at(self.strength) / max(of_start, 1e-300)
+        tuner = replace(self._tuner(rows, system, active), cap=tuning.BLUNDER)
+        free = tuner.penalty.with_known(self.problem.prior.loosened(tuning.SLACKS[-1]), active)
+        own, *of_start = tuner.losses(
+            [(tuner.penalty, self.strength), (tuner.penalty, tuning.RIGID), (free, tuning.RIGID)]
+        )
+        return 1 - own / max(min(of_start), 1e-300)
 
     @property
     def _penalty(self) -> Penalty:
@@ -127,21 +130,21 @@ class Inversion(resuming.Progress[S]):
         if isinstance(self.problem, Revising):
             self.state = self.problem.revise(self.state, self.weights)
 
-    def _cost(self, state: S) -> float:
+    def cost(self, state: S) -> float:
         penalty = self._penalty.cost(state.model, self.strength)
         return self.weights.cost(state.residual) + state.local.cost + penalty
 
     def _step(self) -> tuple[float, float]:
         """Take one Gauss-Newton step. Return the share of the cost saved, and the length."""
         change = self.direction()
-        before = self._cost(self.state)
+        before = self.cost(self.state)
         for length in _STEP_LENGTHS:
             model = self.state.model + length * change if change.any() else self.state.model
             trial = self.problem.predict(model, self.state, self.weights)
-            if self._cost(trial) <= before:
+            if self.cost(trial) <= before:
                 self.state = trial
                 self.step_damping *= 0.2 if length == 1 else 5
-                return 1 - self._cost(trial) / max(before, 1e-300), length
+                return 1 - self.cost(trial) / max(before, 1e-300), length
         self.step_damping *= 25
         return 0.0, 0.0
 
@@ -164,31 +167,30 @@ class Inversion(resuming.Progress[S]):
         if not active.any():
             return change
         model, residual = self.state.model[active], np.nan_to_num(found.residual)
-        if (
-            self.settings.slack is None and len(self.history) == 2
-        ):  # the first linearisation is too poor
+        # The first linearisation is too poor to choose the slack.
+        if self.settings.slack is None and len(self.history) == 2:
             self._tune_slack(self._tuner(found, system, active), active)
         if self._tuning:
             self._tune(self._tuner(found, system, active))
         penalty = self._penalty.among(active)
-        descent_direction, unseen = system.descent_direction(residual), np.zeros(model.size)
-        if found.totals:  # A sample misses some of the rays, and would overshoot where it does.
-            descent_direction = found.totals.descent_direction[active]
-            unseen = np.maximum(found.totals.curvature[active] - system.curvature, 0)
-        side = descent_direction - penalty.at(self.strength) @ model
+        if found.totals:
+            side, system = (
+                found.totals.descent_direction[active],
+                found.totals.system(system, active),
+            )
+        else:
+            side = system.descent_direction(residual)
+        side = side - penalty.at(self.strength) @ model
 
         curvature = np.zeros(prior.count)
         curvature[active] = system.curvature
-        stiffening = sparse.diags_array(
-            self.step_damping * prior.step_damping(curvature)[active] + unseen
-        )
+        stiffening = sparse.diags_array(self.step_damping * prior.step_damping(curvature)[active])
         penalty = replace(penalty, known=sparse.csr_array(penalty.known + stiffening))
         if prior.limits and isinstance(system, DirectSystem):
             room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
             return system.solve_within(penalty.at(self.strength), side, room)
-        change[active] = system.solve(penalty, [self.strength], side[:, None], _STEP_TOLERANCE)[
-            :, 0
-        ]
+        priors = [(penalty, self.strength)]
+        change[active] = system.solve(priors, side[:, None], _STEP_TOLERANCE)[:, 0]
         return change
 
     @property
@@ -237,7 +239,10 @@ class Inversion(resuming.Progress[S]):
         self._say("cross-validation chose damping %.3g and smoothing %.3g", *self.strength)
 
     def _tune_slack(self, tuner: tuning.Tuner, active: Flags) -> None:
-        penalties = [self.problem.prior.loosened(one).among(active) for one in tuning.SLACKS]
+        penalties = [
+            tuner.penalty.with_known(self.problem.prior.loosened(one), active)
+            for one in tuning.SLACKS
+        ]
         self.slack = tuning.SLACKS[tuner.tightest_of(penalties, self.strength)]
 
     def record(self) -> None:

@@ -73,6 +73,10 @@ class Penalty:
         terms = [model @ (part @ model) for part in (self.known, self.size, self.roughness)]
         return float(np.dot(np.square([1, *strength]), terms) / 2)
 
+    def with_known(self, other: "Penalty", active: Flags) -> "Penalty":
+        """This one, which is among the `active` unknowns already, with another's first part."""
+        return replace(self, known=other.known[active][:, active])
+
     def among(self, active: Flags) -> "Penalty":
         """The penalty on some unknowns while the others stay at zero."""
         parts = self.known, self.size, self.roughness

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats
-from seisdb.engine.linear import System
+from seisdb.compute.parallel import spread
+from seisdb.engine.linear import Priors, System
 from seisdb.engine.prior import Penalty, Strength
 from seisdb.engine.weights import Weights, draw_lots
 
@@ -83,18 +84,22 @@ class Tuner:
             near += self._try(best.strength, [(step**n, step**n) for n in range(1, 9)])
         return _marked([*near, plain], self.agreement)
 
-    def loss_at(self, strength: Strength) -> float:
-        return self._try(strength, [(1, 1)])[0].validation_loss
+    def losses(self, priors: Priors) -> list[float]:
+        return [candidate.validation_loss for candidate in self._validate(priors)]
 
     def tightest_of(self, penalties: list[Penalty], strength: Strength) -> int:
         """The first of some ever looser penalties that predicts about as well as the best.
 
         Weaker strengths are tried with each, so that terms get only what the grid cannot explain.
         """
-        tuners = (replace(self, penalty=one, given={}) for one in penalties)
-        factors = [(f, f) for f in (1, 0.5, 0.25, 0.12, 1e4)]
-        tried = [[one.validation_loss for one in own._try(strength, factors)] for own in tuners]
-        losses, flat = np.min(tried, axis=1), tried[-1][-1]
+        priors = [
+            (penalty, Strength(*(factor * part for part in strength)))
+            for factor in (1, 0.5, 0.25, 0.12)
+            for penalty in penalties
+        ]
+        # The loosest has least need of a weak grid, so its last place shows what there is to gain.
+        *tried, flat = self.losses([*priors[:-1], (penalties[-1], RIGID)])
+        losses = np.reshape([*tried, np.inf], (-1, len(penalties))).min(axis=0)
         gain = max(flat - losses.min(), 0)
         margin = np.clip(_WORST_FOR_TERMS * losses.min(), *np.multiply(_GIVEN_UP_FOR_TERMS, gain))
         return int(np.argmax(losses <= losses.min() + margin))
@@ -102,55 +107,55 @@ class Tuner:
     def _try(self, centre: Strength, factors: list[tuple[float, float]]) -> list[Candidate]:
         scaled = [Strength(*map(float, np.multiply(centre, pair))) for pair in factors]
         strengths = list(dict.fromkeys(strength._replace(**self.given) for strength in scaled))
+        return self._validate([(self.penalty, strength) for strength in strengths])
+
+    def _validate(self, priors: Priors) -> list[Candidate]:
         local, ids = self.system.local, self.weights.data.ids
         if local.jacobian.size:  # an event's data stay together
             ids = ids[np.minimum(local.offsets[:-1], ids.size - 1)][local.group]
         repeats = np.ceil(_ENOUGH_VALIDATION / (1 + np.sum(self.system.weight > 0)))
         scores = [
-            self._score(strengths, draw_lots(ids, self.seed + (n + 1 << 32)) < 0.5)
+            self._score(priors, draw_lots(ids, self.seed + (n + 1 << 32)) < 0.5)
             for n in range(int(min(repeats, _MOST_REPEATS)))
         ]
         figures = np.mean(scores, axis=0).tolist()
-        return [Candidate(one, *row) for one, row in zip(strengths, figures, strict=True)]
+        return [Candidate(one, *row) for (_, one), row in zip(priors, figures, strict=True)]
 
-    def _score(self, strengths: list[Strength], first_half: Flags) -> Floats:
-        """For each strength, the figures of a `Candidate`."""
+    def _score(self, priors: Priors, first_half: Flags) -> Floats:
+        """For each prior, the figures of a `Candidate`."""
         system, penalty, anomaly = self.system, self.penalty, self.anomaly
         halves = [system.reweighted(system.weight * half) for half in (first_half, ~first_half)]
+        sides = [np.tile(half.descent_direction(anomaly), (len(priors), 1)).T for half in halves]
         models = [
-            half.solve(
-                penalty,
-                strengths,
-                np.tile(half.descent_direction(anomaly), (len(strengths), 1)).T,
-                _TOLERANCE,
-            )
-            for half in halves
+            half.solve(priors, side, _TOLERANCE) for half, side in zip(halves, sides, strict=True)
         ]
-        one, other = (anomaly[:, None] - system.predict(model) for model in models)
-        own, crossed = np.where(first_half[:, None], [one, other], [other, one])
+        del halves
         # A node counts in proportion to its rays, until it has as many as the better-sampled third.
         density = system.curvature * (penalty.size.diagonal() + penalty.roughness.diagonal() > 0)
         density = np.minimum(
             density, np.quantile(density[density > 0], 2 / 3) if density.any() else 0
         )
 
-        usable, scores = system.weight > 0, []
-        for index, pair in enumerate(zip(models[0].T, models[1].T, strict=True)):
-            fitted, predicted = (system.elimination.remainder(r[:, index]) for r in (own, crossed))
-            model = (pair[0] + pair[1]) / 2
-            scores.append(
-                [
-                    np.sqrt(np.mean(fitted[usable] ** 2)),
-                    np.sqrt(np.mean(predicted[usable] ** 2)),
-                    self.weights.loss.cost(
-                        np.minimum(self.weights.size(predicted)[usable], self.cap)
-                    ).mean(),
-                    correlation(*pair, density),
-                    np.sqrt(model @ (penalty.size @ model)),
-                    np.sqrt(max(model @ (penalty.roughness @ model), 0)),
-                ]
+        usable = system.weight > 0
+        one, other = (system.predict(model).T for model in models)
+
+        def score(index: int) -> list[float]:
+            fitted, predicted = (
+                system.elimination.remainder(anomaly - np.where(own, one[index], other[index]))
+                for own in (first_half, ~first_half)
             )
-        return np.array(scores)
+            pair = models[0][:, index], models[1][:, index]
+            model, sizes = (pair[0] + pair[1]) / 2, self.weights.size(predicted)[usable]
+            return [
+                np.sqrt(np.mean(fitted[usable] ** 2)),
+                np.sqrt(np.mean(predicted[usable] ** 2)),
+                self.weights.loss.cost(np.minimum(sizes, self.cap)).mean(),
+                correlation(*pair, density),
+                np.sqrt(model @ (penalty.size @ model)),
+                np.sqrt(max(model @ (penalty.roughness @ model), 0)),
+            ]
+
+        return np.array(spread(score, range(len(priors))))
 
 
 def _overall(candidate: Candidate) -> float:
@@ -178,5 +183,5 @@ def correlation(one: Floats, other: Floats, weight: Floats) -> float:
     """Pearson's correlation with weights; zero if either side is flat."""
     total = max(weight.sum(), 1e-300)
     one, other = one - weight @ one / total, other - weight @ other / total
-    spread = np.sqrt((weight @ one**2) * (weight @ other**2))
-    return float(weight @ (one * other) / spread) if spread > 0 else 0.0
+    sizes = np.sqrt((weight @ one**2) * (weight @ other**2))
+    return float(weight @ (one * other) / sizes) if sizes > 0 else 0.0

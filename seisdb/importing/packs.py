@@ -5,7 +5,6 @@ names that are checked, and all are verified before the first run is added.
 """
 
 import json
-import os
 import re
 import shutil
 import zipfile
@@ -25,7 +24,7 @@ from seisdb.history.recorded_command import RecordedCommand
 from seisdb.progress import counted, listed, log
 from seisdb.store import integrity, packs
 from seisdb.store.catalog import Store
-from seisdb.store.commit import adopt_run, flush_folder, next_version
+from seisdb.store.commit import adopt_run, flush_folder, flush_to_disk, next_version
 from seisdb.store.folder import FORMAT_VERSION, REMOVED, RUNS, run_ids
 from seisdb.store.runs import FOLDER_PREFIX, RECORD, StoredRun
 from seisdb.store.schema import TABLES
@@ -91,7 +90,7 @@ def _unpacked(path: str, staged: Path) -> tuple[str, dict[str, dict[str, Any]]]:
             with archive.open(name) as source, file.open("wb") as copy:
                 shutil.copyfileobj(source, copy)
                 copy.flush()
-                os.fsync(copy.fileno())
+                flush_to_disk(copy.fileno())
             _require(packs.checksum(file) == manifest["sha256"][name], f"{name} has changed")
             return file
 

@@ -5,7 +5,9 @@ import hashlib
 import json
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -134,7 +136,7 @@ def _write_json(path: Path, content: Mapping[str, Any]) -> None:
     with path.open("w", encoding="utf-8") as file:
         json.dump(_plain(content), file, indent=1)
         file.flush()
-        os.fsync(file.fileno())
+        flush_to_disk(file.fileno())
 
 
 def _write_table(folder: Path, key: str, columns: Any) -> dict[str, Any]:
@@ -145,16 +147,22 @@ def _write_table(folder: Path, key: str, columns: Any) -> dict[str, Any]:
     table, rows = conform(name, next(parts)), 0
     with (folder / f"{name}.parquet").open("w+b") as file:
         # Without Arrow's own schema in the file, dictionary columns read back as plain text.
-        with pq.ParquetWriter(file, table.schema, compression="zstd", store_schema=False) as writer:
+        how = {"compression": "zstd", "store_schema": False, "use_dictionary": _repetitive(name)}
+        with pq.ParquetWriter(file, table.schema, **how) as writer:
             while table is not None:
                 writer.write_table(table, row_group_size=245_760)
                 rows += table.num_rows
                 table = next((conform(name, part) for part in parts), None)
         file.flush()
-        os.fsync(file.fileno())
+        flush_to_disk(file.fileno())
         file.seek(0)
         checksum, size = hashlib.file_digest(file, "sha256").hexdigest(), file.tell()
     return {"rows": rows, "columns": schema.TABLES[name].names, "sha256": checksum, "bytes": size}
+
+
+def _repetitive(name: str) -> list[str]:
+    """The columns worth a dictionary. Trying one for measurements would double the time."""
+    return [column.name for column in schema.TABLES[name].columns if column.type == TEXT]
 
 
 def next_version(root: Path, name: str) -> int:
@@ -178,14 +186,24 @@ def _publish(staged: Path, root: Path, name: str, version: int | None = None) ->
         staged = target  # Another job took it, and lost it again, since we looked.
 
 
+def flush_to_disk(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # Not every file system can do more.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def flush_folder(folder: Path) -> None:
     """Make a folder's list of files outlast a power cut, where the file system can."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
-    except PermissionError:  # a parent that we may pass through, but not list
+    except PermissionError:  # a parent that we may pass through, but not list; or Windows
         return
     try:
-        os.fsync(descriptor)
+        flush_to_disk(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise

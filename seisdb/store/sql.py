@@ -15,6 +15,7 @@ from typing import Any
 
 import duckdb
 
+from seisdb.compute.cores import usable_cores
 from seisdb.errors import SeisdbError
 
 # A list of what is allowed, since a SELECT can call table functions that write (enable_logging)
@@ -48,6 +49,18 @@ def connect() -> duckdb.DuckDBPyConnection:
     return connection
 
 
+@contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """Hold DuckDB to this many threads. The setting is the whole process's."""
+    with connect() as connection:
+        (before,) = connection.execute("SELECT current_setting('threads')").fetchall()[0]
+        connection.execute(f"SET threads = {int(threads or before)}")
+        try:
+            yield
+        finally:
+            connection.execute(f"SET threads = {before}")
+
+
 @cache
 def _database(process: int) -> duckdb.DuckDBPyConnection:
     """One for each process: making it takes longer than a small query. It loads no extension."""
@@ -56,6 +69,7 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
+            "threads": usable_cores(),
             "temp_directory": str(Path(tempfile.gettempdir(), f"seisdb-{uuid.uuid4().hex}")),
         }
     )

@@ -4,13 +4,14 @@ A job holds a shared lock on `staging/NAME.lock` while it uses `staging/NAME`. T
 lock when the job dies, however it dies. Commits themselves wait for no lock.
 """
 
-import fcntl
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from seisdb.errors import SeisdbError
 
@@ -25,7 +26,7 @@ def workspace(root: Path, name: str | None = None) -> Iterator[Path]:
     folder = root / STAGING / (name or uuid.uuid4().hex)
     folder.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with _locked(folder, fcntl.LOCK_SH):
+        with _locked(folder):
             folder.mkdir(exist_ok=True)
             yield folder
     finally:
@@ -55,25 +56,28 @@ def is_live(entry: Path) -> bool:
         # NFS locks only files that are open for writing, which a reader may not be allowed.
         mode = "r+b" if os.access(_lock_file(entry), os.W_OK) else "rb"
         with _lock_file(entry).open(mode) as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return not _lock(file, alone=True)
     except FileNotFoundError:
         return not entry.exists()  # its job has just ended, and left nothing
     except OSError:
         return True
-    return False
 
 
 def clear(entry: Path) -> bool:
     """Delete a leftover, unless a job has taken it up. Say whether it is gone."""
     try:
-        with _locked(entry, fcntl.LOCK_EX | fcntl.LOCK_NB):
+        with _locked(entry, alone=True):
             if entry.is_dir() and not entry.is_symlink():
                 shutil.rmtree(entry)
             else:
                 entry.unlink(missing_ok=True)
-            _lock_file(entry).unlink()
+            if sys.platform != "win32":
+                _lock_file(entry).unlink()
     except BlockingIOError:
         return False
+    if sys.platform == "win32":  # which deletes no file that any job has open
+        with suppress(OSError):
+            _lock_file(entry).unlink()
     return True
 
 
@@ -81,17 +85,30 @@ def _lock_file(entry: Path) -> Path:
     return entry.with_name(entry.name + _LOCK)
 
 
+def _lock(file: IO[bytes], alone: bool) -> bool:
+    """Wait for a shared lock, or else take one `alone` or raise BlockingIOError.
+
+    Return False if the file system has no locks, as some networked ones have not. Jobs need none.
+    """
+    import portalocker  # here, since commands that only read should not wait for it
+
+    try:
+        portalocker.lock(
+            file, portalocker.LOCK_EX | portalocker.LOCK_NB if alone else portalocker.LOCK_SH
+        )
+    except portalocker.AlreadyLocked:
+        raise BlockingIOError from None
+    except portalocker.LockException:
+        return False
+    return True
+
+
 @contextmanager
-def _locked(entry: Path, mode: int) -> Iterator[None]:
+def _locked(entry: Path, alone: bool = False) -> Iterator[None]:
     path = _lock_file(entry)
     while True:
         with path.open("a+b") as file:
-            try:
-                fcntl.flock(file, mode)
-            except BlockingIOError:
-                raise
-            except OSError:  # Some network file systems have no locks, and jobs need none.
-                pass
+            _lock(file, alone)
             # A clearer may have deleted the file between our opening and locking it.
             try:
                 current = os.path.samestat(os.fstat(file.fileno()), path.stat())

@@ -53,7 +53,7 @@ def test_eliminating_the_events_leaves_the_solution_unchanged(kind, tolerance):
     toy = Toy()
     system = kind(toy.matrix, toy.weight, toy.local)
     sides = np.tile(system.descent_direction(toy.residual), (2, 1)).T
-    found = system.solve(toy.penalty, [Strength(9, 9), STRENGTH], sides, 1e-9)
+    found = system.solve([(toy.penalty, Strength(9, 9)), (toy.penalty, STRENGTH)], sides, 1e-9)
     assert found[:, 1] == pytest.approx(
         np.linalg.solve(toy.curvature, toy.side)[:40], abs=tolerance
     )

@@ -21,9 +21,15 @@ def noting(count):
     return parallel.threads(count)
 cluster.threads = noting
 """
+DIES_WITH_A_SHARE = """
+from seisdb.engine import derivatives
+derivatives._block_product = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+"""
 
 
-def test_workers_give_the_local_results_and_must_run_this_seisdb(study, checksums, tmp_path):
+def test_workers_give_the_local_results_and_must_run_this_seisdb(
+    study, checksums, tmp_path, monkeypatch
+):
     """One test, since starting the processes is most of its cost."""
     study("import", NoiseField(np.array([(0, 0), (60, 0), (0, 80)])).write(tmp_path / "noise", 2))
     with DaskCluster(tmp_path) as cluster:
@@ -45,6 +51,18 @@ def test_workers_give_the_local_results_and_must_run_this_seisdb(study, checksum
             assert all(
                 checksums(f"far-{name}{one}") == checksums(f"near-{name}{one}") for one in runs
             )
+        assert doomed.poll() == -9
+
+        # Large jobs leave their shares with the workers, and one of those dies with its share.
+        (doomed,) = cluster.add_workers(WORKER.format(doom=0) + DIES_WITH_A_SHARE)
+        monkeypatch.setattr("seisdb.studies.local.parts.PICKS_PER_PART", 200)
+        monkeypatch.setattr("seisdb.engine.derivatives.MOST_HELD", 300)
+        monkeypatch.setattr("seisdb.engine.derivatives._BLOCK", 100)
+        given = "--spacing-km 15 --iterations 1 --damping 10 --smoothing 30"
+        for command in ("locate --from min1d", f"invert 3d --from located {given}"):
+            study(*command.split(), "--name", "far", "--scheduler", cluster.address)
+            study(*command.split(), "--name", "near")
+            assert checksums("far") == checksums("near")
         assert doomed.poll() == -9
 
         cluster.add_workers("import seisdb\nseisdb.__version__ = '0.0.1'")

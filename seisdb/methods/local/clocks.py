@@ -18,7 +18,7 @@ _FEWEST_STATIONS = 4
 _LEAST_S, _LEAST_SHARE = 0.3, 0.1  # the latter of the spread of P times, for a small network
 _DEVIATIONS = 6
 _STRUCTURE = 0.1  # the share of a travel time that the ground can explain
-_FITTED_PICKS = 50_000
+_FITTED_PICKS = 5000
 
 
 class ClockError(NamedTuple):

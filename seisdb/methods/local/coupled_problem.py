@@ -10,6 +10,7 @@ from seisdb.arrays import Floats
 from seisdb.compute.checkpoint import Arrays
 from seisdb.engine.local import Local
 from seisdb.engine.prior import Limits, Prior
+from seisdb.engine.sparse_rows import Piece, assembled
 from seisdb.engine.weights import Weights
 from seisdb.methods.local import global_search
 from seisdb.methods.local.branches import likeliest_branches
@@ -58,16 +59,19 @@ class CoupledProblem:
         count = self.prior.blocks[0].count
         return model[:count], model[count:]
 
-    def begin(self, hypocentres: Floats, model: Floats | None = None) -> CoupledState:
-        """The state in a model, by default the start. Missing hypocentres get a coarse search."""
+    def start(self, model: Floats | None = None) -> tuple[Floats, Events]:
+        """A model, by default the starting one, and the events in it."""
         if model is None:
             model = np.concatenate([self.structure.start, self.terms.start_s[self.terms.free]])
-        unknowns = self.split(model)[0]
-        events = self.events_in(model, self.structure.medium(unknowns, None))
-        hypocentres = global_search.fill_missing(
-            events, self.structure.layers(unknowns), hypocentres
+        return model, self.events_in(model, self.structure.medium(self.split(model)[0], None))
+
+    def begin(self, hypocentres: Floats, model: Floats | None = None) -> CoupledState:
+        """The first state in a model. Missing hypocentres get a coarse search."""
+        model, events = self.start(model)
+        layers = self.structure.layers(self.split(model)[0])
+        return self.starting_at(
+            model, events, global_search.fill_missing(events, layers, hypocentres)
         )
-        return self.starting_at(model, events, hypocentres)
 
     def starting_at(self, model: Floats, events: Events, hypocentres: Floats) -> CoupledState:
         """A first state. Its hypocentres show where events are to be expected."""
@@ -94,18 +98,10 @@ class CoupledProblem:
         return CoupledState.at(model, events, events.refine(previous.hypocentres, weights)[0])
 
     def derivatives(self, state: CoupledState) -> sparse.csr_array:
-        return self.rows(state, slice(None))
-
-    def rows(self, state: CoupledState, run: slice) -> sparse.csr_array:
-        """The derivatives of some of the data."""
-        terms = self.terms.rows if run == slice(None) else self.terms.rows[run]
         if not self.prior.blocks[0].count:
-            return terms
-        medium, hypocentres = state.events.medium, state.hypocentres
-        rows = state.events.arrivals.take(run).rows(
-            lambda rays: self.structure.rows(medium, hypocentres, rays)
-        )
-        return sparse.hstack([rows, terms], format="csr")
+            return self.terms.rows
+        shared = self.structure, state.events.medium, state.hypocentres
+        return coupled_rows(shared, (state.events.arrivals, self.terms.rows))
 
     def keep(self, state: CoupledState) -> Arrays:
         marched_for = getattr(state.events.medium, "marched_for", None)
@@ -132,9 +128,11 @@ class CoupledProblem:
             return state
         starts = self.coarse_starts(state) if starts is None else starts
         starts = np.concatenate([state.hypocentres[None], starts])
-        return CoupledState.at(
-            state.model, state.events, global_search.best_minimum(state.events, starts, weights)
-        )
+        events = state.events.stand_in(self.layers(state), state.hypocentres, state.residual)
+        found = global_search.best_minimum(events, starts, weights)
+        if events is not state.events:
+            found = global_search.confirmed(state.events, state.hypocentres, found, weights)
+        return CoupledState.at(state.model, state.events, found)
 
     def terms_s(self, state: CoupledState) -> Floats:
         return self.terms.terms_s(self.split(state.model)[1])
@@ -143,6 +141,16 @@ class CoupledProblem:
         """With the branches and the region of `earlier` events, if there are any."""
         own = earlier or Events(self.arrivals, self.events, medium, np.empty(0))
         return replace(own, medium=medium, terms_s=self.terms.delays_s(self.split(model)[1]))
+
+
+def coupled_rows(
+    shared: tuple[Structure, Medium, Floats], part: tuple[Arrivals, sparse.csr_array]
+) -> sparse.csr_array:
+    """The derivatives of some arrivals, given those by the station terms."""
+    (structure, medium, hypocentres), (arrivals, terms) = shared, part
+    rows = arrivals.rows(lambda rays: structure.rows(medium, hypocentres, rays))
+    pieces = Piece(rows), Piece(terms, first_column=rows.shape[1])
+    return assembled(pieces, (len(arrivals), rows.shape[1] + terms.shape[1]))
 
 
 @dataclass(frozen=True)

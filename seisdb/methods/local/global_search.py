@@ -21,6 +21,7 @@ _BAD_FIT = 0.7  # mean cost of a datum; Gaussian noise costs under 0.5
 _HOPS = (0.6, 1.5)  # factors on the depth below the ground, to get across layer tops
 _NEAR_SPEED_KM_S = 1.0  # times the time scale: about a sixth of the distance to the stations
 _EVIDENCE = 2.0  # in ½χ², for each factor of e in the distance beyond that
+_ANOTHER_VALLEY = 0.2  # of that distance; a stand-in's own error moves an event less
 _KNOTS = 2048
 _ROUGHLY = 0.3  # in ½χ²: close enough to tell one minimum from another
 
@@ -86,6 +87,18 @@ def best_minimum(events: Events, starts: Floats, weights: Weights) -> Floats:
         start[:, DEPTH] = ceiling + factor * below
         try_from(start)
     return events.refine(best, weights)[0]
+
+
+def confirmed(events: Events, best: Floats, proposed: Floats, weights: Weights) -> Floats:
+    """Take the places that a stand-in has proposed, where they are far off and truly better."""
+    away_km = np.linalg.norm(shifts(best, proposed)[:, 1:], axis=1, keepdims=True)
+    is_far = away_km > _ANOTHER_VALLEY * _NEAR_SPEED_KM_S * events.arrivals.time_scale_s
+    (_, least), (found, cost) = (
+        events.refine(np.where(is_far, start, np.nan), weights, tolerance)
+        for start, tolerance in ((best, np.inf), (proposed, _ROUGHLY))
+    )
+    better = (cost < least)[:, None]
+    return np.where(better, events.refine(np.where(better, found, np.nan), weights)[0], best)
 
 
 def fill_missing(events: Events, layers: Layers, hypocentres: Floats) -> Floats:

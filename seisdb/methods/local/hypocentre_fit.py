@@ -1,6 +1,6 @@
 """Fit every event in a fixed medium. Locations and all joint inversions rest on this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from seisdb.methods.traveltimes.arrivals import (
     Arrivals,
     travel_times,
 )
+from seisdb.methods.traveltimes.layered import LayeredTimes
+from seisdb.models import Layers
+from solvers_cython.curved import CurvedMedium
 from solvers_cython.hypocentres import STRAY_POWER, Locator
 from solvers_cython.medium import Medium
 
@@ -166,6 +169,18 @@ class Events:
         for run, refined in zip(runs, found, strict=True):
             hypocentres[run], costs[run] = refined
         return hypocentres, costs
+
+    def stand_in(self, layers: Layers, hypocentres: Floats, residual: Floats) -> "Events":
+        """The same events in a medium that is quick enough to explore.
+
+        A ray among curved interfaces costs as much as hundreds in flat layers. So those layers
+        stand in, with terms that leave these residuals at these hypocentres.
+        """
+        if not isinstance(self.medium, CurvedMedium):
+            return self
+        flat = replace(self, medium=LayeredTimes(layers, self.arrivals.sites))
+        excess_s = np.nan_to_num(flat.linearise(hypocentres)[0] - residual)
+        return replace(flat, terms_s=self.terms_s + excess_s)
 
     def linearise(self, hypocentres: Floats) -> tuple[Floats, Local]:
         """The residuals, and how they depend on the hypocentres."""

@@ -8,6 +8,7 @@ from seisdb.engine.loop import Inversion
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import Weights
 from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
+from seisdb.methods.local.global_search import coarse_starts
 from seisdb.methods.local.hypocentre_fit import EventPrior
 from seisdb.methods.local.station_terms import StationTerms
 from seisdb.methods.traveltimes.arrivals import Arrivals
@@ -20,9 +21,9 @@ def locate(
 ) -> Inversion[CoupledState]:
     """Search globally for each event. A starting hypocentre is only one more place to try."""
     given = ~np.isnan(hypocentres).any(axis=1, keepdims=True)
-    state = problem.begin(np.nan_to_num(hypocentres))
-    starts = problem.coarse_starts(state)
-    state = problem.starting_at(state.model, state.events, np.where(given, hypocentres, starts[0]))
+    model, events = problem.start()
+    starts = coarse_starts(events, problem.structure.layers(problem.split(model)[0]))
+    state = problem.starting_at(model, events, np.where(given, hypocentres, starts[0]))
     inversion = Inversion(problem, state, weights, Settings(iterations=0, tolerance=0, quiet=True))
     inversion.run()  # which finds the noise level, and with it what counts as an outlier
     for _ in range(3):

@@ -1,6 +1,8 @@
 """How well each event is located: errors that allow for noise, blunders and a wrong model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +11,10 @@ from seisdb.engine.local import Elimination
 from seisdb.engine.weights import Weights
 from seisdb.geometry import Frame, largest_gaps
 from seisdb.methods.local.coupled_problem import CoupledState
-from seisdb.methods.local.hypocentre_fit import moved, shifts
+from seisdb.methods.local.hypocentre_fit import Events, moved, shifts
 from seisdb.methods.local.model_error import ModelError
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, Sites
+from seisdb.models import Layers
 
 _ELLIPSOID_95 = 2.7955  # √χ² for three unknowns
 # An event's own residuals are weighed against the catalog's noise level as if that rested on this
@@ -24,6 +27,7 @@ _NOISE_FACTOR = 0.85  # the stretching and the tails together overstate the nois
 _ROUNDING = 0.08  # a long ellipsoid follows a valley that bends
 _PROBE = 3.0  # standard errors
 _FARTHEST_PROBE_KM = 100.0
+_LOOSE = 5.0  # times the usual error of depth
 _ROUGHLY = 0.3  # in ½χ²
 _POOR_FIT = 3.5  # the RMS of an event's residuals, in deviations
 _MOST_OUTLIERS = 0.4  # of its picks
@@ -77,42 +81,87 @@ def too_uncertain(covariance: Floats, sites: Sites, distance_km: Floats) -> Flag
     return ~(np.einsum("eii->e", covariance[:, 1:, 1:]) <= min(limit, _USELESS_KM) ** 2)
 
 
-def _widened(fit: CoupledState, weights: Weights, covariance: Floats) -> Floats:
-    """Stretch each covariance where the misfit rises more slowly than its linearisation says.
+@dataclass(frozen=True)
+class _Valley:
+    """Each event's misfit above and below its minimum, which a linearisation may get wrong."""
 
-    Past a layer top the valley of the misfit bends and may flatten. So the best place is found at
-    a depth above and below, and the ellipsoid is stretched until it rates both as the misfit does.
-    """
-    events, best = fit.events, fit.hypocentres
-    free = (events.prior.stiffness[:, DEPTH] == 0) & events.arrivals.has_data
-    least = events.refine(best, weights, np.inf)[1][free]
-    stiffness = events.prior.stiffness.copy()
-    stiffness[:, DEPTH] = np.inf
-    slope = covariance[:, DEPTH] / (covariance[:, DEPTH, DEPTH, None] + 1e-300)
-    reach, ceiling = _PROBE * np.sqrt(covariance[:, DEPTH, DEPTH]), events.ceilings(best)
-    covariance = covariance.copy()
-    for down_km in (
-        np.maximum(-reach, ceiling - best[:, DEPTH]),
-        np.minimum(reach, _FARTHEST_PROBE_KM),
-    ):
-        start = moved(best, slope[:, LONGITUDE:] * down_km[:, None])
-        start[:, TIME] += slope[:, TIME] * down_km
-        start[~free] = np.nan
-        anchor = np.column_stack([events.prior.anchor[:, :DEPTH], start[:, DEPTH]])
-        held = replace(events, prior=replace(events.prior, anchor=anchor, stiffness=stiffness))
-        found, cost = held.refine(start, weights, _ROUGHLY)
-        way = shifts(best, found)[free]
-        inverse = np.linalg.pinv(covariance[free], rcond=1e-12, hermitian=True)
-        rated = np.maximum(np.einsum("ei,eij,ej->e", way, inverse, way), 1)
-        real = np.clip(2 * (cost[free] - least), 1, rated)
-        covariance[free] += (
-            (1 / real - 1 / rated)[:, None, None] * way[:, :, None] * way[:, None, :]
-        )
-    return covariance
+    events: Events
+    best: Floats
+    weights: Weights
+
+    @cached_property
+    def _free(self) -> Flags:
+        return (self.events.prior.stiffness[:, DEPTH] == 0) & self.events.arrivals.has_data
+
+    @cached_property
+    def _least(self) -> Floats:
+        return self.events.refine(self.best, self.weights, np.inf)[1]
+
+    @cached_property
+    def _room_km(self) -> Floats:
+        return self.best[:, DEPTH] - self.events.ceilings(self.best)
+
+    def _probes(
+        self, slope: Floats, reach_km: Floats, chosen: Flags
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """The chosen events' best places this much higher, then lower, and the rise in χ² there."""
+        prior = self.events.prior
+        stiffness = prior.stiffness.copy()
+        stiffness[:, DEPTH] = np.inf
+        for down_km in (-np.minimum(reach_km, self._room_km), reach_km.clip(0, _FARTHEST_PROBE_KM)):
+            start = moved(self.best, slope[:, LONGITUDE:] * down_km[:, None])
+            start[:, TIME] += slope[:, TIME] * down_km
+            start[~chosen] = np.nan
+            anchor = np.column_stack([prior.anchor[:, :DEPTH], start[:, DEPTH]])
+            held = replace(self.events, prior=replace(prior, anchor=anchor, stiffness=stiffness))
+            found, cost = held.refine(start, self.weights, _ROUGHLY)
+            yield found[chosen], 2 * (cost[chosen] - self._least[chosen])
+
+    def contraction(self, covariance: Floats) -> Floats:
+        """(events, 4, 4): the maps that shorten the errors to where the misfit has surely risen.
+
+        Just under a layer top the rays leave level, and the linearisation sees no depth at all.
+        """
+        deviation, slope = np.sqrt(covariance[:, DEPTH, DEPTH]), _slope(covariance)
+        usual_km = np.median(deviation[self._free]) if self._free.any() else 0
+        loose, kept = self._free & (deviation > _LOOSE * usual_km), np.ones(deviation.size)
+        reach = np.minimum(deviation, _FARTHEST_PROBE_KM)
+        while (loose := loose & (reach > _PROBE * usual_km)).any():
+            (_, above), (_, below) = self._probes(slope, reach, loose)
+            is_capped = (reach > self._room_km)[loose]
+            loose[loose.copy()] = (below > _PROBE**2) & ((above > _PROBE**2) | is_capped)
+            kept[loose] = (reach[loose] / 2 / deviation[loose]) ** 2
+            reach = reach / 3
+        return np.eye(4) - ((1 - kept[:, None]) * slope)[..., None] * np.eye(4)[DEPTH]
+
+    def widened(self, covariance: Floats) -> Floats:
+        """Stretch each ellipsoid until it rates both probes as the misfit does.
+
+        Past a layer top the valley of the misfit bends, and may flatten.
+        """
+        free, reach = self._free, _PROBE * np.sqrt(covariance[:, DEPTH, DEPTH])
+        covariance = covariance.copy()
+        for found, rise in self._probes(_slope(covariance), reach, free):
+            way = shifts(self.best[free], found)
+            inverse = np.linalg.pinv(covariance[free], rcond=1e-12, hermitian=True)
+            rated = np.maximum(np.einsum("ei,eij,ej->e", way, inverse, way), 1)
+            stretch = 1 / np.clip(rise, 1, rated) - 1 / rated
+            covariance[free] += stretch[:, None, None] * way[:, :, None] * way[:, None, :]
+        return covariance
+
+
+def _slope(covariance: Floats) -> Floats:
+    """How the best time and place change with depth."""
+    return covariance[:, DEPTH] / (covariance[:, DEPTH, DEPTH, None] + 1e-300)
 
 
 def assess(
-    fit: CoupledState, weights: Weights, model: ModelError, east_km: Floats, north_km: Floats
+    fit: CoupledState,
+    weights: Weights,
+    layers: Layers,
+    model: ModelError,
+    east_km: Floats,
+    north_km: Floats,
 ) -> LocationErrors:
     """Judge each location, given the way from each datum's epicentre to its station."""
     arrivals, stiffness = fit.events.arrivals, fit.events.prior.stiffness
@@ -121,9 +170,13 @@ def assess(
     used = (robust > 0) & ~weights.outliers(residual)
     count, outliers = local.total(used), local.total((robust > 0) & ~used)
     elimination = Elimination(local, robust)
-    covariance = _widened(fit, weights, elimination.covariance)
-    bias = model.bias[:, :, None] * model.bias[:, None, :]
-    of_model = _SCATTER_FACTOR * model.covariance + bias * (1 + _BIAS_ASIDE * np.eye(4))
+    events = fit.events.stand_in(layers, fit.hypocentres, fit.residual)
+    valley = _Valley(events, fit.hypocentres, weights)
+    shorter = valley.contraction(elimination.covariance)
+    covariance = valley.widened(shorter @ elimination.covariance)
+    bias = shorter @ model.bias[:, :, None]
+    of_model = _SCATTER_FACTOR * shorter @ model.covariance @ np.swapaxes(shorter, 1, 2)
+    of_model += bias * np.swapaxes(bias, 1, 2) * (1 + _BIAS_ASIDE * np.eye(4))
     if not weights.fixed:
         covariance *= _noise_factors(elimination, weights, model.noise, used, distance)[
             :, None, None

@@ -22,12 +22,9 @@ from seisdb.arrays import Flags, Floats, Integers, Singles
 from seisdb.compute.parallel import spread
 from seisdb.engine.local import Elimination, Local
 from seisdb.engine.weights import Weights
-from seisdb.geometry import Frame
 from seisdb.methods.local.coupled_problem import CoupledState
 from seisdb.methods.traveltimes import layering
 from seisdb.methods.traveltimes.arrivals import (
-    DEPTH,
-    LATITUDE,
     LONGITUDE,
     WAVE_OF,
     Arrivals,
@@ -37,6 +34,7 @@ from seisdb.methods.traveltimes.arrivals import (
 from seisdb.methods.traveltimes.grid_planning import RayExtent
 from seisdb.methods.traveltimes.layered import LayeredStructure, LayeredTimes
 from seisdb.models import Layers
+from solvers_cython.plane_waves import mean_waves
 
 _LONG, _SHORT, _RATIO, _LAYERS, _LAYER_RATIOS, _GROUND, _CLOCKS, _TERMS = range(8)  # the parts
 _WAVES = (40, 72, 24)  # plane waves in each of the first three
@@ -46,6 +44,7 @@ _USUAL = np.array([0.01, 0.01, 0.005, 0.01, 0.005, 0.002, 0.002, 0.002])  # as s
 _BELIEF = 0.5  # in those sizes, as a number of well-determined unknowns
 # A model that was fitted to these picks leaves no sign of its errors in them.
 _FITTED_LAYERS = 0.05, 0.03
+_SETTLED = 0.05  # the relative change of the sizes at which their estimate stops
 _MOHO_LEVER = 3.0  # its depth is this much less certain than a velocity
 _MOST_BINS, _MOST_STATIONS, _SAMPLE, _DRAWS, _BLOCK = 16, 120, 8000, 64, 8192
 
@@ -175,31 +174,47 @@ class _Basis:
         return found
 
     def _of_rays(self, rays: Rays) -> Singles:
-        thin, sites, is_s = self._thin, self.arrivals.sites, WAVE_OF[rays.wave][:, None] == 1
-        medium = thin.medium(thin.start, None)
-        seconds = thin.seconds_in_layers(medium, self.hypocentres, rays)
+        thin, is_s = self._thin, WAVE_OF[rays.wave][:, None] == 1
+        seconds = thin.seconds_in_layers(self._medium, self.hypocentres, rays)
         layered = seconds @ np.vstack([self._bins, self._bins])
         time = layered.sum(axis=1, keepdims=True)
         moho = _MOHO_LEVER * thin.moho_delays(thin.reference, self.hypocentres, rays)
-        fields = self._mean_fields(self._extent.frame, rays) * time.astype(np.float32)
-        fields[:, -2 * _WAVES[-1] :] *= is_s
-        own = self._stations[sites.station[rays.site]] * np.float32(self.arrivals.time_scale_s)
-        columns = fields, layered, time, moho[:, None], layered * is_s, time * is_s
-        return np.hstack([*columns, own * (1 + 0.75 * is_s), own, own * is_s], dtype=np.float32)
+        rows = np.zeros((len(time), self.parts.size), np.float32)
+        first = np.searchsorted(self.parts, np.arange(_TERMS + 1))
 
-    def _mean_fields(self, frame: Frame, rays: Rays) -> Singles:
-        """The mean of each plane wave's cosine and sine along the straight line of each ray."""
-        sites, (events, event) = self.arrivals.sites, np.unique(rays.event, return_inverse=True)
-        sources = self.hypocentres[events]
-        start = np.column_stack(
-            [frame.project(*sources[:, [LONGITUDE, LATITUDE]].T), sources[:, DEPTH]]
-        )
-        end = np.column_stack([frame.project(sites.longitude, sites.latitude), sites.depth_km])
-        first = (start.astype(np.float32) @ self._wavenumbers)[event]
-        half = ((end.astype(np.float32) @ self._wavenumbers)[rays.site] - first) / 2 + 1e-20
-        size = np.sin(half) / half / np.sqrt(np.repeat(_WAVES, _WAVES), dtype=np.float32)
-        waves = np.stack([size * np.cos(first + half), size * np.sin(first + half)], axis=-1)
-        return waves.reshape(len(event), -1)
+        # A plane wave delays a ray by its mean along the straight line.
+        events, event = np.unique(rays.event, return_inverse=True)
+        starts = self._waves_at(*self.hypocentres[events, LONGITUDE:].T)
+        for part, (start, end) in enumerate(zip(starts, self._waves_at_sites, strict=True)):
+            size = (time * (is_s if part == _RATIO else 1)).ravel() / np.sqrt(_WAVES[part])
+            own = rows[:, first[part] : first[part + 1]]
+            mean_waves(start, end, event.astype(np.int64), rays.site, size.astype(np.float32), own)
+
+        by_layers = layered, time, moho[:, None], layered * is_s, time * is_s
+        rows[:, first[_LAYERS] : first[_GROUND]] = np.hstack(by_layers)
+        station, column = np.nonzero(self._stations)
+        place = np.full(len(self._stations), -1)
+        place[station] = column
+        place = place[self.arrivals.sites.station[rays.site]]
+        known = np.flatnonzero(place >= 0)
+        for part, size in ((_GROUND, 1 + 0.75 * is_s), (_CLOCKS, 1 + 0 * is_s), (_TERMS, is_s)):
+            rows[known, first[part] + place[known]] = self.arrivals.time_scale_s * size[known, 0]
+        return rows
+
+    @cached_property
+    def _medium(self) -> LayeredTimes:
+        return LayeredTimes(self._thin.reference, self.arrivals.sites)
+
+    @cached_property
+    def _waves_at_sites(self) -> list[Singles]:
+        sites = self.arrivals.sites
+        return self._waves_at(sites.longitude, sites.latitude, sites.depth_km)
+
+    def _waves_at(self, longitude: Floats, latitude: Floats, depth_km: Floats) -> list[Singles]:
+        """For each part that has waves, their phases, cosines and sines: (points, 3, waves)."""
+        places = np.column_stack([self._extent.frame.project(longitude, latitude), depth_km])
+        parts = np.split(places.astype(np.float32) @ self._wavenumbers, np.cumsum(_WAVES)[:-1], 1)
+        return [np.stack([phase, np.cos(phase), np.sin(phase)], axis=1) for phase in parts]
 
 
 def _posterior(
@@ -238,11 +253,13 @@ def _posterior(
         covariance = np.linalg.inv(scale[:, None] * normal * scale / noise + np.eye(parts.size))
         mean = scale * (covariance @ (scale * whole)) / noise
         known = np.bincount(parts, 1 - np.diag(covariance))
-        size = np.sqrt((np.bincount(parts, mean**2) + _BELIEF * _USUAL**2) / (known + _BELIEF))
-        size = np.maximum(size, least)
+        squares = (np.bincount(parts, mean**2) + _BELIEF * _USUAL**2) / (known + _BELIEF)
+        size, before = np.maximum(np.sqrt(squares), least), size
         misfit = products[-2, -2] - 2 * mean @ whole + mean @ normal @ mean
         # The floor keeps the algebra sound where the picks are exact.
         noise = max((misfit + 5) / (max(freedom - known.sum(), 0) + 5), 0.02)
+        if np.allclose(size, before, rtol=_SETTLED, atol=0):
+            break
     scale = size[parts]
     values, vectors = np.linalg.eigh(scale[:, None] * normal * scale / noise)
     root = scale[:, None] * vectors / np.sqrt(1 + np.maximum(values, 0))

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.engine.prior import Block
+from seisdb.engine.sparse_rows import ABSOLUTE, column_sums
 from seisdb.methods.traveltimes.arrivals import WAVE_OF, Arrivals, Rays
 
 _RIGID = 1e10  # s⁻²: holds a mean term to well under a microsecond
@@ -36,7 +37,11 @@ class StationTerms:
         def of_rays(rays: Rays) -> sparse.csr_array:
             wave = WAVE_OF[rays.wave].astype(np.int32)
             column = wave * sites.n_stations + sites.station[rays.site]
-            rows = np.ones(column.size, np.float32), column, np.arange(column.size + 1)
+            rows = (
+                np.ones(column.size, np.float32),
+                column.astype(np.int32),
+                np.arange(column.size + 1, dtype=np.int32),
+            )
             return sparse.csr_array(rows, (column.size, 2 * sites.n_stations))
 
         return self.arrivals.rows(of_rays)
@@ -44,7 +49,9 @@ class StationTerms:
     @cached_property
     def counts(self) -> Integers:
         """How many fitted data each term has."""
-        return (abs(self.design).T @ ~self.arrivals.held_out).astype(int).reshape(2, -1)
+        return (
+            column_sums(self.design, ~self.arrivals.held_out, ABSOLUTE).astype(int).reshape(2, -1)
+        )
 
     @cached_property
     def free(self) -> Flags:

@@ -1,7 +1,6 @@
 """Local earthquake tomography: speeds on a grid, with hypocentres and station terms."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,12 @@ from seisdb.engine.appraisal import PROBES
 from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.problem import Settings
-from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledSetup, CoupledState
+from seisdb.methods.local.coupled_problem import (
+    CoupledProblem,
+    CoupledSetup,
+    CoupledState,
+    coupled_rows,
+)
 from seisdb.methods.traveltimes.grid_planning import plan_marching
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
 from seisdb.methods.traveltimes.marching import Marcher
@@ -49,7 +53,14 @@ class _GridProblem(CoupledProblem):
     def derivatives(self, state: CoupledState) -> Any:
         if len(self.arrivals) <= derivatives.MOST_HELD:
             return super().derivatives(state)
-        return derivatives.RowBlocks(partial(self.rows, state))
+        structure, events = self.structure, state.events
+        assert isinstance(structure, GridStructure)
+        shared = replace(structure, marcher=structure.marcher.tracer()), events.medium
+        return derivatives.RowBlocks(
+            coupled_rows,
+            (*shared, state.hypocentres),
+            lambda run: (events.arrivals.take(run), self.terms.rows[run]),
+        )
 
 
 @dataclass(frozen=True)

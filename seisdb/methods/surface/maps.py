@@ -18,6 +18,7 @@ from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.prior import Block, Prior
 from seisdb.engine.problem import Settings
+from seisdb.engine.sparse_rows import Piece, assembled
 from seisdb.engine.weights import Weights
 from seisdb.geometry import ConformalFrame
 from solvers_cython import travel_times
@@ -26,6 +27,7 @@ from solvers_cython.rays import frechet_rows
 _MOST_KNOTS = 20_000
 _MARCHED_NODES = 10_000  # are cheap enough to have, however coarse the knots
 _STRAIGHT_ITERATIONS = 4
+_CLEARLY_WORSE = 1.05  # times the cost
 _LINE = 0.1  # stations that spread across by less than this share of their length form a line
 
 
@@ -113,11 +115,16 @@ class StationPaths:
         stations, first = np.unique(owner[order], return_index=True)
         return list(zip(stations.tolist(), np.split(order, first[1:]), strict=True))
 
+    def great_circles_km(self) -> sparse.csr_array:
+        """(paths, knots): each path's length about each knot. It serves every period."""
+        return self.trace(np.ones(self.grid.count))[1] @ self.spline(self.grid).astype(np.float32)
+
     def trace(self, slowness: Floats) -> tuple[Floats, sparse.csr_array]:
         """Times through a slowness on `grid`, and their derivatives by its logarithm."""
         grid, step = self.grid, float(self.grid.along_km[1] - self.grid.along_km[0])
         field = (slowness.reshape(self._shrinkage.shape) * self._shrinkage).astype(np.float32)
         places = self.places_km - [grid.across_km[0], grid.along_km[0]]
+        nodes = np.arange(field.size, dtype=np.int32).reshape(field.shape)
 
         def fan(item: tuple[int, Integers]) -> tuple[np.ndarray, ...]:
             station, paths = item
@@ -133,16 +140,15 @@ class StationPaths:
             found = frechet_rows(
                 times, box, step, source, ends, [step * np.arange(n) for n in box.shape]
             )
-            across, along = np.divmod(found.indices, box.shape[1])
-            columns = (across + low[0]) * field.shape[1] + along + low[1]
+            columns = nodes[low[0] : high[0], low[1] : high[1]].ravel()[found.indices]
             return found.data, columns, np.diff(found.indptr)
 
         data, columns, counts = map(np.concatenate, zip(*spread(fan, self._fans), strict=True))
-        shape = counts.size, field.size
-        rows = sparse.csr_array((data, columns, np.append(0, np.cumsum(counts))), shape)
-        rows = rows[np.argsort(np.concatenate([paths for _, paths in self._fans]))]
+        shape, starts = (counts.size, field.size), np.append(0, np.cumsum(counts)).astype(np.int32)
+        order = np.concatenate([paths for _, paths in self._fans])
+        rows = assembled([Piece(sparse.csr_array((data, columns, starts), shape), order)], shape)
         # A row sums to its ray's time, which errs less than the field's on a grid this coarse.
-        return np.where(np.diff(rows.indptr) > 0, rows @ np.ones(field.size), np.nan), rows
+        return np.where(np.diff(rows.indptr) > 0, rows.sum(axis=1, dtype=float), np.nan), rows
 
 
 @dataclass(frozen=True)
@@ -150,7 +156,7 @@ class MapState:
     model: Floats
     residual: Floats
     local: Local
-    rows: sparse.csr_array  # by the marching grid's nodes
+    rows: sparse.csr_array  # by the marching grid's nodes; on great circles, by the knots
 
 
 @dataclass(frozen=True)
@@ -176,6 +182,7 @@ class MapProblem:
     paths: StationPaths
     observed_s: Floats
     reference_km_s: float
+    circles_km: sparse.csr_array  # see `StationPaths.great_circles_km`
     given_terms: PathTerms | None = None
 
     @cached_property
@@ -211,20 +218,34 @@ class MapProblem:
         return previous if model is previous.model else self.at(model)
 
     def derivatives(self, state: MapState) -> sparse.csr_array:
-        parts = [state.rows @ self._spline, self.terms.columns.astype(np.float32)]
-        return sparse.csr_array(sparse.hstack(parts, format="csr"))
+        return self._with_terms_columns(state.rows @ self._spline)
+
+    def _with_terms_columns(self, rows: sparse.csr_array) -> sparse.csr_array:
+        terms = Piece(self.terms.columns.astype(np.float32), first_column=rows.shape[1])
+        return assembled([Piece(rows), terms], (rows.shape[0], self.prior.count))
 
     def on_great_circles(self) -> "FixedRays":
-        start = self.at(np.zeros(self.prior.count))
-        return FixedRays(self.prior, start, self.derivatives(start))
+        rows = self.circles_km * np.float32(1 / self.reference_km_s)
+        times = np.where(np.diff(rows.indptr) > 0, rows.sum(axis=1, dtype=float), np.nan)
+        model, residual = np.zeros(self.prior.count), self.observed_s - times
+        start = MapState(model, residual, Local.none(times.size), rows)
+        return FixedRays(self.prior, start, self._with_terms_columns(rows))
 
     def solve(self, weights: Weights, settings: Settings) -> Inversion[MapState]:
-        """Settle the weights and the regularisation on great circles, which need one tracing."""
+        """Settle the weights and the regularisation on great circles, and then bend the rays.
+
+        Where the ground changes within a Fresnel zone, waves do not take the detours that rays
+        would. Bent rays then fit clearly worse, and the map on great circles stands.
+        """
         straight = replace(settings, iterations=_STRAIGHT_ITERATIONS)
         first = self.on_great_circles().solve(weights, straight)
         bent = first.continued(self, self.at(first.state.model), first.weights)
         bent.settings = replace(bent.settings, iterations=settings.iterations)
-        return bent.run()
+        if first.cost(bent.run().state) < _CLEARLY_WORSE * first.cost(first.state):
+            return bent
+        first.history = bent.history
+        first.record()
+        return first
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.compute.parallel import slices, spread
 from seisdb.engine.weights import LOSSES, Data, Weights
-from seisdb.geometry import east_north_km
 from solvers_cython.medium import Medium
 
 P, S, S_MINUS_P, PMP, SMS, PG, SG, PN, SN = range(9)  # P and S are the first arrivals
@@ -110,16 +109,9 @@ class Arrivals:
 
     def to_stations_km(self, hypocentres: Floats) -> tuple[Floats, Floats]:
         """East and north from each datum's epicentre to its station."""
-        way = np.empty((2, len(self)))
-
-        def fill(rows: slice) -> None:
-            event, site = self.event[rows], self.site[rows]
-            epicentres = hypocentres[event, LONGITUDE], hypocentres[event, LATITUDE]
-            stations = self.sites.longitude[site], self.sites.latitude[site]
-            way[:, rows] = east_north_km(*epicentres, *stations)
-
-        spread(fill, slices(len(self), 50_000))
-        return way[0], way[1]
+        sites = self.sites
+        places = Medium(sites.longitude, sites.latitude, sites.depth_km)
+        return places.ways_km(np.ascontiguousarray(hypocentres), self.event, self.site)
 
     def partners(self) -> Integers:
         """For each S arrival, the P arrival of its event and site; -1 for all other rows."""

@@ -1,7 +1,7 @@
 """Travel-time fields of a 3-D model, marched from the stations, and rays back through them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Integers, Singles
 from seisdb.compute.parallel import farm
 from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.sparse_rows import Piece, assembled
 from seisdb.geometry import EARTH_RADIUS_KM, unflatten_depth
 from seisdb.methods.traveltimes.arrivals import (
     DEPTH,
@@ -42,7 +43,6 @@ _ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be 
 class MarchedMedium(GriddedMedium):
     """A medium that remembers its fields of ratios, for tracing rays."""
 
-    slowness: Singles  # (2 or 4, *grid): P and S, then both without the mantle
     marched_for: Floats | None = None  # the hypocentres that the fields reach; None for all
 
     def __init__(
@@ -52,6 +52,7 @@ class MarchedMedium(GriddedMedium):
         grid: MarchingGrid,
         field_of: NDArray[np.int32],
         fields: Singles,
+        slowness: Singles,  # (2 or 4, *grid): P and S, then both without the mantle
     ) -> None:
         p, s = (Stack(layers.tops_km, speeds, layers.moho) for speeds in layers.speeds_km_s)
         super().__init__(
@@ -66,7 +67,8 @@ class MarchedMedium(GriddedMedium):
             corner=grid.corner_km + np.append(grid.frame.axes @ grid.frame.origin, 0),
             spacing=grid.spacing_km,
         )
-        self.fields, self._made_from = fields, (layers, sites, grid, field_of, fields)
+        self.fields, self.slowness = fields, slowness
+        self._made_from = layers, sites, grid, field_of, fields, slowness
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return MarchedMedium, self._made_from
@@ -170,9 +172,9 @@ class Marcher:
             for field, ratio in enumerate(farm(_ratio, (volume, change), fields, "marching")):
                 ratios[field] = ratio
         medium = MarchedMedium(
-            self.background, self.arrivals.sites, self.grid, self.field_of, ratios
+            self.background, self.arrivals.sites, self.grid, self.field_of, ratios, slowness
         )
-        medium.slowness, medium.marched_for = slowness, hypocentres
+        medium.marched_for = hypocentres
         return medium
 
     def rows(
@@ -191,7 +193,14 @@ class Marcher:
         parts, failures = zip(*traced, strict=True)
         if sum(failures):
             log.warning("%d rays could not be traced; they do not shape this step", sum(failures))
-        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(members))]
+        return assembled(list(map(Piece, parts, members)), (rays.event.size, 2 * nodes.count))
+
+    def tracer(self) -> "Marcher":
+        """The same without its arrivals: all that `rows` needs, to send to a cluster's workers."""
+        light = replace(self, arrivals=self.arrivals.take(slice(0)))
+        known = "field_of", "sources", "background_times"
+        vars(light).update({name: getattr(self, name) for name in known})
+        return light
 
     def _positions(self, hypocentres: Floats) -> Floats:
         """Events outside the grid take the nearest point on its faces."""
@@ -241,7 +250,10 @@ def _trace(
     """The rows of a field's rays, given the nodes' axes, and how many rays failed."""
     assert field.layered is not None and field.ratio is not None and field.ends is not None
     (slowness, spacing, _), axes, cubic = model
-    times, count = field.ratio * field.layered, math.prod(map(len, axes))
+    count = math.prod(map(len, axes))
+    if not len(field.ends):
+        return sparse.csr_array((0, 2 * count), dtype=np.float32), 0
+    times = field.ratio * field.layered
     found = frechet_rows(
         times, slowness[field.wave], spacing, field.source, field.ends, axes, cubic
     )

@@ -61,6 +61,18 @@ class Clocks:
 
         return cls(tuple(filter(is_borne_out, suspected.spans)))
 
+    def of_a_part(self, terms_s: Floats) -> "Clocks":
+        """What lasts throughout a span of the catalog may not last beyond it, and is no term."""
+        in_terms = self.taken_off(terms_s)[P] != terms_s[P]
+        spans = (
+            _Span(
+                error._replace(always=False), *((0, 2**31 - 1) if error.always else (first, last))
+            )
+            for error, first, last in self.spans
+            if not (error.always and in_terms[error.station])
+        )
+        return Clocks(tuple(spans))
+
     def corrected(self, arrivals: Arrivals) -> Arrivals:
         offsets_s = sum(span.error.offset_s * span.holds(arrivals) for span in self.spans)
         return replace(arrivals, time_s=arrivals.time_s - offsets_s)
@@ -86,7 +98,9 @@ class Clocks:
     def findings(self, data: PickData, event_time_us: Integers) -> Iterator[Finding]:
         names, texts = [data.stations.code[span.error.station] for span in self.spans], []
         for name, (error, first, last) in zip(names, self.spans, strict=True):
-            start, end = event_time_us[[first, last]].astype("M8[us]").astype("M8[m]")
+            start, end = (
+                event_time_us.take([first, last], mode="clip").astype("M8[us]").astype("M8[m]")
+            )
             way = "late" if error.offset_s > 0 else "early"
             when = "throughout" if error.always else f"from {start} to {end}"
             texts.append(f"{name} is {abs(error.offset_s):.2f} s {way} {when}")

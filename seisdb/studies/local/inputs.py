@@ -27,6 +27,10 @@ from seisdb.store.runs import StoredRun
 from seisdb.studies.local.clocks import Clocks
 
 
+class NoPicksError(SeisdbError):
+    """None of the picks of the selected events can be used."""
+
+
 @dataclass(frozen=True)
 class LocalStudy:
     """Origin times count from `selected.time`. Every event that has arrivals can be fitted."""
@@ -81,15 +85,18 @@ class LocalStudy:
         status = np.where(dropped & (self.event_status == "located"), reason, self.event_status)
         data = self.data.without(dropped[self.arrivals.event], reason)
         if not len(data.arrivals):
-            raise SeisdbError(f"No pick can be used: {data.reasons or 'these events have none'}.")
+            raise NoPicksError(f"No pick can be used: {data.reasons or 'these events have none'}.")
         return replace(self, data=data, event_status=status)
 
-    def suited_to(self, layers: Layers, curved: bool = False) -> "LocalStudy":
+    def suited_to(
+        self, layers: Layers, curved: bool = False, is_part: bool = False
+    ) -> "LocalStudy":
         """With the clocks corrected, and with later phases only if the model can predict them."""
         study = self
         if not (curved or layers.moho):
             study = replace(self, data=self.data.first_arrivals())._locatable()
         clocks = Clocks.of(study.arrivals, self.hypocentres, layers, self.terms_s)
+        clocks = clocks.of_a_part(self.terms_s) if is_part else clocks
         data = replace(study.data, arrivals=clocks.corrected(study.arrivals))
         return replace(study, data=data, terms_s=clocks.taken_off(self.terms_s), clocks=clocks)
 

@@ -1,10 +1,10 @@
 """Locate only the new and changed events, and keep an earlier run's results for the rest."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from seisdb.datasets.results import Summary, Tables, figures
+from seisdb.datasets.results import Summary, Tables
 from seisdb.datasets.revisions import Digests
 from seisdb.datasets.selection import Selected, select_events
 from seisdb.options.local import Locate
@@ -14,7 +14,7 @@ from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.ids import Ids
 from seisdb.store.runs import StoredRun
-from seisdb.store.views import misfit_sql
+from seisdb.studies.local.parts import distinct, summary_of
 
 # So many unchanged events are located too, since a few new ones cannot show the noise level.
 _COMPANIONS = 100
@@ -52,8 +52,7 @@ class Kept:
         if chosen.mean() > 0.5:
             return None
         log.info("Keeping %s of %s.", counted(same.size, "unchanged event"), run.id)
-        columns = {key: one[chosen] for key, one in vars(selected).items() if key != "inputs"}
-        return cls(run, selected.event_id, selected.event_id[changed], replace(selected, **columns))
+        return cls(run, selected.event_id, selected.event_id[changed], selected.take(chosen))
 
     def completed(self, catalog: Store, fresh: Tables) -> tuple[Tables, Summary]:
         """The changed events' rows of `fresh`, among the others' rows of the earlier run."""
@@ -81,14 +80,6 @@ class Kept:
             fresh=conform("station_terms", fresh["station_terms"]),
             fitted=tables["residuals"],
         )
-        found = {one.code: one for one in (*fresh["findings"], *catalog.findings(self.run))}
-        tables["findings"] = list(found.values())
-        counts = "SELECT status, count(*) FROM found GROUP BY ALL ORDER BY 2 DESC, 1"
-        (misfit,) = catalog.records(misfit_sql("fitted"), fitted=tables["residuals"])
-        return tables, {
-            **{f"events {key}": n for key, n in catalog.rows(counts, found=tables["origins"])},
-            f"kept from {self.run.id}": self.event_id.size - self.changed_id.size,
-            "picks fitted": misfit["n"],
-            "RMS, s": figures(misfit["rms"] or 0),
-            "mean absolute residual, s": figures(misfit["mean_abs"] or 0),
-        }
+        tables["findings"] = distinct([*fresh["findings"], *catalog.findings(self.run)])
+        kept = {f"kept from {self.run.id}": self.event_id.size - self.changed_id.size}
+        return tables, summary_of(catalog, tables) | kept

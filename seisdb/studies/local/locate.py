@@ -1,17 +1,22 @@
 """seisdb locate"""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
-from seisdb.compute.parallel import threads
+from seisdb.compute.parallel import farm, threads
 from seisdb.datasets.findings import commit
-from seisdb.datasets.selection import select_events
-from seisdb.datasets.velocity_models import read_model, resolve_inputs
+from seisdb.datasets.results import Summary, Tables
+from seisdb.datasets.selection import Selected, select_events
+from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
 from seisdb.methods.traveltimes.gridded import GridStructure
 from seisdb.methods.traveltimes.structure import Structure
 from seisdb.options.local import Locate
+from seisdb.progress import hushed, log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
-from seisdb.studies.local.inputs import LocalStudy, read_study
+from seisdb.studies.local import parts
+from seisdb.studies.local.inputs import LocalStudy, NoPicksError, read_study
 from seisdb.studies.local.keeping import Kept
 from seisdb.studies.local.kinds import LOCATE
 from seisdb.studies.local.results import pick_results
@@ -24,22 +29,59 @@ def locate(catalog: Store, options: Locate) -> StoredRun:
     selected = select_events(catalog, options)
     kept = Kept.of(catalog, options, selected)
     options = replace(options, keep=kept.run.id if kept else None)
+    events, job = kept.to_locate if kept else selected, _Job(catalog, options, model)
     with threads(options.threads):
+        # Each part would have to march all the fields of a grid again.
+        spans = [events] if model.grid else parts.split(catalog, events)
+        in_parts = _in_parts(job, spans) if len(spans) > 1 else None
+        tables, summary = in_parts or job.results(events)
+    if kept:
+        tables, summary = kept.completed(catalog, tables)
+    tables |= model.tables(catalog)
+    named = {"model": options.model, "terms": options.terms, "kept": options.keep}
+    return commit(catalog, LOCATE, options.name, options, selected.inputs | named, tables, summary)
+
+
+class _Job(NamedTuple):
+    catalog: Store
+    options: Locate
+    model: StoredModel
+
+    def results(self, selected: Selected, is_part: bool = False) -> tuple[Tables, Summary]:
+        catalog, options, model = self
         curved = model.interfaces is not None
-        study = read_study(catalog, options, curved, kept.to_locate if kept else selected)
-        study = study.suited_to(model.layers, curved)
+        study = read_study(catalog, options, curved, selected)
+        study = study.suited_to(model.layers, curved, is_part)
         # A grid is marched only for the stations that are left, so its layers stand in here.
         study = study.within_reach(replace(model, grid=None).structure(study.arrivals, options))
         if model.grid is not None:
             study = study.with_branches(model.layers)
         structure = model.structure(study.arrivals, options)
         study = inside_grid(study, structure).report()
-        tables, summary = pick_results(study, study.locate(structure))
-    if kept:
-        tables, summary = kept.completed(catalog, tables)
-    tables |= model.tables(catalog)
-    inputs = {**study.inputs, "kept": options.keep}
-    return commit(catalog, LOCATE, options.name, options, inputs, tables, summary)
+        return pick_results(study, study.locate(structure))
+
+
+def _in_parts(job: _Job, spans: list[Selected]) -> tuple[Tables, Summary] | None:
+    """None if a span has no usable pick, and so cannot stand alone."""
+    log.info("Locating in %d spans of time.", len(spans))
+    found = []
+    for tables in farm(_located_part, (job.catalog, job.options), spans, "locating", in_turn=True):
+        if tables is None:
+            return None
+        found.append(tables)
+    tables = parts.joined(job.catalog, found)
+    counts = "SELECT status, count(*) FROM fitted GROUP BY ALL ORDER BY 2 DESC"
+    statuses = job.catalog.rows(counts, fitted=tables["residuals"])
+    log.info("Picks: %s.", ", ".join(f"{count:,} {status}" for status, count in statuses))
+    return tables, parts.summary_of(job.catalog, tables)
+
+
+def _located_part(shared: tuple[Store, Locate], span: Selected) -> Tables | None:
+    catalog, options = shared
+    with hushed(), suppress(NoPicksError):
+        job = _Job(catalog, options, read_model(catalog, options.model))
+        return parts.compact(job.results(span, is_part=True)[0])
+    return None
 
 
 def inside_grid(study: LocalStudy, structure: Structure) -> LocalStudy:

@@ -51,7 +51,8 @@ def pick_results(
     """One origin for every selected event, and one residual for every pick of theirs."""
     fit, weights = inversion.state, inversion.weights
     east, north = study.arrivals.to_stations_km(fit.hypocentres)
-    errors = assess(fit, weights, model or model_error(study, inversion), east, north)
+    layers, model = _problem(inversion).layers(fit), model or model_error(study, inversion)
+    errors = assess(fit, weights, layers, model, east, north)
     origins = _origins(study, fit, errors)
     residuals = _residuals(study, inversion, east, north)
     tables = {

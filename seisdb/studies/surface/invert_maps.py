@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy import sparse
 
 from seisdb.arrays import Flags, Integers
 from seisdb.compute.parallel import spread, threads
@@ -65,6 +66,8 @@ class MapStudy:
     data: Measurements
     knots: NodeGrid
     held_out: np.ndarray
+    circles_km: sparse.csr_array  # one row for each pair of stations
+    pair_of: Integers
     terms: dict[WavePeriod, Flags] = field(default_factory=dict)  # (kinds, stations)
 
     @classmethod
@@ -79,7 +82,12 @@ class MapStudy:
             raise SeisdbError("A map can hold paths of up to 10,000 km; these are longer.")
         knots = plan_knots(data.longitude[used], data.latitude[used], paths, options.spacing_km)
         log.info("%s; %s.", data.causes(), _describe(knots))
-        return cls(options, data, knots, held_out).screened()
+        _, first, pair = np.unique(data.ends[data.usable], True, True, axis=0)
+        paths_of_pairs = _paths(data, np.flatnonzero(data.usable)[first], knots, options.solver)
+        pair_of = np.zeros(held_out.size, int)
+        pair_of[data.usable] = pair.ravel()
+        circles_km = paths_of_pairs.great_circles_km()
+        return cls(options, data, knots, held_out, circles_km, pair_of).screened()
 
     def screened(self) -> "MapStudy":
         """Give terms to the stations that need them, and set aside those that no term explains."""
@@ -102,10 +110,7 @@ class MapStudy:
         return replace(self, data=data.without(faulty, FAULTY), terms=terms)
 
     def paths(self, rows: Integers) -> StationPaths:
-        data = self.data
-        used, ends = np.unique(data.ends[rows], return_inverse=True)
-        places = self.knots.frame.project(data.longitude[used], data.latitude[used])
-        return StationPaths(self.knots, places, ends.reshape(-1, 2), self.options.solver)
+        return _paths(self.data, rows, self.knots, self.options.solver)
 
     def solve(self, strengths: dict[WavePeriod, Strength] | None = None) -> list[Map]:
         """Every map. Given `strengths`, it repeats an earlier run, and skips the appraisal."""
@@ -134,7 +139,8 @@ class MapStudy:
         )
         sigma = np.array([0.01 * np.median(observed)])
         weights = Weights(data, LOSSES[self.options.loss], sigma, sigma)
-        return MapProblem(self.paths(rows), observed, reference, free), weights
+        circles_km = self.circles_km[self.pair_of[rows]]
+        return MapProblem(self.paths(rows), observed, reference, circles_km, free), weights
 
     def _solve(self, curve: WavePeriod, rows: Integers, settings: Settings, appraise: bool) -> Map:
         problem, weights = self._pose(rows, self.terms[curve])
@@ -143,7 +149,8 @@ class MapStudy:
         low, high = physical_range(self.data.rows["velocity_km_s"][rows])
         while True:
             change = -(problem.paths.spline(self.knots) @ inversion.state.model[:count])
-            matrix = problem.derivatives(inversion.state)
+            matrix = inversion.problem.derivatives(inversion.state)
+            assert isinstance(matrix, sparse.csr_array)
             fitted = matrix[~self.held_out[rows]][:, :count]
             rays = np.bincount(fitted.indices, minlength=count)
             speeds = reference * np.exp(change[rays > 0])
@@ -208,7 +215,12 @@ class MapStudy:
             if (aside := faulty.get(one.curve)) is not None:
                 problem = self._pose(aside, self.terms[one.curve])[0]
                 problem = replace(problem, reference_km_s=one.reference_km_s)
-                residual[aside] = problem.at(one.inversion.state.model).residual
+                rays, state = (
+                    problem if one.is_bent else problem.on_great_circles(),
+                    one.inversion.state,
+                )
+                model = state.model.copy()
+                residual[aside] = rays.predict(model, state, one.inversion.weights).residual
         return {
             "datum_id": rows["datum_id"],
             "station": rows["station_a"],
@@ -247,6 +259,12 @@ class MapStudy:
                 f"damping {damping:.3g}, smoothing {smoothing:.3g}"
             )
         return summary
+
+
+def _paths(data: Measurements, rows: Integers, knots: NodeGrid, solver: str) -> StationPaths:
+    used, ends = np.unique(data.ends[rows], return_inverse=True)
+    places = knots.frame.project(data.longitude[used], data.latitude[used])
+    return StationPaths(knots, places, ends.reshape(-1, 2), solver)
 
 
 def _with_enough_paths(data: Measurements, held_out: np.ndarray) -> Measurements:

@@ -10,7 +10,7 @@ from seisdb.columns import by_column
 from seisdb.datasets.dispersion import Measurements, WavePeriod
 from seisdb.datasets.results import Tables
 from seisdb.engine.loop import Inversion
-from seisdb.methods.surface.maps import MapState
+from seisdb.methods.surface.maps import FixedRays, MapState
 from seisdb.methods.surface.station_faults import KINDS
 from seisdb.progress import counted, listed
 from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding
@@ -31,6 +31,10 @@ class Map:
     fields: dict[str, Floats]  # more columns of model_nodes
     terms_s: Floats  # (values and errors, kinds, stations); NaN where there is no term
     stiffened: float  # the factor on the regularisation that kept the velocities physical
+
+    @property
+    def is_bent(self) -> bool:
+        return not isinstance(self.inversion.problem, FixedRays)
 
     def note(self) -> dict[str, float]:
         """What a test needs in order to repeat it."""
@@ -65,6 +69,12 @@ def checks(data: Measurements, maps: list[Map]) -> Tables:
         for kind, station in np.argwhere(one.terms_s[0] ** 2 > 0)
     ]
     found = [*_terms(data, maps), *_unexplained(data), *_unphysical(data, maps)]
+    if straight := [str(one.curve) for one in maps if not one.is_bent]:
+        message = (
+            f"Great circles fit clearly better than bent rays, and were kept, for "
+            f"{listed(straight)}. The ground probably changes within a Fresnel zone."
+        )
+        found.append(Finding(NOTE, "great_circles", message))
     return {"findings": found} | ({"path_terms": by_column(rows)} if rows else {})
 
 

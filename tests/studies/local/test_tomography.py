@@ -68,7 +68,7 @@ def mislocation(seisdb, network, run="tomo"):
     return np.median(np.linalg.norm(network.errors(seisdb.catalog, run)[1], axis=1))
 
 
-def test_holding_a_third_of_the_derivatives_leads_to_the_model_of_all_the_picks(
+def test_holding_a_third_of_the_derivatives_in_memory_leads_to_the_model_of_all_the_picks(
     seisdb, crust, two_blobs, monkeypatch
 ):
     load(crust, two_blobs)
@@ -79,7 +79,7 @@ def test_holding_a_third_of_the_derivatives_leads_to_the_model_of_all_the_picks(
     monkeypatch.setattr("seisdb.engine.derivatives._BLOCK", 1500)
     sampled = image(seisdb, *given)
     change, other = (np.log(rows["value"] / rows["reference"]) for rows in (whole, sampled))
-    assert np.linalg.norm(other - change) < 0.1 * np.linalg.norm(change)
+    assert np.linalg.norm(other - change) < 0.01 * np.linalg.norm(change)
     assert sampled["n_rays"].sum() == pytest.approx(whole["n_rays"].sum(), rel=0.01)
     assert np.nanmedian(sampled["standard_error"] / whole["standard_error"]) == pytest.approx(
         1, 0.1

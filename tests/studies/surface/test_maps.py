@@ -53,10 +53,10 @@ def test_times_on_a_uniform_earth_are_those_of_the_geodesic(at):
     longitude, latitude = scattered(12, 4000, at)
     knots, ends = plan_knots(longitude, latitude, 66, None), pairs(12)
     distance = WGS84.inv(*np.transpose([longitude, latitude])[ends].reshape(-1, 4).T)[2] / 1000
-    problem = MapProblem(
-        StationPaths(knots, knots.frame.project(longitude, latitude), ends), distance / 3, 3
-    )
-    assert np.abs(problem.at(np.zeros(knots.count)).residual / (distance / 3)).max() < 2e-4
+    paths = StationPaths(knots, knots.frame.project(longitude, latitude), ends)
+    problem = MapProblem(paths, distance / 3, 3, paths.great_circles_km())
+    for state in (problem.at(np.zeros(knots.count)), problem.on_great_circles().start):
+        assert np.abs(state.residual / (distance / 3)).max() < 2e-4
 
 
 def test_rays_bend_as_a_linear_gradient_demands():
@@ -79,9 +79,8 @@ def test_rays_bend_as_a_linear_gradient_demands():
 def test_derivatives_match_finite_differences():
     longitude, latitude = scattered(10, 300)
     knots = plan_knots(longitude, latitude, 45, 40)
-    problem = MapProblem(
-        StationPaths(knots, knots.frame.project(longitude, latitude), pairs(10)), np.zeros(45), 3
-    )
+    paths = StationPaths(knots, knots.frame.project(longitude, latitude), pairs(10))
+    problem = MapProblem(paths, np.zeros(45), 3, paths.great_circles_km())
     model, change = np.random.default_rng(0).normal(0, [[0.05], [0.01]], (2, knots.count))
     difference = (problem.at(model - change).residual - problem.at(model + change).residual) / 2
     linear = problem.derivatives(problem.at(model)) @ change

@@ -1,0 +1,48 @@
+/* One group's share of N V, for 8 vectors that are stored node by node. See normal.pyx. */
+#include "cloned.h"
+
+enum { WIDTH = 8, MOST_LOCAL = 4 };
+
+#ifdef __GNUC__
+typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
+#define ADD(total, factor, values) ((total) += (factor) * (values))
+#else
+typedef struct { float lane[WIDTH]; } Eight;
+#define ADD(total, factor, values) \
+    for (int i = 0; i < WIDTH; i++) (total).lane[i] += (factor) * (values).lane[i]
+#endif
+
+/* `change` has room for each of the group's rows. */
+CLONED static void add_group(float *out, const float *vectors, const long long *indptr,
+                             const int *columns, const float *values, const float *root_weight,
+                             const float *basis, int unknowns, Py_ssize_t rows, float *change) {
+    const Eight *nodes = (const Eight *)vectors;
+    Eight explained[MOST_LOCAL] = {{0}}, *changes = (Eight *)change;
+    for (Py_ssize_t row = 0; row < rows; row++) {
+        if (root_weight[row] == 0) continue;
+        Eight a = {0}, b = {0}, c = {0}, d = {0}, sum = {0}; /* so that no sum waits for the last */
+        long long entry = indptr[row], end = indptr[row + 1];
+        for (; entry + 3 < end; entry += 4) {
+            ADD(a, values[entry], nodes[columns[entry]]);
+            ADD(b, values[entry + 1], nodes[columns[entry + 1]]);
+            ADD(c, values[entry + 2], nodes[columns[entry + 2]]);
+            ADD(d, values[entry + 3], nodes[columns[entry + 3]]);
+        }
+        for (; entry < end; entry++) ADD(a, values[entry], nodes[columns[entry]]);
+        ADD(a, 1.0f, b);
+        ADD(c, 1.0f, d);
+        ADD(a, 1.0f, c);
+        ADD(sum, root_weight[row], a);
+        changes[row] = sum;
+        for (int n = 0; n < unknowns; n++) ADD(explained[n], basis[row * unknowns + n], sum);
+    }
+    for (Py_ssize_t row = 0; row < rows; row++) {
+        if (root_weight[row] == 0) continue;
+        Eight left = changes[row], amount = {0};
+        for (int n = 0; n < unknowns; n++) ADD(left, -basis[row * unknowns + n], explained[n]);
+        ADD(amount, root_weight[row], left);
+        const long long end = indptr[row + 1];
+        for (long long entry = indptr[row]; entry < end; entry++)
+            ADD(((Eight *)out)[columns[entry]], values[entry], amount);
+    }
+}
