@@ -1,4 +1,4 @@
-"""First-arrival times on a regular grid, by fast marching."""
+"""First-arrival times on a regular grid, by fast marching or sweeping."""
 
 import os
 from collections.abc import Callable
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from solvers_cython import checks, stencils
-from solvers_cython.marching import March, usable_lanes
+from solvers_cython.marching import March
+from solvers_cython.swept import LANES, neighbourhoods, swept_times
 
-METHODS = ("fmm", "msfm", "mpfmm")
-LANES = usable_lanes()[0]
+METHODS = ("fmm", "msfm", "mpfmm", "sweep")
 WORK_BYTES_PER_NODE = 12
 
 
@@ -43,7 +43,9 @@ def travel_times(
         (n, ndim) array of positions. None if `start` is given.
     method
         "fmm" (Sethian 1996) takes differences along the axes. "msfm" (Hassouna and Farag 2007)
-        and "mpfmm" (Kumbhakar 2015) add stencils along the diagonals.
+        and "mpfmm" (Kumbhakar 2015) add stencils along the diagonals. "sweep" (Zhao 2005) solves
+        the equations of "fmm" for several sources at once, and is the fastest for many. It takes
+        no `start`, fills the whole grid, and is always factored and of second order.
     order
         1 or 2, the order of the differences.
     factored
@@ -81,6 +83,8 @@ def travel_times(
     _check_options(method, order, threads)
     if (source is None) == (start is None):
         raise ValueError("Give either a source, or source=None and the times to start from.")
+    if method == "sweep" and (source is None or order != 2 or not factored):
+        raise ValueError('The method "sweep" needs a source, order=2 and factored=True.')
     grid = checks.checked_grid(slowness, "slowness")
     steps = checks.checked_spacing(spacing, grid.ndim)
     sources = None if source is None else checks.cells_inside(source, steps, grid.shape, "source")
@@ -88,8 +92,9 @@ def travel_times(
     count = 1 if sources is None else len(sources)
     workers = 1 if count <= 1 else min(count, threads or _cpu_count())
     dtype = np.dtype(np.float32 if grid.dtype.type is np.float32 else np.float64)
+    work_bytes = WORK_BYTES_PER_NODE * (LANES if method == "sweep" else 1)
     checks.check_memory(
-        grid.size * ((count + 1) * dtype.itemsize + workers * WORK_BYTES_PER_NODE),
+        grid.size * ((count + 1) * dtype.itemsize + workers * work_bytes),
         f"Marching {count:,} field(s) of shape {grid.shape}",
     )
     grid = np.ascontiguousarray(grid, dtype)
@@ -103,7 +108,19 @@ def travel_times(
         point = None if sources is None else sources[field]
         solver.solve(grid.reshape(shape), point, given, wanted, times[field])
 
-    _run_all(march, count, workers)
+    if method == "sweep" and sources is not None:
+        solid = np.array(checks.solid_spacing(steps, shape))
+        groups, medium = neighbourhoods(sources * solid), grid.reshape(shape) / extremes[1]
+        cells, single = sources, medium.astype(np.float32, copy=False)
+
+        def sweep(number: int) -> None:
+            own = groups[number]
+            for field, found in zip(own, swept_times(single, solid, cells[own]), strict=True):
+                np.multiply(found, extremes[1], out=times[field], dtype=dtype)
+
+        _run_all(sweep, len(groups), workers)
+    else:
+        _run_all(march, count, workers)
     if given is not None:
         np.copyto(times[0], given, where=np.isfinite(given), casting="same_kind")
     many = source is not None and np.ndim(source) == 2

@@ -41,19 +41,22 @@ cdef inline double blend(double low, double high, double fraction) noexcept nogi
 cdef class GriddedMedium(LayeredMedium):
     """Layers with one field of ratios for each site and phase.
 
-    `ratios[field[site, wave]]` is the field. A point's position in the grid is `axes @ surface`
-    across and the flattened depth down, less `corner`.
+    Field f = `field[site, wave]` is 1 + `steps[f] * ratios[f]`. A point's position in the grid is
+    `axes @ surface` across and the flattened depth down, less `corner`.
     """
 
-    cdef const float[:, :, :, ::1] ratios
+    cdef const short[:, :, :, ::1] ratios
+    cdef const double[::1] steps
     cdef const int[:, ::1] field
     cdef const double[:, ::1] axes
     cdef const double[::1] corner
     cdef const double[::1] spacing
 
-    def __init__(self, longitude, latitude, depth, p, s, ratios, field, axes, corner, spacing):
+    def __init__(
+        self, longitude, latitude, depth, p, s, ratios, steps, field, axes, corner, spacing
+    ):
         super().__init__(longitude, latitude, depth, p, s)
-        self.ratios, self.field = ratios, field
+        self.ratios, self.steps, self.field = ratios, steps, field
         self.axes, self.corner, self.spacing = axes, corner, spacing
 
     cdef void arrivals(
@@ -76,7 +79,7 @@ cdef class GriddedMedium(LayeredMedium):
         cdef double value[2][2]  # on the cell's four upright edges, at the source's depth
         cdef double rise[2][2]
         cdef double near, far, ratio, by_x, by_y, by_z
-        cdef const float* edge
+        cdef const short* edge
         cdef Arrival layered
         cdef int row, field, i, j
         for row in range(count):
@@ -86,8 +89,8 @@ cdef class GriddedMedium(LayeredMedium):
             for i in range(2):
                 for j in range(2):
                     edge = &self.ratios[field, x.index + i, y.index + j, z.index]
-                    rise[i][j] = edge[1] - edge[0]
-                    value[i][j] = edge[0] + z.fraction * rise[i][j]
+                    rise[i][j] = self.steps[field] * (edge[1] - edge[0])
+                    value[i][j] = 1 + self.steps[field] * edge[0] + z.fraction * rise[i][j]
             near = blend(value[0][0], value[0][1], y.fraction)
             far = blend(value[1][0], value[1][1], y.fraction)
             ratio = blend(near, far, x.fraction)

@@ -2,7 +2,8 @@
  *
  * A Real holds LANES floats, an Index LANES node numbers and a Mask LANES truth values. The
  * operators + - * / work on them, with scalars too. MIN and MAX return their second argument if
- * either is NaN. KNOWN turns any float with its sign bit set into +infinity.
+ * either is NaN. KNOWN turns any float with its sign bit set into +infinity. BITS packs a Mask
+ * into an integer, and FROM_BITS unpacks it.
  *
  * updates.h includes this file once for each width, so it has no include guard.
  */
@@ -18,6 +19,8 @@
 #undef MAX
 #undef SQRT
 #undef KNOWN
+#undef BITS
+#undef FROM_BITS
 #undef TO_REAL
 #undef TO_INDEX
 
@@ -33,6 +36,8 @@
 #define MAX(a, b) ((Real)_mm512_max_ps(a, b))
 #define SQRT(a) _mm512_sqrt_ps(a)
 #define KNOWN(a) ((Real)_mm512_min_epu32((__m512i)(a), (__m512i)SPLAT(INFINITY)))
+#define BITS(mask) (mask)
+#define FROM_BITS(bits) ((Mask)(bits))
 
 #elif LANES == 8 /* AVX2 */
 #define TARGET __attribute__((target("avx2,fma")))
@@ -46,6 +51,8 @@
 #define MAX(a, b) ((Real)_mm256_max_ps(a, b))
 #define SQRT(a) _mm256_sqrt_ps(a)
 #define KNOWN(a) ((Real)_mm256_min_epu32((__m256i)(a), (__m256i)SPLAT(INFINITY)))
+#define BITS(mask) _mm256_movemask_ps((Real)(mask))
+#define FROM_BITS(bits) (((Index){1, 2, 4, 8, 16, 32, 64, 128} & (int32_t)(bits)) != 0)
 
 #elif LANES == 4 /* Whatever every CPU of the platform has (SSE2, NEON), through GCC or Clang */
 #define TARGET
@@ -59,6 +66,9 @@
 #define MAX(a, b) max4(a, b)
 #define SQRT(a) sqrt4(a)
 #define KNOWN(a) known4(a)
+#define BITS(mask) bits4(mask)
+#define FROM_BITS(bits) (((Index){1, 2, 4, 8} & (int32_t)(bits)) != 0)
+static inline int bits4(Mask m) { return (m[0] & 1) | (m[1] & 2) | (m[2] & 4) | (m[3] & 8); }
 static inline Real pick4(Mask m, Real a, Real b) { return (Real)((m & (Mask)a) | (~m & (Mask)b)); }
 static inline Real min4(Real a, Real b) { return pick4(a < b, a, b); }
 static inline Real max4(Real a, Real b) { return pick4(a > b, a, b); }
@@ -79,6 +89,8 @@ static inline Real sqrt4(Real a) {
 #define MAX(a, b) max1(a, b)
 #define SQRT(a) sqrtf(a)
 #define KNOWN(a) known1(a)
+#define BITS(mask) (mask)
+#define FROM_BITS(bits) ((Mask)(bits))
 static inline float min1(float a, float b) { return a < b ? a : b; }
 static inline float max1(float a, float b) { return a > b ? a : b; }
 static inline float known1(float a) { return signbit(a) ? INFINITY : a; }

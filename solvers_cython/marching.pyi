@@ -8,6 +8,8 @@ from solvers_cython.stencils import Struct
 def usable_lanes() -> list[int]: ...
 
 class March:
+    @property
+    def bending(self) -> list[float]: ...
     def __init__(
         self,
         shape: Sequence[int],

@@ -103,6 +103,11 @@ cdef class March:
         self.copy = <float*>allocated(self.size * sizeof(float))
         self.grid.opened = self.copy + (self.grid.cells - self.memory)
 
+    @property
+    def bending(self):
+        """Half the gradient of the log slowness at the source, once it is solved."""
+        return list(self.grid.bending)
+
     def __dealloc__(self):
         close_band(&self.band)
         free(self.memory)

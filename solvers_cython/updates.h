@@ -41,9 +41,22 @@ typedef struct {
 
 /* Each buffer has room for count rounded up to MOST_LANES, and all those nodes are in the grid. */
 enum { MOST_LANES = 16, MOST_UPDATES = 384 /* in one call of `update` */ };
+
+/* A grid for fast sweeping, with two cells of border. A cell holds tau for each lane. */
+typedef struct {
+    float *cells;
+    const float *slowness; /* with no border */
+    uint16_t *due, *given; /* a bit for each lane: to be solved again; never to be solved */
+    ptrdiff_t stride[3];
+    int shape[3];
+    float spacing[3], tolerance;
+    float source[3][MOST_LANES], bending[3][MOST_LANES], limit_squared[MOST_LANES];
+} Sweep;
+
 typedef struct {
     void (*update)(const Grid *, const int32_t *nodes, int count, float *taus, float *times);
     void (*refine)(const Grid *, const Stencils *, const int32_t *nodes, int count, float *taus);
+    long (*sweep)(const Sweep *);
 } Solvers;
 
 #define JOIN_(name, lanes) name##_##lanes
@@ -65,6 +78,7 @@ typedef struct {
 #include "lanes.h"
 #include "upwind.h"
 #include "stencils.h"
+#include "sweeps.h"
 #undef LANES
 
 #ifdef __GNUC__
@@ -73,6 +87,7 @@ VECTORS(4)
 #include "lanes.h"
 #include "upwind.h"
 #include "stencils.h"
+#include "sweeps.h"
 #undef LANES
 #endif
 
@@ -83,27 +98,30 @@ VECTORS(8)
 #include "lanes.h"
 #include "upwind.h"
 #include "stencils.h"
+#include "sweeps.h"
 #undef LANES
 VECTORS(16)
 #define LANES 16
 #include "lanes.h"
 #include "upwind.h"
 #include "stencils.h"
+#include "sweeps.h"
 #undef LANES
 #endif
 
 /* The solvers that work on this many lanes; NULL if the compiler or the CPU lacks them. */
 static Solvers solvers_for(int lanes) {
 #if defined(__GNUC__) && defined(__x86_64__)
-    if (lanes == 16 && __builtin_cpu_supports("avx512f")) return (Solvers){update_16, refine_16};
+    if (lanes == 16 && __builtin_cpu_supports("avx512f"))
+        return (Solvers){update_16, refine_16, sweep_16};
     if (lanes == 8 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return (Solvers){update_8, refine_8};
+        return (Solvers){update_8, refine_8, sweep_8};
 #endif
 #ifdef __GNUC__
-    if (lanes == 4) return (Solvers){update_4, refine_4};
+    if (lanes == 4) return (Solvers){update_4, refine_4, sweep_4};
 #endif
-    if (lanes == 1) return (Solvers){update_1, refine_1};
-    return (Solvers){NULL, NULL};
+    if (lanes == 1) return (Solvers){update_1, refine_1, sweep_1};
+    return (Solvers){NULL, NULL, NULL};
 }
 
 #endif

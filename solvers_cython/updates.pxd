@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint16_t
 
 
 cdef extern from "updates.h" nogil:
@@ -43,8 +43,21 @@ cdef extern from "updates.h" nogil:
         Pair[27] pairs
         Stencil[9] stencils
 
+    ctypedef struct Sweep:
+        float* cells
+        const float* slowness
+        uint16_t* due
+        uint16_t* given
+        Py_ssize_t[3] stride
+        int[3] shape
+        float[3] spacing
+        float tolerance
+        float[3][MOST_LANES] source, bending
+        float[MOST_LANES] limit_squared
+
     ctypedef struct Solvers:
         void (*update)(const Grid*, const int32_t*, int, float*, float*) noexcept nogil
         void (*refine)(const Grid*, const Stencils*, const int32_t*, int, float*) noexcept nogil
+        long (*sweep)(const Sweep*) noexcept nogil
 
     Solvers solvers_for(int lanes)

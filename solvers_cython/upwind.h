@@ -23,6 +23,7 @@ typedef struct {
     Real first_value, first_gain; /* the same to first order... */
     Real crossing;                /* ...which replaces it below this change */
     Real side, tau, time_squared; /* of the earlier neighbour; side is 1 if it is behind the node */
+    Real before_squared, after_squared; /* the times of both neighbours */
 } Slope;
 
 /* Divide in floats, then mend the quotient: vector units cannot divide integers. */
@@ -70,6 +71,7 @@ INLINE Slope WIDE(slope)(const Real line[4], float h, Real offset, const Place *
         time_before *= place->squared + h * (h - 2.0f * offset);
         time_after *= place->squared + h * (h + 2.0f * offset);
     }
+    slope.before_squared = time_before, slope.after_squared = time_after;
     Mask behind = LESS(time_before, time_after);
     slope.side = PICK(behind, SPLAT(1), SPLAT(-1));
     slope.tau = PICK(behind, before, after);
@@ -107,11 +109,12 @@ INLINE Slope WIDE(slope)(const Real line[4], float h, Real offset, const Place *
 /* A node that is earlier than both its neighbours on an axis may still lie up to half a cell to
  * the side of the earliest point. Near the source, where that matters, the ray that bends with the
  * source's own gradient gives the derivative that no neighbour can. It fades out further aside. */
-INLINE void WIDE(bound_slopes)(const Grid *grid, const Place *place, Slope *slope, Real slowness) {
+INLINE void WIDE(bound_slopes)(const float spacing[3], const Real bending[3], const Place *place,
+                               Slope *slope, Real slowness) {
     Real sine[3], sum = SPLAT(0);
     UNROLLED for (int axis = 0; axis < 3; axis++) {
-        const float h = grid->spacing[axis];
-        Real aside = place->offset[axis] + grid->bending[axis] * place->squared;
+        const float h = spacing[axis];
+        Real aside = place->offset[axis] + bending[axis] * place->squared;
         aside = MAX(aside, -aside);
         aside = MIN(MIN(aside, SPLAT(0.5f * h)), MAX(1.5f * h - aside, SPLAT(0)));
         sine[axis] = aside * place->inverse;
@@ -192,6 +195,8 @@ INLINE void WIDE(update_as)(const Grid *shared, const int32_t *nodes, int count,
                             float *times, int factored, int order) {
     const Grid grid = *shared; /* a copy, which no store below can alias */
     Real own[MOST_UPDATES / LANES], lines[MOST_UPDATES / LANES][3][4];
+    Real bending[3];
+    UNROLLED for (int axis = 0; axis < 3; axis++) bending[axis] = SPLAT(grid.bending[axis]);
     /* Read everything first: a vector cannot be loaded while its lanes are still being stored. */
     for (int vector = 0; vector * LANES < count; vector++) {
         for (int lane = 0; lane < LANES; lane++) {
@@ -214,7 +219,7 @@ INLINE void WIDE(update_as)(const Grid *shared, const int32_t *nodes, int count,
                                       &place, guess, factored, order);
             earliest = MIN(slope[axis].time_squared, earliest);
         }
-        if (factored) WIDE(bound_slopes)(&grid, &place, slope, slowness);
+        if (factored) WIDE(bound_slopes)(grid.spacing, bending, &place, slope, slowness);
         if (factored && order == 2) WIDE(choose_orders)(slope, slowness);
         Real tau = guess + WIDE(solve)(slope, slowness);
         tau = MAX(tau, WIDE(soonest_tau)(&place, earliest, slowness));

@@ -67,7 +67,9 @@ class Modelled(Fitting):
 class Marching(Computing):
     """The options of any command that may march through a 3-D model."""
 
-    solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver for 3-D models.")
+    solver: Literal["sweep", "fmm", "msfm", "mpfmm"] = option(
+        "sweep", "Eikonal solver for 3-D models."
+    )
     march_km: float | None = option(
         None,
         "Horizontal spacing of the marching grid; by default 0.8 of the model's.",

@@ -59,6 +59,7 @@ class Array(Teleseismic):
 
 @dataclass(frozen=True, kw_only=True)
 class InvertTeleseismic(Teleseismic, Regularised, Marching):
+    solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver.")
     method: Literal["marching", "blocks"] = option(
         "marching", "marching retraces rays through nodes; blocks is damped least squares."
     )

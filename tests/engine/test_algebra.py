@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from seisdb.engine import sparse_rows
 from seisdb.engine.appraisal import appraise_by_probing, appraise_exactly
 from seisdb.engine.linear import DirectSystem, IterativeSystem
 from seisdb.engine.local import Local
@@ -112,3 +113,19 @@ def test_a_grid_interpolates_a_linear_field_exactly_on_uneven_levels():
         return np.add.outer(np.add.outer(grid.axes[0], 2 * grid.axes[1]), 3 * grid.axes[2]).ravel()
 
     assert nodes.at(field(nodes), *inside.places) == pytest.approx(field(inside), abs=1e-6)
+
+
+def test_sparse_passes_agree_with_scipy_however_the_rows_are_cut(monkeypatch):
+    monkeypatch.setattr(sparse_rows, "task_count", lambda _: 4)
+    random = np.random.default_rng(0)
+    whole = random.normal(size=(30, 9)) * (random.random((30, 9)) < 0.3) * (np.arange(9) != 4)
+    order, weight = random.permutation(30), random.normal(size=30)
+    parts = (order[:11], slice(5), 0), (order[11:], slice(5), 0), (slice(None), slice(5, 9), 5)
+    pieces = [sparse_rows.Piece(sparse.csr_array(whole[r, c]), r, first) for r, c, first in parts]
+    matrix = sparse_rows.assembled(pieces, whole.shape)
+    assert np.array_equal(matrix.toarray(), whole)
+    assert sparse_rows.product(matrix, weight[:9]) == pytest.approx(whole @ weight[:9])
+    for how, entries in enumerate((whole, whole != 0, abs(whole), whole**2), sparse_rows.SIGNED):
+        assert sparse_rows.column_sums(matrix, weight, how) == pytest.approx(weight @ entries)
+    kept = sparse_rows.keep_columns(matrix, np.arange(9) != 4)
+    assert np.array_equal(kept.toarray(), np.delete(whole, 4, axis=1))

@@ -72,7 +72,7 @@ class Tomography:
     grids: list[NodeGrid]
     quantities: tuple[str, ...]
     settings: Settings
-    solver: str = "fmm"
+    solver: str = "sweep"
     march_km: float | None = None
     with_errors: bool = True
 

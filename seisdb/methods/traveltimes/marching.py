@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ from solvers_cython import travel_times
 from solvers_cython.gridded import GriddedMedium
 from solvers_cython.layered import Stack
 from solvers_cython.rays import frechet_rows
+from solvers_cython.swept import neighbourhoods, swept_times
 
 _ROOM_TO_MOVE = 3  # cells marched beyond the farthest event, so that it can be relocated
 
@@ -51,7 +52,8 @@ class MarchedMedium(GriddedMedium):
         sites: Sites,
         grid: MarchingGrid,
         field_of: NDArray[np.int32],
-        fields: Singles,
+        fields: NDArray[np.int16],
+        steps: Floats,
         slowness: Singles,  # (2 or 4, *grid): P and S, then both without the mantle
     ) -> None:
         p, s = (Stack(layers.tops_km, speeds, layers.moho) for speeds in layers.speeds_km_s)
@@ -62,13 +64,17 @@ class MarchedMedium(GriddedMedium):
             p=p,
             s=s,
             ratios=fields,
+            steps=steps,
             field=field_of,
             axes=grid.frame.axes,
             corner=grid.corner_km + np.append(grid.frame.axes @ grid.frame.origin, 0),
             spacing=grid.spacing_km,
         )
-        self.fields, self.slowness = fields, slowness
-        self._made_from = layers, sites, grid, field_of, fields, slowness
+        self.fields, self.steps, self.slowness = fields, steps, slowness
+        self._made_from = layers, sites, grid, field_of, fields, steps, slowness
+
+    def ratio(self, field: int) -> Singles:
+        return _unpacked(self.fields[field], self.steps[field])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return MarchedMedium, self._made_from
@@ -82,14 +88,24 @@ class _Volume(NamedTuple):
     solver: str
 
 
-class _Field(NamedTuple):
-    """One site's field for one wave."""
+class _Bunch(NamedTuple):
+    """The fields of some neighbouring sites for one wave, which are solved together."""
+
+    sources: Floats
+    wave: int  # an index into the slowness
+    layered: Singles | None = None  # their times in the background
+    ends: list[Floats] | None = None  # where each must reach
+
+
+class _Fan(NamedTuple):
+    """One field, and where its rays start."""
 
     source: Floats
-    wave: int  # an index into the slowness
-    ends: Floats | None = None  # where it must reach, or where its rays start
-    layered: Singles | None = None  # its times in the background
-    ratio: Singles | None = None
+    wave: int
+    ends: Floats
+    layered: Singles
+    ratio: NDArray[np.int16]
+    step: float
 
 
 @dataclass(frozen=True)
@@ -104,7 +120,7 @@ class Marcher:
     grid: MarchingGrid
     background: Layers
     arrivals: Arrivals
-    solver: str = "fmm"
+    solver: str = "sweep"
 
     @cached_property
     def _volumes(self) -> Integers:
@@ -151,9 +167,30 @@ class Marcher:
         )
 
     @cached_property
-    def background_times(self) -> list[Singles]:
+    def _bunches(self) -> list[tuple[Integers, _Bunch]]:
+        """Each with the numbers of its fields."""
+        places = np.reshape([place for place, _ in self.sources], (-1, 3))
+        waves = np.array([wave for _, wave in self.sources])
+        return [
+            (own[group], _Bunch(places[own[group]], wave))
+            for wave in range(4)
+            for own in [np.flatnonzero(waves == wave)]
+            for group in neighbourhoods(places[own])
+        ]
+
+    @cached_property
+    def _background(self) -> list[Singles]:
         volume = _Volume(self.background_slowness, self.grid.spacing_km, self.solver)
-        return list(farm(_march, volume, (_Field(*one) for one in self.sources), "marching"))
+        return list(farm(_march, volume, (bunch for _, bunch in self._bunches), "marching"))
+
+    @cached_property
+    def background_times(self) -> list[Singles]:
+        fields = {
+            int(field): times
+            for (own, _), bunch in zip(self._bunches, self._background, strict=True)
+            for field, times in zip(own, bunch, strict=True)
+        }
+        return [fields[field] for field in range(len(fields))]
 
     def medium(self, anomaly: Floats, hypocentres: Floats | None = None) -> MarchedMedium:
         """The medium whose log slowness exceeds the background's by `anomaly`, (2, *grid).
@@ -162,17 +199,22 @@ class Marcher:
         """
         change = np.exp(np.clip(anomaly, -3, 3), dtype=np.float32)
         slowness = self.background_slowness * change[np.arange(len(self.background_slowness)) % 2]
-        ratios = np.ones((len(self.sources), *self.grid.shape), np.float32)
+        ratios = np.zeros((len(self.sources), *self.grid.shape), np.int16)
+        steps = np.zeros(len(ratios))
         if anomaly.any():
-            volume = _Volume(slowness, self.grid.spacing_km, self.solver)
-            parts = zip(
-                self.sources, self._targets(hypocentres), self.background_times, strict=True
+            volume, ends = (
+                _Volume(slowness, self.grid.spacing_km, self.solver),
+                self._targets(hypocentres),
             )
-            fields = (_Field(*source, ends, layered) for source, ends, layered in parts)
-            for field, ratio in enumerate(farm(_ratio, (volume, change), fields, "marching")):
-                ratios[field] = ratio
+            bunches = (
+                bunch._replace(layered=layered, ends=ends and [ends[field] for field in own])
+                for (own, bunch), layered in zip(self._bunches, self._background, strict=True)
+            )
+            found = farm(_ratios, (volume, change), bunches, "marching")
+            for (own, _), (values, step) in zip(self._bunches, found, strict=True):
+                ratios[own], steps[own] = values, step
         medium = MarchedMedium(
-            self.background, self.arrivals.sites, self.grid, self.field_of, ratios, slowness
+            self.background, self.arrivals.sites, self.grid, self.field_of, ratios, steps, slowness
         )
         medium.marched_for = hypocentres
         return medium
@@ -186,8 +228,8 @@ class Marcher:
         members = _members(self.field_of[rays.site, rays.wave], len(self.sources))
         volume = _Volume(medium.slowness, self.grid.spacing_km, self.solver)
         fields = (
-            _Field(*source, ends[rays.event[own]], layered[field], medium.fields[field])
-            for field, (source, own) in enumerate(zip(self.sources, members, strict=True))
+            _Fan(*source, ends[rays.event[own]], layered[n], medium.fields[n], medium.steps[n])
+            for n, (source, own) in enumerate(zip(self.sources, members, strict=True))
         )
         traced = farm(_trace, (volume, axes, nodes.cubic), fields, "tracing rays")
         parts, failures = zip(*traced, strict=True)
@@ -207,12 +249,12 @@ class Marcher:
         position = self.grid.position(*hypocentres[:, [LONGITUDE, LATITUDE, DEPTH]].T)
         return np.clip(position, 0, self.grid.size_km)
 
-    def _targets(self, hypocentres: Floats | None) -> list[Floats | None]:
+    def _targets(self, hypocentres: Floats | None) -> list[Floats] | None:
         """For each field, points just beyond the events of its site."""
         if hypocentres is None:
-            return [None] * len(self.sources)
+            return None
         ends, room = self._positions(hypocentres), _ROOM_TO_MOVE * self.grid.spacing_km[0]
-        targets: list[Floats | None] = []
+        targets = []
         for (source, _), events in zip(self.sources, self._events_of_fields, strict=True):
             away = ends[events] - source
             away *= 1 + room / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9)
@@ -226,34 +268,55 @@ class Marcher:
         return [np.unique(self.arrivals.event[by_site[site]]) for site in sites]
 
 
-def _march(volume: _Volume, field: _Field) -> Singles:
-    slowness, spacing, solver = volume.slowness[field.wave], volume.spacing_km, volume.solver
-    times = travel_times(slowness, spacing, field.source, solver, targets=field.ends, threads=1)
-    return times.astype(np.float32, copy=False)
+def _march(volume: _Volume, bunch: _Bunch, slowest: float = 1.0) -> Singles:
+    """No time exceeds that in the background by more than the factor `slowest`."""
+    slowness, spacing = volume.slowness[bunch.wave], volume.spacing_km
+    if volume.solver != "sweep":
+        ends: list[Any] = bunch.ends or [None] * len(bunch.sources)
+        march = partial(travel_times, slowness, spacing, method=volume.solver, threads=1)
+        return np.array(
+            [march(one, targets=own) for one, own in zip(bunch.sources, ends, strict=True)]
+        )
+    limits = None
+    if bunch.ends and bunch.layered is not None:
+        nearest = (tuple(np.rint(own / spacing).astype(int).T) for own in bunch.ends)
+        latest = [times[own].max() for times, own in zip(bunch.layered, nearest, strict=True)]
+        limits = slowest * np.array(latest) + 1.5 * np.linalg.norm(spacing) * slowness.max()
+    return swept_times(slowness, spacing, bunch.sources / spacing, limits)
 
 
-def _ratio(model: tuple[_Volume, Singles], field: _Field) -> Singles:
-    """A field's times over those in the background, given the same ratio for the slowness."""
-    assert field.layered is not None
-    times = _march(model[0], field)
-    ratio = model[1][field.wave % 2].copy()  # the limit at the source, where both times are zero
-    np.divide(times, field.layered, out=ratio, where=field.layered > 1e-9)
-    if (beyond := np.isinf(times)).any():
-        front = ~beyond & (times >= 0.9 * times.max(where=~beyond, initial=0))
-        ratio[beyond] = ratio[front].mean()
-    return ratio
+def _ratios(model: tuple[_Volume, Singles], bunch: _Bunch) -> tuple[NDArray[np.int16], Floats]:
+    """Fields' times over those in the background, given the same ratio for the slowness.
+
+    Each is 1 plus a whole number of its own steps, which takes half the memory of floats.
+    """
+    assert bunch.layered is not None
+    change = model[1][bunch.wave % 2]
+    fields = _march(model[0], bunch, float(change.max()))
+    packed, steps = np.empty(fields.shape, np.int16), np.empty(len(fields))
+    for field, (times, layered) in enumerate(zip(fields, bunch.layered, strict=True)):
+        ratio = change.copy()  # the limit at the source, where both times are zero
+        np.divide(times, layered, out=ratio, where=layered > 1e-9)
+        if (beyond := np.isinf(times)).any():
+            times[beyond] = 0
+            ratio[beyond] = ratio[times >= 0.9 * times.max()].mean()
+        ratio -= 1
+        steps[field] = max(ratio.max(), -ratio.min(), 1e-9) / 32_000
+        packed[field] = np.rint(ratio * np.float32(1 / steps[field]), out=ratio)
+    return packed, steps
 
 
-def _trace(
-    model: tuple[_Volume, list[Floats], bool], field: _Field
-) -> tuple[sparse.csr_array, int]:
+def _unpacked(ratio: NDArray[np.int16], step: float) -> Singles:
+    return 1 + np.float32(step) * ratio
+
+
+def _trace(model: tuple[_Volume, list[Floats], bool], field: _Fan) -> tuple[sparse.csr_array, int]:
     """The rows of a field's rays, given the nodes' axes, and how many rays failed."""
-    assert field.layered is not None and field.ratio is not None and field.ends is not None
     (slowness, spacing, _), axes, cubic = model
     count = math.prod(map(len, axes))
     if not len(field.ends):
         return sparse.csr_array((0, 2 * count), dtype=np.float32), 0
-    times = field.ratio * field.layered
+    times = _unpacked(field.ratio, field.step) * field.layered
     found = frechet_rows(
         times, slowness[field.wave], spacing, field.source, field.ends, axes, cubic
     )

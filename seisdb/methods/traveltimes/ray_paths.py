@@ -85,7 +85,7 @@ def paths_in_grid(structure: GridStructure, hypocentres: Floats) -> RayPaths:
 
     def trace(field: int) -> tuple[Integers, Floats]:
         (site, wave), own = marcher.sources[field], np.flatnonzero(field_of == field)
-        times = medium.fields[field] * layered[field]
+        times = medium.ratio(field) * layered[field]
         rays = trace_rays(times, medium.slowness[wave], grid.spacing_km, site, ends[own])
         status[own[rays.status != RayStatus.OUTSIDE_GRID]] = "no_ray"
         traced = rays.status == RayStatus.TRACED

@@ -65,7 +65,7 @@ def _in_parts(job: _Job, spans: list[Selected]) -> tuple[Tables, Summary] | None
     """None if a span has no usable pick, and so cannot stand alone."""
     log.info("Locating in %d spans of time.", len(spans))
     found = []
-    for tables in farm(_located_part, (job.catalog, job.options), spans, "locating", in_turn=True):
+    for tables in farm(_located_part, (job.catalog, job.options), spans, "locating"):
         if tables is None:
             return None
         found.append(tables)
@@ -77,7 +77,7 @@ def _in_parts(job: _Job, spans: list[Selected]) -> tuple[Tables, Summary] | None
 
 
 def _located_part(shared: tuple[Store, Locate], span: Selected) -> Tables | None:
-    catalog, options = shared
+    catalog, options = Store.like(shared[0]), shared[1]
     with hushed(), suppress(NoPicksError):
         job = _Job(catalog, options, read_model(catalog, options.model))
         return parts.compact(job.results(span, is_part=True)[0])
