@@ -1,10 +1,11 @@
 """Speed beside a released version, which is built from git history into build/release.
 
-    python benchmarks/speed.py [puna threads calaveras australia fine]
+    python benchmarks/speed.py [puna threads fine interfaces calaveras australia]
 
 Both run in turn on the same data. A faster run must predict held-out data as well.
 """
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,6 +14,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from commands import DATA, ROOT, Bench, Cost, report, run_cases
+
+# isort: split
+from peers import australia_files
 
 RELEASE = "a2ec724"
 HELD_OUT = "held-out mean absolute residual, s"
@@ -86,6 +90,23 @@ def fine(seisdb: Bench) -> None:
     report("Puna, invert 3d on nodes 4 km apart:", found, "half the time and memory")
 
 
+def interfaces(seisdb: Bench) -> None:
+    """Both locate in the one model that the release has found."""
+    old, new = pair = load_puna(seisdb)
+    old(*PUNA_STEPS["min1d"].split(), "--name", "min1d")
+    old("invert", "interfaces", "--from", "min1d", "--holdout", 0.1, "--name", "curved")
+    shutil.rmtree(new.folder / "catalog")
+    shutil.copytree(old.folder / "catalog", new.folder / "catalog")
+    words = "locate --from curved --holdout 0.1 --threads 1"
+    report("Puna, locate among interfaces:", beside(pair, "bent", words, HELD_OUT, 1), "8 times")
+
+
+def australia(seisdb: Bench) -> None:
+    pair = both(seisdb, tuple(australia_files(DATA, seisdb.folder)))
+    found = beside(pair, "map", "invert surface --holdout 0.2 --threads 1", "held-out RMS, s", 2)
+    report("Australia, invert surface:", found, "3.8 times, a third of SeisLib's time")
+
+
 def calaveras(seisdb: Bench) -> None:
     names = "Calaveras.pha dt.cc.gz dt.ct.gz station.dat reference/hypodd_model_used.csv"
     pair = both(seisdb, tuple(DATA / "local/calaveras" / name for name in names.split()))
@@ -94,4 +115,6 @@ def calaveras(seisdb: Bench) -> None:
 
 
 if __name__ == "__main__":
-    run_cases({case.__name__: case for case in (puna, threads, fine, calaveras)})
+    run_cases(
+        {case.__name__: case for case in (puna, threads, fine, interfaces, calaveras, australia)}
+    )

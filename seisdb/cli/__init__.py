@@ -2,21 +2,14 @@
 
 import atexit
 import codecs
-import ctypes
 import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 
+from seisdb.compute.memory import reuse_freed_memory
 from seisdb.errors import SeisdbError
-
-
-def _reuse_memory() -> None:
-    """By default, glibc hands each freed array back, and the next must have its pages cleared."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(-1, 128 << 20)  # M_TRIM_THRESHOLD
-        set_option(-3, 32 << 20)  # M_MMAP_THRESHOLD
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Imports make many objects and little garbage: collecting after every 700 wastes a tenth of it.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and the collection at exit would free only what the system frees
-    _reuse_memory()
+    reuse_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A plain locale gets UTF-8, and others a "?".
             is_plain = codecs.lookup(stream.encoding).name == "ascii"

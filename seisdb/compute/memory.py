@@ -1,5 +1,6 @@
-"""Refuse work that cannot fit in memory, before it starts."""
+"""Refuse work that cannot fit in memory before it starts, and hold no more than is needed."""
 
+import ctypes
 import os
 import sys
 from contextlib import suppress
@@ -18,6 +19,25 @@ def require_memory(size_bytes: float, way_out: str) -> None:
             f"This needs about {_gigabytes(size_bytes)} of memory, but the machine allows "
             f"{_gigabytes(most)}. {way_out}"
         )
+
+
+def reuse_freed_memory() -> None:
+    """By default, glibc hands each freed array back, and the next must have its pages cleared."""
+    _call_glibc("mallopt", -1, 128 << 20)  # M_TRIM_THRESHOLD
+    _call_glibc("mallopt", -3, 32 << 20)  # M_MMAP_THRESHOLD
+
+
+def return_freed_memory() -> None:
+    """After a step that has freed much, in pieces that the next would not fit in."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
 
 
 def most_memory() -> float:

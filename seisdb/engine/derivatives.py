@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Flags, Floats, Singles
+from seisdb.compute.memory import return_freed_memory
 from seisdb.compute.shares import Shares, keep
 from seisdb.engine.linear import IterativeSystem, NormalProduct, System
 from seisdb.engine.local import Local
@@ -125,6 +126,7 @@ def _pass_over(
     for part, own_sums in reports:
         parts.append(part)
         sums = sums + own_sums
+    return_freed_memory()
     return sparse.vstack(parts, format="csr"), Totals(sums[0], sums[1], sums[2], sums[3], blocks)
 
 

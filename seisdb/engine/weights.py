@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Integers
+from seisdb.compute.parallel import spread
 from seisdb.engine.local import Elimination, Local
 
 _TRUST_IN_WEIGHTS = 50.0  # about as many data as it takes to start doubting them
 _LEAST_EXPONENT = 0.25
+_ROWS_PER_TASK = 25_000
 
 
 def draw_lots(ids: Integers, seed: int) -> Floats:
@@ -81,7 +83,7 @@ class Weights:
     @cached_property
     def trust(self) -> Floats:
         """Inverse variance of every datum, held out or not."""
-        return self.data.weight**self.exponent / self.sigma[self.data.kind] ** 2
+        return self.data.weight**self.exponent * (self.sigma**-2.0).take(self.data.kind)
 
     @cached_property
     def precision(self) -> Floats:
@@ -109,7 +111,13 @@ class Weights:
         """Estimate the noise levels from residuals that the events' own unknowns have lowered."""
         if self.fixed:
             return self
-        return self.rescaled(residual, 1 - Elimination(local, self.robust(residual)).leverage)
+        robust = self.robust(residual)
+
+        def freedom(groups: slice) -> Floats:
+            rows = slice(local.offsets[groups.start], local.offsets[groups.stop])
+            return 1 - Elimination(local.part(groups), robust[rows]).leverage
+
+        return self.rescaled(residual, np.concatenate(spread(freedom, local.runs(_ROWS_PER_TASK))))
 
     def rescaled(self, residual: Floats, freedom: Floats) -> "Weights":
         """Estimate the noise levels by Huber's proposal 2.
@@ -118,11 +126,11 @@ class Weights:
         picks would drive the estimate to zero. The guess counts as one more datum. A bias that a
         whole kind shares is a fault of the model, not noise, and must not silence that kind.
         """
-        robust = self.robust(residual)
-        exponent = self._exponent(residual, freedom, robust > 0)
+        fitted = (self.precision > 0) & ~np.isnan(residual)
+        exponent = self._exponent(residual, freedom, fitted)
         sigma = self.guess.copy()
         for kind, guess in enumerate(self.guess):
-            chosen = (self.data.kind == kind) & (robust > 0)
+            chosen = (self.data.kind == kind) & fitted
             if not chosen.any():
                 continue
             squares = (residual[chosen] - np.median(residual[chosen])) ** 2

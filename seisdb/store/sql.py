@@ -70,6 +70,7 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
             "threads": usable_cores(),
+            "allocator_background_threads": True,  # or it keeps what a large query has used
             "temp_directory": str(Path(tempfile.gettempdir(), f"seisdb-{uuid.uuid4().hex}")),
         }
     )

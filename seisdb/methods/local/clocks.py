@@ -56,7 +56,8 @@ def clock_errors(
 
 def _less_event_median(event: Integers, values: Floats) -> Floats:
     """NaN for events with too few stations to tell which of them is wrong."""
-    order = np.lexsort([values, event])  # NaN comes last
+    # One key sorts many times faster than two. NaN comes last.
+    order = np.argsort(event + np.nan_to_num(np.arctan(values / 10) / 4, nan=0.45))
     counts = np.bincount(event, np.isfinite(values)).astype(int)
     starts = np.searchsorted(event[order], np.arange(len(counts)))
     middles = [order[starts + np.maximum(counts - side, 0) // 2] for side in (0, 1)]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdb.arrays import Flags, Floats
-from seisdb.compute.parallel import farm, slices
+from seisdb.compute.parallel import farm, slices, spread
 from seisdb.engine.local import Local
 from seisdb.engine.weights import Weights
 from seisdb.geometry import Frame, displace, east_north_km
@@ -25,7 +25,7 @@ from solvers_cython.curved import CurvedMedium
 from solvers_cython.hypocentres import STRAY_POWER, Locator
 from solvers_cython.medium import Medium
 
-_EVENTS_PER_TASK = 256
+_EVENTS_PER_TASK, _DATA_PER_TASK = 256, 12_000
 _CRUST_KM = 40.0
 _CONVERGED = 5e-3  # in ½χ²: a step of a tenth of the standard error
 
@@ -184,10 +184,17 @@ class Events:
 
     def linearise(self, hypocentres: Floats) -> tuple[Floats, Local]:
         """The residuals, and how they depend on the hypocentres."""
-        arrivals = self.arrivals
-        times, gradients = travel_times(self.medium, arrivals, hypocentres)
-        residual = self.observed_s - times - arrivals.timed * hypocentres[arrivals.event, TIME]
-        jacobian = np.column_stack([arrivals.timed, np.nan_to_num(gradients)])
+        arrivals, residual = self.arrivals, self.observed_s
+        jacobian, timed = np.empty((len(arrivals), 4)), arrivals.timed
+
+        def fill(rows: slice) -> None:
+            own = arrivals.take(rows)
+            times, gradients = travel_times(self.medium, own, hypocentres)
+            residual[rows] -= times + timed[rows] * hypocentres[own.event, TIME]
+            gradients[np.isnan(times)] = 0
+            jacobian[rows, TIME], jacobian[rows, LONGITUDE:] = timed[rows], gradients
+
+        spread(fill, slices(len(arrivals), _DATA_PER_TASK))
         prior = self.prior
         stray = prior.region.cost(hypocentres[arrivals.has_data])
         known = prior.stiffness, prior.departure(hypocentres), stray

@@ -87,7 +87,7 @@ class ModelError:
             ]
             shifts = np.swapaxes(elimination.whitener[events], 1, 2) @ np.stack(sums, axis=1)
             scatter = shifts[..., 1:] @ np.swapaxes(shifts[..., 1:], 1, 2)
-            return np.concatenate([shifts[..., :1], scatter], axis=2), times[:, 0]
+            return np.concatenate([shifts[..., :1], scatter], axis=2), times[:, 0].copy()
 
         responses, delays = map(
             np.concatenate, zip(*spread(respond, local.runs(_BLOCK)), strict=True)

@@ -135,9 +135,9 @@ class PairProblem:
         there is to a catalog time; a correlation time has errors of its own besides.
         """
         data, weight = self.data, weights.robust(state.residual)
-        by_reading, event = data.by_reading(weight), np.repeat(data.rays.event, 2)
+        by_reading = data.by_reading(weight)
         inverse = np.linalg.inv(self.event_blocks(state, by_reading))
-        reach = np.einsum("ri,rij,rj->r", state.jacobian, inverse[event], state.jacobian)
+        reach = np.sum(self.reading_rows(state) @ inverse.reshape(-1, UNKNOWNS) * state.jacobian, 1)
         absorbed = np.sum((reach * by_reading)[data.readings], axis=0)
         of_correlations = np.minimum(1 + _MODEL_SHARE - self.shared * absorbed, 1)
         return np.where(data.kind == CORRELATION, of_correlations, 1 - absorbed / 2)

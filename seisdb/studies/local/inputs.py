@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seisdb.arrays import Flags, Floats, Labels
+from seisdb.compute.memory import return_freed_memory
 from seisdb.datasets.arrivals import PickData
 from seisdb.datasets.picks import read_picks
 from seisdb.datasets.selection import Selected, select_events
@@ -178,6 +179,7 @@ def read_study(
     picks = read_picks(catalog, selected)
     data = PickData.of(picks, selected.time, options.holdout, options.seed, True, not curved)
     data = data.as_s_minus_p(options.s_minus_p)
+    return_freed_memory()
     time = np.where(selected.has_origin, 0, np.nan)
     hypocentres = np.column_stack([time, selected.longitude, selected.latitude, selected.depth_km])
     prior = _event_prior(selected, hypocentres, options)
