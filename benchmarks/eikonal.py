@@ -120,6 +120,27 @@ def thread_targets() -> list[Target]:
     ]
 
 
+def sweep_targets(peers: dict[str, Solver]) -> list[Target]:
+    """32 stations over the whole box. The first is the source of the closed form."""
+    problem, fields = Problem(1.0), {}
+    sources = np.random.default_rng(0).uniform(0, (100, 100, 2), (32, 3))
+    sources[0], slowness = SOURCE, problem.slowness.astype(np.float32)
+
+    def run(method: str) -> None:
+        fields[method] = travel_times(slowness, 1.0, sources, method, threads=1)
+
+    jobs = {method: partial(run, method) for method in ("fmm", "sweep")}
+    peer = {name: partial(peers[name], problem) for name in peers.keys() & {"pyekfmm"}}
+    seconds = best_seconds(jobs | peer, 3)
+    error_ms = 1e3 * np.nanmean(np.abs(fields["sweep"][0] - exact_times(problem.positions())))
+    each = seconds["sweep"] / len(sources)
+    return [
+        Target("32 stations swept: speed over fmm's", seconds["fmm"] / seconds["sweep"], 1.5),
+        *(Target(f"32 stations swept: speed over {one}'s", seconds[one] / each, 7) for one in peer),
+        Target("32 stations swept: mean error, ms", error_ms, most=0.5),
+    ]
+
+
 def ray_targets() -> list[Target]:
     problem = Problem(1.0)
     ends = np.random.default_rng(0).uniform(0, (100, 100, 50), (20_000, 3))
@@ -172,6 +193,7 @@ def main() -> int:
         Target("1 km: mean error, ms", small["fmm"].mean_error_ms, most=0.5),
         *speed_targets("0.5 km", large, pyekfmm=4, eikonalfm=8),
         *memory_targets(),
+        *sweep_targets(solvers),
         Target(
             "error at 2 km over 1 km", coarse["fmm"].mean_error_ms / small["fmm"].mean_error_ms, 3
         ),

@@ -1,6 +1,6 @@
 """Simulated catalogs of up to ten million picks, a thousand runs, and a cluster.
 
-    python benchmarks/scale.py [picks100k picks1m picks10m runs cluster]
+    python benchmarks/scale.py [picks100k picks1m picks10m runs cluster memory]
 
 The first three report each step's growth from the size before it, if that was run too.
 """
@@ -8,6 +8,7 @@ The first three report each step's growth from the size before it, if that was r
 import json
 import shutil
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from commands import Bench, Cost, report, run_cases
@@ -93,7 +94,25 @@ def cluster(seisdb: Bench) -> None:
         report(f"200,000 picks, {name}, from 1 worker to 2", gain, "1.6 on a large job")
 
 
+def memory(seisdb: Bench) -> None:
+    """The peaks of a client and of two new workers, as shares of that of one process alone."""
+    load(seisdb, 10**6)
+    for name, words in (("located", "locate --model start"), ("tomo", "invert 3d --from located")):
+        alone = seisdb(*words.split(), "--name", name)
+        (folder := seisdb.folder / name).mkdir()
+        with DaskCluster(folder) as dask:
+            workers = dask.add_workers(*["import seisdb"] * 2)
+            client = seisdb(*words.split(), "--name", f"{name}-far", "--scheduler", dask.address)
+            states = [Path(f"/proc/{one.pid}/status").read_text() for one in workers]
+        peaks = [client.peak_gb, *(int(one.split("VmHWM:")[1].split()[0]) / 1e6 for one in states)]
+        shares = ", ".join(f"{peak / alone.peak_gb:.0%}" for peak in peaks)
+        near, far = (seisdb.catalog.run(one).tables["origins"] for one in (name, f"{name}-far"))
+        report(f"A million picks, {words}, alone", alone)
+        found = f"{shares}; {client.wall_s:.0f} s wall; same origins: {near == far}"
+        report("  client and two workers", found, "33%, 65%, 65%")
+
+
 if __name__ == "__main__":
     sizes = {"picks100k": 10**5, "picks1m": 10**6, "picks10m": 10**7}
     studies = {name: partial(study, picks=picks) for name, picks in sizes.items()}
-    run_cases({**studies, "runs": runs, "cluster": cluster})
+    run_cases({**studies, "runs": runs, "cluster": cluster, "memory": memory})

@@ -1,4 +1,4 @@
-"""The vector steps of preconditioned conjugate gradients, on 8 systems at once.
+"""The vector steps of preconditioned conjugate gradients, on 1 or 8 systems at once.
 
 Each step reads its vectors once, where NumPy would pass over them for every operation.
 """
@@ -11,6 +11,13 @@ from solvers_cython.normal import aligned
 
 cdef enum:
     WIDTH = 8
+
+cdef struct Eight:
+    float lane[WIDTH]
+
+ctypedef fused Lanes:  # Each width gets its own copy of the loops.
+    float
+    Eight
 
 
 @cython.final
@@ -29,71 +36,88 @@ cdef class Descents:
     cdef readonly object direction, solution
 
     def __init__(self, indptr, indices, values, part, factors, scale, sides):
-        if sides.shape[1] != WIDTH:
-            raise ValueError(f"expected {WIDTH} systems")
+        if sides.shape[1] not in (1, WIDTH):
+            raise ValueError(f"expected 1 or {WIDTH} systems")
         self.indptr, self.indices, self.values = indptr, indices, values
         self.part, self.factors, self.scale, self.rest = part, factors, scale, sides
         self.found = self.solution = np.zeros_like(sides)
-        self.heading = self.direction = np.multiply(scale, sides, out=aligned(len(sides)))
-        self.energy = np.einsum("ij,ij->j", sides, self.direction, dtype=float)
+        self.heading = self.direction = np.multiply(scale, sides, out=aligned(*sides.shape))
+        self.energy = np.resize(np.einsum("ij,ij->j", sides, self.direction, dtype=float), WIDTH)
 
     def add_penalty(self, float[:, ::1] product):
         """Add R times the direction."""
-        cdef float total[WIDTH]
-        cdef const float* factor
-        cdef const float* vector
-        cdef float value
-        cdef Py_ssize_t row, entry
-        cdef int lane
         with nogil:
-            for row in range(product.shape[0]):
-                for lane in range(WIDTH):
-                    total[lane] = product[row, lane]
-                for entry in range(self.indptr[row], self.indptr[row + 1]):
-                    factor, value = &self.factors[self.part[entry], 0], self.values[entry]
-                    vector = &self.heading[self.indices[entry], 0]
-                    for lane in range(WIDTH):
-                        total[lane] += value * factor[lane] * vector[lane]
-                for lane in range(WIDTH):
-                    product[row, lane] = total[lane]
+            if product.shape[1] == 1:
+                penalise(self, &product[0, 0])
+            else:
+                penalise(self, <Eight*>&product[0, 0])
 
-    def step(self, const float[:, ::1] product):
+    def step(self, float[:, ::1] product):
         """Given (N + R) times the direction, move and turn. Return twice the fall of each cost."""
-        cdef double curvature[WIDTH]
-        cdef double energy[WIDTH]
-        cdef double[::1] gain = np.empty(WIDTH)
-        cdef float length[WIDTH]
-        cdef float turn[WIDTH]
-        cdef float* heading = &self.heading[0, 0]
-        cdef float* rest = &self.rest[0, 0]
-        cdef float* found = &self.found[0, 0]
-        cdef const float* scale = &self.scale[0, 0]
-        cdef Py_ssize_t row, at
-        cdef int lane
+        cdef double[::1] gain = np.empty(product.shape[1])
         with nogil:
-            for lane in range(WIDTH):
-                curvature[lane] = energy[lane] = 0
-            for row in range(product.shape[0]):
-                for lane in range(WIDTH):
-                    curvature[lane] += heading[WIDTH * row + lane] * product[row, lane]
-            for lane in range(WIDTH):
-                length[lane] = self.energy[lane] / max(curvature[lane], 1e-30)
-            for row in range(product.shape[0]):
-                for lane in range(WIDTH):
-                    at = WIDTH * row + lane
-                    rest[at] -= length[lane] * product[row, lane]
-                for lane in range(WIDTH):
-                    at = WIDTH * row + lane
-                    energy[lane] += rest[at] * scale[at] * rest[at]
-            for lane in range(WIDTH):
-                gain[lane] = length[lane] * self.energy[lane]
-                turn[lane] = energy[lane] / max(self.energy[lane], 1e-30)
-                self.energy[lane] = energy[lane]
-            for row in range(product.shape[0]):
-                for lane in range(WIDTH):
-                    at = WIDTH * row + lane
-                    found[at] += length[lane] * heading[at]
-                for lane in range(WIDTH):
-                    at = WIDTH * row + lane
-                    heading[at] = scale[at] * rest[at] + turn[lane] * heading[at]
+            if product.shape[1] == 1:
+                advance(self, &product[0, 0], &gain[0])
+            else:
+                advance(self, <Eight*>&product[0, 0], &gain[0])
         return np.asarray(gain)
+
+
+cdef void penalise(Descents of, Lanes* rows) noexcept nogil:
+    cdef float* product = <float*>rows
+    cdef int width = sizeof(Lanes) // sizeof(float)
+    cdef float total[WIDTH]
+    cdef float value
+    cdef const float* heading = &of.heading[0, 0]
+    cdef const float* factors = &of.factors[0, 0]
+    cdef const float* factor
+    cdef const float* vector
+    cdef Py_ssize_t row, entry
+    cdef int lane
+    for row in range(of.heading.shape[0]):
+        for lane in range(width):
+            total[lane] = product[width * row + lane]
+        for entry in range(of.indptr[row], of.indptr[row + 1]):
+            factor = factors + width * <Py_ssize_t>of.part[entry]
+            vector = heading + width * <Py_ssize_t>of.indices[entry]
+            value = of.values[entry]
+            for lane in range(width):
+                total[lane] += value * factor[lane] * vector[lane]
+        for lane in range(width):
+            product[width * row + lane] = total[lane]
+
+
+cdef void advance(Descents of, Lanes* lanes, double* gain) noexcept nogil:
+    cdef const float* product = <float*>lanes
+    cdef int width = sizeof(Lanes) // sizeof(float)
+    cdef double curvature[WIDTH]
+    cdef double energy[WIDTH]
+    cdef float length[WIDTH]
+    cdef float turn[WIDTH]
+    cdef float* heading = &of.heading[0, 0]
+    cdef float* rest = &of.rest[0, 0]
+    cdef float* found = &of.found[0, 0]
+    cdef const float* scale = &of.scale[0, 0]
+    cdef Py_ssize_t row, at, rows = of.heading.shape[0]
+    cdef int lane
+    for lane in range(width):
+        curvature[lane] = energy[lane] = 0
+    for row in range(rows):
+        for lane in range(width):
+            curvature[lane] += heading[width * row + lane] * product[width * row + lane]
+    for lane in range(width):
+        length[lane] = of.energy[lane] / max(curvature[lane], 1e-30)
+    for row in range(rows):
+        for lane in range(width):
+            at = width * row + lane
+            rest[at] -= length[lane] * product[at]
+            energy[lane] += rest[at] * scale[at] * rest[at]
+    for lane in range(width):
+        gain[lane] = length[lane] * of.energy[lane]
+        turn[lane] = energy[lane] / max(of.energy[lane], 1e-30)
+        of.energy[lane] = energy[lane]
+    for row in range(rows):
+        for lane in range(width):
+            at = width * row + lane
+            found[at] += length[lane] * heading[at]
+            heading[at] = scale[at] * rest[at] + turn[lane] * heading[at]

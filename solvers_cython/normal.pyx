@@ -13,16 +13,18 @@ from libc.math cimport sqrt
 import numpy as np
 
 
+ctypedef void (*AddGroup)(
+    float* out, const float* vectors, const long long* indptr, const int* columns,
+    const float* values, const float* root_weight, const float* basis, int unknowns,
+    Py_ssize_t rows, float* change,
+) noexcept nogil
+
 cdef extern from "normal_product.h":
     enum:
         WIDTH
         MOST_LOCAL
 
-    void add_group(
-        float* out, const float* vectors, const long long* indptr, const int* columns,
-        const float* values, const float* root_weight, const float* basis, int unknowns,
-        Py_ssize_t rows, float* change,
-    ) noexcept nogil
+    AddGroup add_group_of_one, add_group_of_eight
 
 LANES = WIDTH
 
@@ -141,11 +143,11 @@ cdef inline double dot(const double* one, const double* other) noexcept nogil:
     return (one[0] * other[0] + one[1] * other[1]) + (one[2] * other[2] + one[3] * other[3])
 
 
-cpdef aligned(Py_ssize_t rows):
+cpdef aligned(Py_ssize_t rows, Py_ssize_t width):
     """Zeros whose rows do not straddle cache lines."""
-    spare = np.zeros((rows + 1) * WIDTH, np.float32)
+    spare = np.zeros(rows * width + WIDTH, np.float32)
     start = -spare.ctypes.data % (4 * WIDTH) // 4
-    return spare[start:start + rows * WIDTH].reshape(rows, WIDTH)
+    return spare[start:start + rows * width].reshape(rows, width)
 
 
 def normal_product(
@@ -158,18 +160,22 @@ def normal_product(
     const long long[::1] groups,
     const float[:, ::1] given,
 ):
-    """N V for 8 vectors and these groups' share of N, without forming it.
+    """N V for 1 or 8 vectors and these groups' share of N, without forming it.
 
-    Reading the sparse matrix is the cost, so 8 vectors take little longer than one. They carry
+    Reading the sparse matrix is the cost, so 8 vectors take about twice as long as one. They carry
     the candidates of a cross-validation, or the probes of a resolution estimate.
     """
-    if given.shape[1] != WIDTH or basis.shape[1] > MOST_LOCAL:
-        raise ValueError(f"expected {WIDTH} vectors and at most {MOST_LOCAL} unknowns a group")
-    cdef float[:, ::1] out = aligned(given.shape[0])
+    cdef Py_ssize_t width = given.shape[1]
+    if width not in (1, WIDTH) or basis.shape[1] > MOST_LOCAL:
+        raise ValueError(f"expected 1 or {WIDTH} vectors, and up to {MOST_LOCAL} unknowns a group")
+    cdef AddGroup add_group = add_group_of_eight
+    if width == 1:
+        add_group = add_group_of_one
+    cdef float[:, ::1] out = aligned(given.shape[0], width)
     cdef Py_ssize_t turn, first, longest = 1
     for turn in range(groups.shape[0] if data.shape[0] else 0):
         longest = max(longest, offsets[groups[turn] + 1] - offsets[groups[turn]])
-    cdef float[:, ::1] change = aligned(longest)
+    cdef float[:, ::1] change = aligned(longest, width)
     cdef int unknowns = basis.shape[1]
     with nogil:
         for turn in range(groups.shape[0] if data.shape[0] else 0):

@@ -12,7 +12,7 @@ import numpy as np
 
 cdef const int BORDER = 2
 cdef const int MOST_ROUNDS = 10000
-cdef const float TOLERANCE = 1e-3  # of the time to cross a cell: a smaller change is not passed on
+cdef const float TOLERANCE = 2e-3  # of the time to cross a cell: a smaller change is not passed on
 
 
 def sweep(

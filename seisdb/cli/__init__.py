@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The kernels bring their own threads; idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage: collecting after every 700 wastes a tenth of it.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)  # and the collection at exit would free only what the system frees
     reuse_freed_memory()
     for stream in (sys.stdout, sys.stderr):

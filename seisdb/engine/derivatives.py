@@ -50,7 +50,7 @@ class Totals:
         """A system that solves for all the data."""
 
         def times_normal(vectors: Singles) -> Singles:
-            given = aligned(active.size)
+            given = aligned(active.size, vectors.shape[1])
             given[active] = vectors
             return reduce(np.add, self.blocks.map(_block_product, given))[active]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,13 @@ from seisdb.arrays import Floats, Singles
 from seisdb.compute.parallel import slices, spread
 from seisdb.engine.local import Elimination, Local
 from seisdb.engine.prior import Limits, Penalty, Strength
-from seisdb.engine.sparse_rows import SQUARED, arrays_of, column_sums, product, task_count
+from seisdb.engine.sparse_rows import (
+    SQUARED,
+    arrays_of,
+    column_sums,
+    product,
+    task_count,
+)
 from solvers_cython.conjugate import Descents
 from solvers_cython.normal import LANES, normal_matrix, normal_product
 
@@ -37,8 +43,7 @@ class System:
         self.weight, self.local = weight, local
         self.elimination = Elimination(local, weight)
 
-    @cached_property
-    def _rows(self) -> _Rows:
+    def _arguments(self) -> _Rows:
         root = np.sqrt(self.weight)
         basis = np.multiply(self.elimination.lever, root[:, None], dtype=self.dtype)
         offsets = self.local.offsets.astype(np.int64)
@@ -69,14 +74,14 @@ class DirectSystem(System):
 
     @cached_property
     def normal(self) -> Floats:
-        runs = self.local.runs(_ROWS_PER_TASK)
+        runs, rows = self.local.runs(_ROWS_PER_TASK), self._arguments()
         normal = np.zeros((self.matrix.shape[1],) * 2)
         for batch in slices(len(runs), 8):  # a few at a time, since each returns a whole matrix
-            normal += sum(spread(self._normal_of, runs[batch]))
+            normal += sum(spread(partial(self._normal_of, rows), runs[batch]))
         return normal
 
-    def _normal_of(self, groups: slice) -> Floats:
-        indptr, indices, data, root, offsets, basis = self._rows
+    def _normal_of(self, rows: _Rows, groups: slice) -> Floats:
+        indptr, indices, data, root, offsets, basis = rows
         own = offsets[groups.start : groups.stop + 1]
         return normal_matrix(indptr, indices, data, root, own, basis, self.matrix.shape[1])
 
@@ -113,7 +118,8 @@ class IterativeSystem(System):
         matrix, groups = self.matrix, np.flatnonzero(self.local.total(self.weight) > 0)
         first = np.minimum(matrix.indptr[self.local.offsets[groups]], matrix.nnz - 1)
         groups = groups[np.argsort(matrix.indices[first] if matrix.nnz else first, kind="stable")]
-        return NormalProduct(self._rows, np.array_split(groups, tasks or task_count(matrix)))
+        runs = np.array_split(groups, tasks or task_count(matrix))
+        return NormalProduct(self._arguments(), runs)
 
     @cached_property
     def times_normal(self) -> Callable[[Singles], Singles]:
@@ -128,7 +134,7 @@ class IterativeSystem(System):
         scale = (1 / np.maximum(self.curvature[:, None] + diagonal, 1e-20)).astype(np.float32)
         rest = np.zeros(scale.shape, np.float32)
         rest[:, : len(priors)] = sides
-        descents, gains = Descents(*penalty, scale, rest), [np.zeros(LANES)]
+        descents, gains = Descents(*penalty, scale, rest), [np.zeros(rest.shape[1])]
         for _ in range(_MOST_STEPS):
             descents.add_penalty(change := self.times_normal(descents.direction))
             gains.append(gains[-1] + descents.step(change))
@@ -140,7 +146,7 @@ class IterativeSystem(System):
 
 @dataclass(frozen=True)
 class NormalProduct:
-    """N V, for exactly `LANES` columns."""
+    """N V, for one column or exactly `LANES`."""
 
     rows: _Rows
     tasks: list[NDArray[np.int64]]  # of groups
@@ -155,12 +161,13 @@ class NormalProduct:
 def _in_lanes(priors: Priors) -> tuple[tuple[Any, Any, Any, Any, Any], Floats]:
     """The priors as `Descents` takes them, with each matrix that they share once; and diagonals."""
     parts: dict[int, tuple[sparse.csr_array, Singles]] = {}
+    lanes = 1 if len(priors) == 1 else LANES
     for lane, (penalty, strength) in enumerate(priors):
         matrices = penalty.known, penalty.size, penalty.roughness
         for matrix, root in zip(matrices, (1, *strength), strict=True):
-            parts.setdefault(id(matrix), (matrix, np.zeros(LANES, np.float32)))[1][lane] += root**2
-    joined = sparse.hstack([matrix for matrix, _ in parts.values()], "csr", np.float32)
+            parts.setdefault(id(matrix), (matrix, np.zeros(lanes, np.float32)))[1][lane] += root**2
+    factors, matrices = np.array([one for _, one in parts.values()]), [m for m, _ in parts.values()]
+    joined = sparse.hstack(matrices, "csr", np.float32)
     part, indices = np.divmod(joined.indices.astype(np.int32), joined.shape[0])
-    factors = np.array([factor for _, factor in parts.values()])
-    diagonal = np.transpose([matrix.diagonal() for matrix, _ in parts.values()]) @ factors
+    diagonal = np.transpose([matrix.diagonal() for matrix in matrices]) @ factors
     return (joined.indptr.astype(np.int64), indices, joined.data, part, factors), diagonal

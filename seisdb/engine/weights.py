@@ -67,6 +67,17 @@ class Data:
     kind: Integers  # data of one kind share a noise level
     held_out: Flags
 
+    def take(self, rows: Flags | Integers) -> "Data":
+        return Data(self.ids[rows], self.weight[rows], self.kind[rows], self.held_out[rows])
+
+    def tempered(self, exponent: float) -> Floats:
+        """The weights to this power."""
+        return self.weight if exponent == 1 else np.exp(exponent * self._log_weight)
+
+    @cached_property
+    def _log_weight(self) -> Floats:
+        return np.log(self.weight, out=np.full(self.weight.size, -np.inf), where=self.weight > 0)
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -83,7 +94,7 @@ class Weights:
     @cached_property
     def trust(self) -> Floats:
         """Inverse variance of every datum, held out or not."""
-        return self.data.weight**self.exponent * (self.sigma**-2.0).take(self.data.kind)
+        return self.data.tempered(self.exponent) * (self.sigma**-2.0).take(self.data.kind)
 
     @cached_property
     def precision(self) -> Floats:
@@ -91,7 +102,7 @@ class Weights:
         return np.where(self.data.held_out, 0, self.trust)
 
     def take(self, rows: Flags) -> "Weights":
-        return replace(self, data=Data(*(column[rows] for column in vars(self.data).values())))
+        return replace(self, data=self.data.take(rows))
 
     def size(self, residual: Floats) -> Floats:
         """Residuals in deviations. Losing a prediction must not pay, so it costs as much as six."""

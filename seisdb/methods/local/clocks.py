@@ -130,5 +130,6 @@ def _doubtful(
 def _running_median(values: Floats) -> Floats:
     """Over `_WINDOW` values, or all if they are fewer. It keeps a step where it is."""
     width = min(_WINDOW, values.size)
-    inner = np.median(sliding_window_view(values, width), axis=1)
+    windows = np.sort(sliding_window_view(values, width), axis=1)  # faster than np.median
+    inner = (windows[:, (width - 1) // 2] + windows[:, width // 2]) / 2
     return np.pad(inner, ((width - 1) // 2, width // 2), "edge")

@@ -234,7 +234,8 @@ def _posterior(
     )
     columns = np.column_stack([basis.rows(rows), data + np.nan_to_num(own - plain), data])
     weight = weight[rows]
-    elimination, columns = Elimination(local, weight), columns * np.sqrt(weight)[:, None]
+    elimination = Elimination(local, weight)
+    columns *= np.sqrt(weight)[:, None]
     index, shape = np.arange(len(columns)), (local.offsets.size - 1, len(columns))
     products = columns.T @ columns
     for lever in elimination.lever.T:
@@ -258,7 +259,7 @@ def _posterior(
         misfit = products[-2, -2] - 2 * mean @ whole + mean @ normal @ mean
         # The floor keeps the algebra sound where the picks are exact.
         noise = max((misfit + 5) / (max(freedom - known.sum(), 0) + 5), 0.02)
-        if np.allclose(size, before, rtol=_SETTLED, atol=0):
+        if np.all(np.abs(size - before) < _SETTLED * np.maximum(size, 2 * _USUAL)):
             break
     scale = size[parts]
     values, vectors = np.linalg.eigh(scale[:, None] * normal * scale / noise)

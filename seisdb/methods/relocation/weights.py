@@ -55,8 +55,7 @@ class PairWeights(Weights):
 
     def rescaled(self, residual: Floats, freedom: Floats) -> "PairWeights":
         """From a sample. P and S may differ only so far: else one would be fitted exactly."""
-        rows, data = self.sample, self.data
-        part = Data(data.ids[rows], data.weight[rows], data.kind[rows], data.held_out[rows])
+        rows, part = self.sample, self.data.take(self.sample)
         found = Weights(part, self.loss, self.guess, self.sigma, exponent=self.exponent)
         found = found.rescaled(residual[rows], freedom[rows])
         by_wave = found.sigma.reshape(2, 2)

@@ -27,7 +27,7 @@ from solvers_cython.rays import frechet_rows
 _MOST_KNOTS = 20_000
 _MARCHED_NODES = 10_000  # are cheap enough to have, however coarse the knots
 _STRAIGHT_ITERATIONS = 4
-_CLEARLY_WORSE = 1.05  # times the cost
+_CLEARLY_WORSE = 1.02  # times the cost
 _LINE = 0.1  # stations that spread across by less than this share of their length form a line
 
 
