@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from seisdb.api.catalog import Catalog, open
     from seisdb.api.run import Run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Catalog", "Run", "SeisdbError", "open"]
 
 

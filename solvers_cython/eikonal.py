@@ -43,7 +43,7 @@ def travel_times(
         (n, ndim) array of positions. None if `start` is given.
     method
         "fmm" (Sethian 1996) takes differences along the axes. "msfm" (Hassouna and Farag 2007)
-        and "mpfmm" (Kumbhakar 2015) add stencils along the diagonals. "sweep" (Zhao 2005) solves
+        and "mpfmm" (Kumbhakar 2015) add stencils along the diagonals. "sweep" solves
         the equations of "fmm" for several sources at once, and is the fastest for many. It takes
         no `start`, fills the whole grid, and is always factored and of second order.
     order

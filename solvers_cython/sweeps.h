@@ -1,8 +1,8 @@
-/* Fast sweeping (Zhao 2005) with one source in each lane, and the local solver of upwind.h.
+/* Fast sweeping with one source in each lane, and the local solver of upwind.h.
  *
  * All lanes are at the same node, so nothing is gathered or queued. A node is solved again only
- * for the lanes in which an earlier neighbour has changed (Bak, McLaughlin and Renzi 2010), so a
- * lane's times do not depend on the others. updates.h includes this file once for each width.
+ * for the lanes in which an earlier neighbour has changed, so a lane's times do not depend on the
+ * others. updates.h includes this file once for each width.
  */
 
 /* Solve at one node for the lanes in `wanted`, and flag the neighbours that may now change. */

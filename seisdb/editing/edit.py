@@ -159,21 +159,29 @@ def _listed_rows(
     catalog: Store, options: Edit, rows: str, editable: Mapping[str, Column]
 ) -> tuple[str, dict[str, str]]:
     """The rows that a CSV file names. With no other change asked for, its values are the change."""
-    path, lines = options.file or "", list(Source(options.file or "").lines())
+    path = options.file or ""
+    lines = [line for line in Source(path).lines() if line.text.strip(" ,;\t")[:1] not in ("", "#")]
+    if not lines:
+        raise FileError(path, None, "it lists no rows.")
     delimiter = max(",;\t", key=lines[0].text.count)
     header, *body = (
         [cell.strip() for cell in next(csv.reader([line.text[:100_000]], delimiter=delimiter))]
         for line in lines
     )
-    header = [name.lower() for name in header]
+    header = [name.lower().replace(" ", "_") for name in header]
     keys = [name for name in _NAMING[options.table] if name in header]
     keys = keys[:1] if "pick_id" in keys else keys
     if not keys:
         raise lines[0].error(f"the header has none of {', '.join(_NAMING[options.table])}.")
     gives_values = not (options.set or options.exclude or options.shift_s is not None)
-    valued = [name for name in header if gives_values and name not in (*keys, "run_id")]
+    valued = [name for name in header if gives_values and name not in (*keys, "run_id", "")]
     valued = [name for name in valued if name in editable or name not in _NAMING[options.table]]
-    records = []
+    # A heading that is nearly a column's name is a slip, and any other the user's own remark.
+    if remarks := [
+        name for name in valued if not suggestion(name, editable) and name not in editable
+    ]:
+        log.warning("%s: left out the column %s.", path, listed(remarks))
+    valued, records = [name for name in valued if name not in remarks], []
     for line, cells in zip(lines[1:], body, strict=True):
         if len(cells) != len(header):
             raise line.error(f"the header has {len(header)} columns, but this has {len(cells)}.")

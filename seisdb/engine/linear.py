@@ -134,7 +134,7 @@ class IterativeSystem(System):
         scale = (1 / np.maximum(self.curvature[:, None] + diagonal, 1e-20)).astype(np.float32)
         rest = np.zeros(scale.shape, np.float32)
         rest[:, : len(priors)] = sides
-        descents, gains = Descents(*penalty, scale, rest), [np.zeros(rest.shape[1])]
+        descents, gains = Descents(*penalty, scale, rest), [np.zeros(len(rest.T))]
         for _ in range(_MOST_STEPS):
             descents.add_penalty(change := self.times_normal(descents.direction))
             gains.append(gains[-1] + descents.step(change))
@@ -163,8 +163,8 @@ def _in_lanes(priors: Priors) -> tuple[tuple[Any, Any, Any, Any, Any], Floats]:
     parts: dict[int, tuple[sparse.csr_array, Singles]] = {}
     lanes = 1 if len(priors) == 1 else LANES
     for lane, (penalty, strength) in enumerate(priors):
-        matrices = penalty.known, penalty.size, penalty.roughness
-        for matrix, root in zip(matrices, (1, *strength), strict=True):
+        own = penalty.known, penalty.size, penalty.roughness
+        for matrix, root in zip(own, (1, *strength), strict=True):
             parts.setdefault(id(matrix), (matrix, np.zeros(lanes, np.float32)))[1][lane] += root**2
     factors, matrices = np.array([one for _, one in parts.values()]), [m for m, _ in parts.values()]
     joined = sparse.hstack(matrices, "csr", np.float32)

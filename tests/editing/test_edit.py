@@ -79,9 +79,12 @@ def test_an_origin_is_edited_through_its_event_and_text_stays_text(seisdb, files
 def test_a_file_lists_rows_or_gives_their_values(seisdb, files, write):
     listed = write("gone.csv", "event_id,station,phase\ne2,A,S\n")
     seisdb("edit", "picks", "--file", listed, "--exclude", "--reason", "withdrawn")
-    valued = write("new.csv", "source_id;station;weight\ne1;A;0.25\ne1;B;\n")
+    valued = write("new.csv", "Source ID;station;weight;why;\ne1;A;0.25;noisy;\n;;;;\ne1;B;;;\n")
     seisdb("edit", "picks", "--file", valued, "--reason", "emergent")
     assert column(seisdb, "SELECT weight FROM current_picks ORDER BY time") == [0.25, 1, 1]
+    assert "no rows" in seisdb.error(
+        "edit", "picks", "--file", write("no.csv", ""), "--reason", "x"
+    )
     for text, cause in {"e1,C,1": "names none", "e1,A,-1": "between", "e1,A": "columns"}.items():
         wrong = write("wrong.csv", f"event_id,station,weight\ne1,B,0\n{text}\n")
         message = seisdb.error("edit", "picks", "--file", wrong, "--reason", "why")

@@ -182,8 +182,8 @@ def plan_marching(
         most = min(_MOST_MARCHED_NODES, _MOST_STORED_NODES / (2 * used.size))
         spacing[:2] *= max(np.sqrt(np.prod(size / spacing + 2) / most), 1)
     margin = spacing * [0.5, 0.5, 0.25]
-    # A site has two waves, and a wave three fields of float32: layered, current and trial.
-    fields = 24 * used.size * np.prod(size / spacing + 3)
+    # A site has two waves, and a wave a field of float32 in the layers and two ratios of int16.
+    fields = 16 * used.size * np.prod(size / spacing + 3)
     require_memory(fields + BYTES_PER_PICK * len(arrivals), "Raise --march-km, or use fewer picks.")
     return MarchingGrid.between(nodes.frame, low - margin, low + size + margin, spacing)
 
