@@ -27,6 +27,7 @@ _FIRST_WORKER_S = 20
 _PATIENCE_S = 30  # between looks at whether any worker is left
 _BATCHES_PER_THREAD = 8  # enough to even out the load, and few enough to cost little
 _MOST_IN_A_BATCH = 64
+_SMALL_BYTES = 100_000
 
 
 @contextmanager
@@ -105,22 +106,27 @@ class Cluster:
     ) -> tuple["_OnWorkers", Iterator[Any]]:
         """See `shares.keep`. If a worker dies, the scheduler has its shares made again."""
         with self._plain_errors():
-            held = self._submit(self._accept, _pickled(shared))
+            held = self._placed(shared)
             futures = [self._submit(self._make, held, _pickled((make, item))) for item in items]
         shares = _OnWorkers(self, futures)
         return shares, self.on_shares(futures, None, None)
 
     def on_shares(self, futures: list[Any], work: Any, common: Any) -> Iterator[Any]:
         with self._plain_errors():
-            held = self._submit(self._accept, _pickled((work, common)))
+            held = self._placed((work, common))
             begun = deque(self._submit(self._use, held, future) for future in futures)
             while begun:
                 yield from self._result(begun.popleft())
 
     def _held(self, shared: Any) -> Any:
         if self._sent is None or self._sent[0] is not shared:
-            self._sent = shared, self._submit(self._accept, _pickled(shared))
+            self._sent = shared, self._placed(shared)
         return self._sent[1]
+
+    def _placed(self, value: Any) -> Any:
+        """A small value goes with each task, or the scheduler would send all to where it lies."""
+        packed = _pickled(value)
+        return packed if len(packed) < _SMALL_BYTES else self._submit(self._accept, packed)
 
     def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
         with warnings.catch_warnings():
