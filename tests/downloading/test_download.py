@@ -1,5 +1,8 @@
 """Downloads, from a service that the tests run on the loopback address."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 from fdsn_server import Server, quake
 from obspy import UTCDateTime
@@ -89,3 +92,13 @@ def test_continuous_records_are_fetched_for_the_catalog_s_stations(seisdb, downl
     assert "has no events" in download("waveforms", status=2).stderr
     download("waveforms", *period, "--region", "178/180/0/20")
     assert sorted(seisdb.rows("SELECT station FROM waveforms")) == [("AAA",), ("CCC",)]
+
+
+def test_a_released_catalog_takes_downloads(seisdb, download):
+    shutil.copytree(Path(__file__).parents[1] / "releases/a2ec724/catalog", seisdb.folder)
+    before = seisdb.value("SELECT count(*) FROM bulletin")
+    download(*EVENTS)
+    download("stations", "--network", "XX", "--station", "AAA,BBB")
+    assert "waveforms" in download("waveforms", "--station", "AAA").stdout
+    assert seisdb.value("SELECT count(*) FROM bulletin") == before + 4
+    assert "all whole" in seisdb("check", "--no-data").stdout

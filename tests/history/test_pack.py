@@ -4,6 +4,7 @@ import getpass
 import hashlib
 import io
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -11,6 +12,7 @@ import obspy
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from simulated_noise import NoiseField
 
 import seisdb as package
 
@@ -111,3 +113,15 @@ def test_an_unsafe_or_damaged_pack_is_refused_whole(packed, seisdb, tmp_path, ca
     there = tmp_path / "deep" / "there"
     assert cause in seisdb.error("import", tmp_path / "bad.zip", "--db", there)
     assert not [path for path in there.parent.rglob("*") if path.is_file()]
+
+
+def test_noise_is_correlated_again_from_the_waveforms_of_a_pack(seisdb, tmp_path):
+    records = NoiseField(np.array([(0, 0), (60, 0), (0, 80)])).write(tmp_path / "noise", 1)
+    seisdb("import", records)
+    seisdb("noise", "correlate", "--name", "pairs")
+    seisdb("pack", "pairs", "--waveforms", "-o", tmp_path / "pack.zip")
+    shutil.rmtree(tmp_path / "noise")
+    there = package.open(tmp_path / "there")
+    packed = there.import_(tmp_path / "pack.zip").table("correlations")
+    again = there.rerun("pairs").table("correlations")
+    assert np.array_equal(np.stack(again["samples"]), np.stack(packed["samples"]))
