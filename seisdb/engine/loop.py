@@ -141,10 +141,10 @@ class Inversion(resuming.Progress[S]):
         for length in _STEP_LENGTHS:
             model = self.state.model + length * change if change.any() else self.state.model
             trial = self.problem.predict(model, self.state, self.weights)
-            if self.cost(trial) <= before:
+            if (after := self.cost(trial)) <= before:
                 self.state = trial
                 self.step_damping *= 0.2 if length == 1 else 5
-                return 1 - self.cost(trial) / max(before, 1e-300), length
+                return 1 - after / max(before, 1e-300), length
         self.step_damping *= 25
         return 0.0, 0.0
 

@@ -40,8 +40,8 @@ seisdb {version} packed this run with all that it depends on. To restore and rep
 
 def pack(catalog: Store, options: Pack) -> str:
     """Write a run and all that it depends on to a zip file, without the paths of this machine."""
-    runs = _needed(catalog, catalog.run(options.run))
     target, sums = catalog.run(options.run), {}
+    runs = _needed(catalog, target)
     with (
         output_file(catalog, options.output, options.force) as draft,
         zipfile.ZipFile(draft, "w") as archive,

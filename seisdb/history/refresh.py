@@ -42,11 +42,10 @@ def _fresh(
     kind, recorded = kind_named(run.kind), RecordedCommand.of(run)
     if recorded is None or kind.no_rerun:
         raise SeisdbError(f"{run.id} {kind.no_rerun}")
-    needed = run.input_ids - {*run.inputs.get("member", ()), *run.inputs.get("kept", ())}
     inputs = {
         one.id: _fresh(catalog, staleness, one, options, None, done)
         for one in catalog.runs()
-        if one.id in needed
+        if one.id in run.foundation_ids
     }
     log.info("Repeating %s: %s.", run.id, "; ".join(reasons))
 

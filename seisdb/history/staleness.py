@@ -58,9 +58,8 @@ class Staleness:
         if run.is_import or run.is_correction:
             return []
         if run.id not in self._reasons:
-            inputs = [one for one in self._now.runs() if one.id in run.input_ids]
-            members = [*run.inputs.get("member", ()), *run.inputs.get("kept", ())]
-            stale = [one.id for one in inputs if one.id not in members and self.reasons(one)]
+            inputs = [one for one in self._now.runs() if one.id in run.foundation_ids]
+            stale = [one.id for one in inputs if self.reasons(one)]
             try:
                 own = list(self._changes(run))
             except SeisdbError as error:

@@ -91,7 +91,7 @@ def _unpacked(path: str, staged: Path) -> tuple[str, dict[str, dict[str, Any]]]:
                 shutil.copyfileobj(source, copy)
                 copy.flush()
                 flush_to_disk(copy.fileno())
-            _require(packs.checksum(file) == manifest["sha256"][name], f"{name} has changed")
+            _require(integrity.checksum(file) == manifest["sha256"][name], f"{name} has changed")
             return file
 
         records: dict[str, dict[str, Any]] = {}
@@ -100,11 +100,13 @@ def _unpacked(path: str, staged: Path) -> tuple[str, dict[str, dict[str, Any]]]:
             records[run_id] = _checked_run(
                 f"{RUNS}/{FOLDER_PREFIX}{run_id}", extract, records, most
             )
+        taken = {str(one.relative_to(staged)) for one in (staged / RUNS).rglob("*")}
         for name in (name for name in manifest["sha256"] if name != "README.md"):
             if found := _WAVEFORM.fullmatch(name):
-                _require(packs.checksum(extract(name)).startswith(found[1]), f"{name} is misnamed")
+                _require(
+                    integrity.checksum(extract(name)).startswith(found[1]), f"{name} is misnamed"
+                )
             else:
-                taken = (str(one.relative_to(staged)) for one in (staged / RUNS).rglob("*"))
                 _require(name in taken, f"{name} belongs to no run")
     _require(manifest["run"] in records, "it lacks its own run")
     return manifest["run"], records
@@ -121,7 +123,7 @@ def _checked_run(
     for table, name, facts in packs.table_files(record):
         _require(table in TABLES and TABLES[table].stored, f"there is no table {table}")
         path = extract(f"{folder}/{name}")
-        _require(facts["sha256"] == packs.checksum(path), f"{name} is not as {run.id} wrote it")
+        _require(facts["sha256"] == integrity.checksum(path), f"{name} is not as {run.id} wrote it")
         _require(facts.get("bytes") in (None, path.stat().st_size), f"{name} has another size")
         with path.open("rb") as opened:
             layout = pq.ParquetFile(opened).metadata

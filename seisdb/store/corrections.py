@@ -95,9 +95,9 @@ def _ids(runs: Sequence[StoredRun]) -> str:
     return f"{literal([run.id for run in runs])}::VARCHAR[]"
 
 
-def imported_origins(runs: Sequence[StoredRun], with_row_id: bool = False) -> str:
+def imported_origins(runs: Sequence[StoredRun]) -> str:
     data = [run for run in runs if run.is_import or run.is_correction]
-    return corrected_rows("origins", data, with_row_id)
+    return corrected_rows("origins", data)
 
 
 def _agency_origins(runs: Sequence[StoredRun]) -> str:

@@ -2,9 +2,15 @@
 
 import hashlib
 from collections.abc import Collection, Iterator
+from pathlib import Path
 
 from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def size_faults(run: StoredRun, tables: Collection[str]) -> Iterator[str]:
@@ -23,12 +29,11 @@ def checksum_faults(run: StoredRun, tables: Collection[str]) -> Iterator[str]:
     """Files that are not, bit for bit, what the run wrote."""
     for table in sorted(run.tables.keys() & tables):
         try:
-            with run.path(table).open("rb") as file:
-                checksum = hashlib.file_digest(file, "sha256").hexdigest()
+            found = checksum(run.path(table))
         except OSError as error:
             yield f"{table}.parquet cannot be read ({error.strerror})"
         else:
-            if checksum != run.tables[table]["sha256"]:
+            if found != run.tables[table]["sha256"]:
                 yield f"{table}.parquet has changed since it was written: its checksum differs"
 
 

@@ -1,6 +1,5 @@
 """What writing and reading a pack share. A pack is a zip file of runs' folders."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seisdb.columns import to_arrow
+from seisdb.store.integrity import checksum
 from seisdb.store.runs import WHOLE
 
 MANIFEST = "seisdb-pack.json"
@@ -20,11 +20,6 @@ def table_files(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, An
     for key, folder in (("tables", ""), (WHOLE, f"{WHOLE}/")):
         for table, facts in record.get(key, {}).items():
             yield table, f"{folder}{table}.parquet", facts
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def with_texts(rows: pa.Table, column: str, change: Callable[[str], str]) -> pa.Table:

@@ -112,6 +112,11 @@ class StoredRun:
         """The runs that it cannot do without."""
         return {one for role, ids in self.inputs.items() if role != REPEATS for one in ids}
 
+    @property
+    def foundation_ids(self) -> set[str]:
+        """The inputs whose staleness it shares: not its members, nor the run it kept rows of."""
+        return self.input_ids - {*self.inputs.get("member", ()), *self.inputs.get("kept", ())}
+
     def with_repeated_rows(self) -> "StoredRun":
         """The same import, with all that its files held."""
         notes = self.notes | {"replaces": [*self.notes.get("replaces", ()), *self.whole]}

@@ -1,8 +1,8 @@
 """Decide which events of two bulletins are the same, as a problem of data association.
 
 Each pair gets the odds that it is one event and not two that fall together by chance. Belief
-propagation then lets the pairs compete, since an event has one partner at
-most. How far the two agencies differ is learnt from the pairs that match.
+propagation then lets the pairs compete, since an event has one partner at most. How far the two
+agencies differ is learnt from the pairs that match.
 """
 
 from typing import NamedTuple

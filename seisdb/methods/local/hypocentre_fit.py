@@ -173,8 +173,8 @@ class Events:
     def stand_in(self, layers: Layers, hypocentres: Floats, residual: Floats) -> "Events":
         """The same events in a medium that is quick enough to explore.
 
-        A ray among curved interfaces costs as much as hundreds in flat layers. So those layers
-        stand in, with terms that leave these residuals at these hypocentres.
+        A ray among curved interfaces costs tens of times as much as in flat layers. So those
+        layers stand in, with terms that leave these residuals at these hypocentres.
         """
         if not isinstance(self.medium, CurvedMedium):
             return self

@@ -147,8 +147,13 @@ class StationPaths:
         shape, starts = (counts.size, field.size), np.append(0, np.cumsum(counts)).astype(np.int32)
         order = np.concatenate([paths for _, paths in self._fans])
         rows = assembled([Piece(sparse.csr_array((data, columns, starts), shape), order)], shape)
-        # A row sums to its ray's time, which errs less than the field's on a grid this coarse.
-        return np.where(np.diff(rows.indptr) > 0, rows.sum(axis=1, dtype=float), np.nan), rows
+        # The ray's time errs less than the field's on a grid this coarse.
+        return _ray_times(rows), rows
+
+
+def _ray_times(rows: sparse.csr_array) -> Floats:
+    """A row of derivatives sums to its ray's time. An empty row has no ray."""
+    return np.where(np.diff(rows.indptr) > 0, rows.sum(axis=1, dtype=float), np.nan)
 
 
 @dataclass(frozen=True)
@@ -226,7 +231,7 @@ class MapProblem:
 
     def on_great_circles(self) -> "FixedRays":
         rows = self.circles_km * np.float32(1 / self.reference_km_s)
-        times = np.where(np.diff(rows.indptr) > 0, rows.sum(axis=1, dtype=float), np.nan)
+        times = _ray_times(rows)
         model, residual = np.zeros(self.prior.count), self.observed_s - times
         start = MapState(model, residual, Local.none(times.size), rows)
         return FixedRays(self.prior, start, self._with_terms_columns(rows))
