@@ -58,9 +58,9 @@ def commit(
 
 def stopped_early(result: Result) -> Iterator[Finding]:
     rows = result.read("iterations")
-    if rows["rms"].size > 1 and rows["iteration"][-1] >= result.parameters.get(
-        "iterations", np.inf
-    ):
+    # A row with no step length records a change of the problem, such as a return to great circles.
+    is_step = rows["rms"].size > 1 and np.isfinite(rows["step_length"][-1])
+    if is_step and rows["iteration"][-1] >= result.parameters.get("iterations", np.inf):
         before, after = rows["mean_absolute"][-2:]
         if (fall := 1 - after / before) > _STILL_FALLING:
             yield Finding(

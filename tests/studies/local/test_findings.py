@@ -5,6 +5,7 @@ import pytest
 from truth import Network
 
 import seisdb as package
+from seisdb.datasets.findings import Result, stopped_early
 
 NOISE = (0.02, 0.04)
 
@@ -113,3 +114,12 @@ def test_a_moho_at_the_wrong_depth_moves_unless_it_is_kept(seisdb, crust):
         seisdb("invert", "1d", *flags)
         tops = seisdb.catalog.read("invert-1d", "model_layers")["depth_top_km"]
         assert tops[1] == pytest.approx(depth_km, abs=0.5)
+
+
+def test_a_return_to_an_earlier_model_is_no_sign_of_stopping_early():
+    def codes(last_step):
+        rows = {"iteration": [0, 1, 2], "rms": [3.0, 2, 1], "mean_absolute": [3.0, 2, 1]}
+        tables = {"iterations": rows | {"step_length": [np.nan, 1, last_step]}}
+        return [one.code for one in stopped_early(Result(tables, {"iterations": 2}))]
+
+    assert codes(1.0) == ["stopped_early"] and codes(np.nan) == []
