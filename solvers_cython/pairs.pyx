@@ -40,7 +40,7 @@ def summed_products(
 
 
 def tied_product(
-    const float[:, :, ::1] blocks, const Py_ssize_t[:, ::1] pairs, const double[::1] vector
+    const float[:, :, ::1] blocks, const Py_ssize_t[:, :] pairs, const double[::1] vector
 ):
     """(B + Bᵀ) v, where B has blocks[p] at the row and column of events pairs[:, p]."""
     if blocks.shape[1] != WIDTH or blocks.shape[2] != WIDTH:

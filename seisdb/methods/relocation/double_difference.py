@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from seisdb.arrays import Flags, Floats, Integers
-from seisdb.compute.parallel import spread
+from seisdb.compute.parallel import slices, spread
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
 from seisdb.engine.prior import Block, Prior
@@ -39,6 +39,7 @@ _OUTER_CURVATURE = 0.4
 # Fitting that away is the aim, and must not widen the cut-off.
 _MODEL_SHARE = 0.3
 _ROUNDING = 1e-6  # keeps the matrix positive, though its blocks are in single precision
+_BLOCKS_PER_TASK = 20_000
 _RIGID = 1e6  # times an unknown's own curvature
 
 
@@ -125,7 +126,7 @@ class PairProblem:
     def event_blocks(self, state: PairState, by_reading: Floats) -> Floats:
         """Σ value g gᵀ over each event's readings, with g their derivatives, plus the prior's."""
         every, offsets = np.arange(by_reading.size), 2 * self.data.rays.offsets
-        blocks = summed_products(state.jacobian, every, every, by_reading, offsets)
+        blocks = _blocks(state.jacobian, every, every, by_reading, offsets)
         return blocks + np.eye(UNKNOWNS) / self.deviation_km**2
 
     def freedom(self, state: PairState, weights: Weights) -> Floats:
@@ -145,7 +146,18 @@ class PairProblem:
     def pair_blocks(self, state: PairState, weight: Floats) -> Floats:
         """The blocks of Gᵀ W G that tie each pair's first event to its second."""
         first, second = self.data.readings
-        return summed_products(state.jacobian, first, second, -weight, self.data.offsets)
+        return _blocks(state.jacobian, first, second, -weight, self.data.offsets)
+
+
+def _blocks(
+    rows: Floats, left: Integers, right: Integers, weight: Floats, offsets: Integers
+) -> Floats:
+    """`summed_products`, on the threads."""
+
+    def of_run(run: slice) -> Floats:
+        return summed_products(rows, left, right, weight, offsets[run.start : run.stop + 1])
+
+    return np.concatenate(spread(of_run, slices(offsets.size - 1, _BLOCKS_PER_TASK)))
 
 
 @dataclass
@@ -207,11 +219,15 @@ def solve_pairs(
     held = held @ whiten.T
     across, gram = held.T, splu(sparse.csc_array(held @ held.T)) if held.shape[0] else None
 
+    # Each task returns a whole vector, so it must read several blocks for each event.
+    runs = slices(len(blocks), max(_BLOCKS_PER_TASK, 2 * len(own)))
+
     def project(vector: Floats) -> Floats:
         return vector if gram is None else vector - across @ gram.solve(held @ vector)
 
     def times_normal(vector: Floats) -> Floats:
-        return project((1 + _ROUNDING) * vector + tied_product(blocks, pairs, vector))
+        tied = spread(lambda run: tied_product(blocks[run], pairs[:, run], vector), runs)
+        return project(sum(tied, start=(1 + _ROUNDING) * vector))
 
     normal = LinearOperator(whiten.shape, times_normal, dtype=float)
     found = spread(
