@@ -24,11 +24,12 @@ SEISDB = Group(
 _BEFORE_STUDIES = (
     Command(
         "demo",
-        "Run a whole study on simulated picks, in a catalog of its own.",
+        "Run a whole study on simulated picks, or write a tutorial's example files.",
         "options.catalog:Demo",
         "demo:demo",
-        "seisdb demo",
-        details="The stations and hypocentres are those of the Tehri network (Kanaujia 2016).",
+        "seisdb demo\nseisdb demo --example local data",
+        details="The study gets a catalog of its own. Its stations and hypocentres are those of "
+        "the Tehri network (Kanaujia 2016).",
         catalog="create",
     ),
     Kind(
@@ -114,11 +115,11 @@ _BEFORE_STUDIES = (
 
 _AFTER_STUDIES = (
     Group(
-        "test", "Repeat an inversion to see how far it can be trusted.", "seisdb test split tomo"
+        "test", "Test the resolution and stability of an inversion.", "seisdb test split tomo"
     ),
     Kind(
         "test checkerboard",
-        "Recover simulated boxes of alternating sign.",
+        "Checkerboard test: recover simulated anomalies of alternating sign.",
         "options.resolution:Checkerboard",
         "resolution.recovery:test_checkerboard",
         "seisdb test checkerboard tomo --cell-km 20 --amplitude 0.04 --noise 0.05,0.1",
@@ -126,7 +127,7 @@ _AFTER_STUDIES = (
     ),
     Kind(
         "test spike",
-        "Recover simulated anomalies of single nodes.",
+        "Spike test: recover simulated anomalies at single nodes.",
         "options.resolution:Spike",
         "resolution.recovery:test_spike",
         "seisdb test spike tomo --at -67.1,-26.7,8",
@@ -150,7 +151,7 @@ _AFTER_STUDIES = (
     ),
     Kind(
         "test shift",
-        "Displace the hypocentres, invert again, and see what returns.",
+        "Shift test: displace the hypocentres, invert again, and see if they return.",
         "options.resolution:Shift",
         "resolution.recovery:test_shift",
         "seisdb test shift min1d --random-km 6 --systematic-km 0,0,10",
@@ -163,7 +164,8 @@ _AFTER_STUDIES = (
         "history.rerun:rerun",
         "seisdb rerun tomo --set spacing-km=8\nseisdb rerun tomo --set smoothing=10,20,40,80",
         details="It reads the runs that the original read. With no change, it gives the same "
-        "tables. Lists of values make a sweep over every combination.",
+        "tables. Lists of values make a sweep over every combination, which is ranked by the "
+        "mean absolute residual: that of the held-out data, if there are any.",
         stored_as="sweep",
     ),
     Command(
@@ -175,7 +177,7 @@ _AFTER_STUDIES = (
     ),
     Command(
         "refresh",
-        "Repeat the stale steps that lead to a run, on the data as they are now.",
+        "Bring a run up to date, by repeating the steps whose data have changed.",
         "options.history:Refresh",
         "history.refresh:refresh",
         "seisdb refresh tomo",
@@ -183,7 +185,7 @@ _AFTER_STUDIES = (
     ),
     Kind(
         "prefer",
-        "Rank the runs whose origins the bulletin takes.",
+        "Choose which runs give the bulletin its preferred origins.",
         "options.corrections:Prefer",
         "editing.merge:prefer",
         "seisdb prefer relocated located",
@@ -214,7 +216,7 @@ _AFTER_STUDIES = (
     ),
     Command(
         "compare",
-        "Compare runs: misfit, hypocentres, station terms and models.",
+        "Compare runs: misfit, hypocentres, station corrections and models.",
         "options.history:Compare",
         "cli.reading:compare",
         "seisdb compare located tomo\nseisdb compare located tomo -o change.png",
@@ -291,8 +293,8 @@ _AFTER_STUDIES = (
         "options.history:Check",
         "cli.reading:check",
         "seisdb check\nseisdb check --clear",
-        details="Only a damaged run makes it fail. Leftovers of killed jobs and doubts about the "
-        "data are listed.",
+        details="Only a damaged run makes it fail. It also lists files left by interrupted "
+        "jobs, and possible faults in the data.",
     ),
     Command(
         "schema",

@@ -83,7 +83,7 @@ def _build(name: str, command: Command) -> Any:
     parameters = [_parameter("context", typer.Context, inspect.Parameter.empty)]
     parameters += [_declared_parameter(declared) for declared in declarations(options)]
     if issubclass(options, Named):
-        advice = "Read options from a TOML file. The command line wins."
+        advice = "Read options from a TOML file. Options on the command line override it."
         config = typer.Option(None, "--config", metavar="FILE", help=advice)
         parameters.append(_parameter("config", str | None, config))
     folder = typer.Option(None, "--db", metavar="DIR", help=_DB_HELP)
@@ -99,10 +99,28 @@ def _build(name: str, command: Command) -> Any:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     description = f"{command.summary}\n\n{command.details}"
     app.command(name, cls=_Command, help=description, epilog=_example(command.example))(call)
-    return _without_conversion(app)
+    built = _without_conversion(app)
+    built.options = options
+    return built
 
 
 class _Command(TyperCommand):
+    options: type
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        from seisdb.options.base import by_heading
+        from seisdb.options.headings import GENERAL
+
+        records = {one.name: one.get_help_record(ctx) for one in self.get_params(ctx)}
+        sections = {
+            heading: [records.pop(declared.field_name) for declared in group]
+            for heading, group in by_heading(self.options).items()
+        }
+        sections.setdefault(GENERAL, []).extend(records.values())  # --config, --db and --help
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Say which counts, of an option that is given twice."""
         values, _, order = self.make_parser(ctx).parse_args(args=list(args))
@@ -163,6 +181,8 @@ def _declared_parameter(declared: Any) -> inspect.Parameter:
         flag += "" if declared.default is False else f"/--no-{flag[2:]}"
     if declared.default is REQUIRED:
         text += "  [required]"
+    elif declared.default is True:
+        text += "  [default: on]"
     elif declared.default is not False and declared.default not in (None, ()):
         items = declared.default if declared.is_tuple else [declared.default]
         text += f"  [default: {','.join(map(str, items))}]"

@@ -24,7 +24,7 @@ def plot(catalog: Store, options: Plot) -> str:
     if form not in _FORMS:
         raise SeisdbError(f"{path} must end in .png, .pdf or .svg.")
     with output_file(catalog, path, force=True) as draft, draft.open("wb") as file:
-        save(_drawn(kind, plotted_runs), file, form, options.dpi)
+        save(_drawn(kind, plotted_runs), file, form, options.dpi or 150)
     return path
 
 

@@ -123,7 +123,7 @@ def compared_tables(found: Comparison) -> dict[str, Table]:
         f"Change from {fitting}, with 95% bootstrap intervals": _intervals(found),
         "Stations whose mean absolute residual changed most": _stations(found, fitting),
         f"Hypocentre shifts from {first}": found.shifts,
-        f"Station terms that changed most from {first}": terms[:_MOST_ROWS],
+        f"Station corrections that changed most from {first}": terms[:_MOST_ROWS],
         f"Models against {first}, where both are resolved": models,
         "Parameters that differ": _by_run(found.parameters),
         "Inputs that differ": _by_run(found.inputs),

@@ -16,6 +16,11 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 
 _MISFITS = ("rms", "mean_abs", "held_out_rms", "held_out_mean_abs", "unit")
+# The first of these that every member has is what ranks them: its data, and its name in print.
+_RANKED_BY = {
+    "held_out_mean_abs": ("held-out", "held-out mean absolute residual"),
+    "mean_abs": ("fitted", "mean absolute residual"),
+}
 Draft = tuple[str, dict[str, Any], dict[str, Any]]  # what `Catalog.publish` takes
 # Each query gives every sampled unknown's departure from the start, and its steps to neighbours.
 _NODES = """
@@ -57,7 +62,7 @@ def sweep(catalog: Store, run: StoredRun, attempts: list[Attempt], options: Reru
     done = [row for row in rows if row["member_run_id"]]
     if not done:
         raise SeisdbError(f"Every run of the sweep failed. The first: {rows[0]['status']}")
-    summary = _ranked(done) | {_label(row): _figures(row) for row in rows}
+    summary = _ranked(done) | {_label(row): _figures(row, done) for row in rows}
     table = {key: [row.get(key) for row in rows] for key in done[0]}
     table |= {
         "member": list(range(1, len(rows) + 1)),
@@ -145,15 +150,25 @@ def _row(catalog: Store, settings: dict[str, Any], outcome: StoredRun | str) -> 
     }
 
 
+def _ranking_key(rows: list[dict[str, Any]]) -> str | None:
+    return next((key for key in _RANKED_BY if all(row[key] is not None for row in rows)), None)
+
+
+def _ranking_misfit(row: dict[str, Any], key: str) -> str:
+    # Members often differ only in the fourth figure.
+    return f"{_RANKED_BY[key][1]} {row[key]:#.5g} {row['unit'] or 's'}"
+
+
 def _ranked(rows: list[dict[str, Any]]) -> Summary:
     """Rank the rows, and name the best."""
-    for key, judge in (("held_out_mean_abs", "held-out"), ("mean_abs", "fitted")):
-        if all(row[key] is not None for row in rows):
-            ranked = sorted(rows, key=lambda row: row[key])
-            for rank, row in enumerate(ranked, start=1):
-                row["rank"] = rank
-            return {f"best on {judge} data": f"{ranked[0]['member_run_id']}, {_label(ranked[0])}"}
-    return {}
+    if not (key := _ranking_key(rows)):
+        return {}
+    ranked = sorted(rows, key=lambda row: row[key])
+    for rank, row in enumerate(ranked, start=1):
+        row["rank"] = rank
+    best = ranked[0]
+    said = f"{best['member_run_id']}, {_label(best)}, with the least {_RANKED_BY[key][1]}"
+    return {f"best on {_RANKED_BY[key][0]} data": said}
 
 
 def _label(row: dict[str, Any]) -> str:
@@ -167,15 +182,17 @@ def _label(row: dict[str, Any]) -> str:
     return " ".join(f"{key}={text(value)}" for key, value in row["settings"].items())
 
 
-def _figures(row: dict[str, Any]) -> str:
-    """One point of the trade-off curve."""
+def _figures(row: dict[str, Any], done: list[dict[str, Any]]) -> str:
+    """The misfit that ranks a member, then its point of the trade-off curve."""
     forms = {
         "rms": "RMS {}",
-        "held_out_rms": "held out {}",
-        "model_norm_percent": "model size {}%",
+        "held_out_rms": "held-out RMS {}",
+        "model_norm_percent": "model norm {}%",
         "model_roughness_percent": "roughness {}%",
     }
     parts = [form.format(figures(row[key])) for key, form in forms.items() if row.get(key)]
+    if row["member_run_id"] and (key := _ranking_key(done)):
+        parts.insert(0, _ranking_misfit(row, key))
     return ", ".join([row["member_run_id"] or f"failed: {row['status']}", *parts])
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import PurePath
 from types import NoneType, UnionType
-from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Literal, Self, Union, get_args, get_origin, get_type_hints
 
 from seisdb.errors import SeisdbError, suggestion
+from seisdb.options.headings import MAIN, TITLES
 
 UNRECORDED = ("name", "note", "scheduler", "strict")  # none of them changes a result
 REQUIRED: Any = MISSING
@@ -69,6 +70,7 @@ class Declaration:
     short: str | None
     repeatable: bool
     positional: bool
+    heading: str
 
     @property
     def key(self) -> str:
@@ -133,6 +135,7 @@ def declarations(options: type) -> tuple[Declaration, ...]:
     """List a class's options: its own first, then those that it inherits."""
     hints = get_type_hints(options)
     own = options.__annotations__
+    listed = _listed(options)
     found = []
     for member in sorted(fields(options), key=lambda member: member.name not in own):
         hint = hints[member.name]
@@ -149,15 +152,41 @@ def declarations(options: type) -> tuple[Declaration, ...]:
             choices=choices,
             is_tuple=is_tuple,
             is_optional=is_optional,
+            heading=TITLES["arguments"]
+            if member.metadata["positional"]
+            else listed.get(member.name.rstrip("_"), MAIN),
             **member.metadata,
         )
         found.append(declaration)
     return tuple(found)
 
 
+def by_heading(options: type) -> dict[str, list[Declaration]]:
+    """Group a class's options as `--help` lists them: the arguments, the main options, the rest."""
+    rank = {key: place for place, key in enumerate(_listed(options))}
+    ordered = sorted(declarations(options), key=lambda declared: rank.get(declared.key, -1))
+    groups = {title: [one for one in ordered if one.heading == title] for title in TITLES.values()}
+    return {title: group for title, group in groups.items() if group}
+
+
+def _listed(options: type) -> dict[str, str]:
+    """Each option's heading, from the nearest class that gives it one."""
+    listed: dict[str, str] = {}
+    for base in options.__mro__:
+        for key, title in vars(base).get("HEADINGS", {}).items():
+            listed.setdefault(key, title)
+    return listed
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The root of every command's options. Values are checked on construction."""
+    """The root of every command's options. Values are checked on construction.
+
+    `HEADINGS` sorts a class's own or inherited options for `--help`. An option that no class lists
+    is a main one.
+    """
+
+    HEADINGS: ClassVar[Mapping[str, str]] = {}
 
     def __post_init__(self) -> None:
         for declared in declarations(type(self)):

@@ -4,7 +4,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.options.base import REQUIRED, Options, option
+from seisdb.options.headings import headings
 from seisdb.options.reading import Reading
+
+# The function in seisdb/examples/ that writes each example's files.
+EXAMPLES = {
+    "local": "local:two_bodies",
+    "faulty": "local:faulty",
+    "cluster": "local:cluster",
+    "moho": "local:moho",
+    "teleseismic": "teleseismic:fast_body",
+    "noise": "surface:noise",
+    "dispersion": "surface:dispersion",
+    "spectra": "spectra:accelerograms",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,15 +32,19 @@ class Import(Reading):
         None, "Read every file in this format instead of recognising it by its content."
     )
     periods: str | None = option(
-        None, "The periods that a DSurfTomo file numbers, s: a list, or FIRST:STEP.", metavar="LIST"
+        None,
+        "The periods that a DSurfTomo file refers to by number, s: a list, or FIRST:STEP.",
+        metavar="LIST",
     )
     dry_run: bool = option(False, "Show what would be imported, and change nothing.")
+
+    HEADINGS = headings(files="marker periods")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Output(Options):
     format: Literal["table", "csv", "json", "parquet"] | None = option(
-        None, "Form of the result; by default a table, or what the suffix of --output says."
+        None, "Format of the result; by default a table, or what the suffix of --output says."
     )
     output: str | None = option(None, "Write to this file.", short="-o", metavar="FILE")
     force: bool = option(False, "Replace the output file if it exists.")
@@ -51,7 +68,7 @@ class Query(Output):
 @dataclass(frozen=True, kw_only=True)
 class Schema(Options):
     table: str | None = option(None, "Describe only this table.", positional=True)
-    format: Literal["table", "markdown"] = option("table", "Form of the result.")
+    format: Literal["table", "markdown"] = option("table", "Format of the result.")
     sql: bool = option(False, "Print the SQL that gives plain DuckDB this catalog's views.")
 
 
@@ -59,7 +76,13 @@ class Schema(Options):
 class Demo(Options):
     folder: str | None = option(
         None,
-        "Where to build the catalog; by default ./seisdb-demo.",
+        "Where to build the catalog, by default ./seisdb-demo; or where to write an example's "
+        "files, by default ./simulated.",
         positional=True,
         metavar="DIR",
+    )
+    example: str | None = option(
+        None,
+        f"Only write the simulated files of a tutorial: {', '.join(EXAMPLES)}.",
+        metavar="NAME",
     )

@@ -11,9 +11,9 @@ from seisdb.options.shared import Named
 @dataclass(frozen=True, kw_only=True)
 class Edit(Named):
     table: Literal["stations", "events", "picks"] = option(
-        REQUIRED, "stations, events or picks.", positional=True
+        REQUIRED, "What to edit: stations, events or picks.", positional=True
     )
-    reason: str = option(REQUIRED, "Why, for the record.")
+    reason: str = option(REQUIRED, "The reason for the edit, which is stored with it.")
     where: str | None = option(None, "SQL condition that chooses the rows.", metavar="SQL")
     file: str | None = option(
         None, "A CSV file that lists the rows, and perhaps their new values.", metavar="FILE"
@@ -24,7 +24,9 @@ class Edit(Named):
     shift_s: float | None = option(
         None, "Add this to the times of picks or origins, s.", minimum=-1e9, maximum=1e9
     )
-    exclude: bool = option(False, "Leave the rows out. An event takes its picks with it.")
+    exclude: bool = option(
+        False, "Exclude the rows from later runs. Excluding an event also excludes its picks."
+    )
     dry_run: bool = option(False, "Show what would change, and change nothing.")
 
     def __post_init__(self) -> None:
@@ -42,12 +44,14 @@ class Edit(Named):
 @dataclass(frozen=True, kw_only=True)
 class Merge(Named):
     runs: tuple[str, ...] = option(
-        REQUIRED, "The imports, the most trusted first.", positional=True, metavar="RUN..."
+        REQUIRED, "The imports to merge, the most trusted first.", positional=True, metavar="RUN..."
     )
     same: tuple[str, ...] = option(
-        (), "These two events are one.", repeatable=True, metavar="ID=ID"
+        (), "Treat these two events as the same earthquake.", repeatable=True, metavar="ID=ID"
     )
-    apart: tuple[str, ...] = option((), "These two are not.", repeatable=True, metavar="ID=ID")
+    apart: tuple[str, ...] = option(
+        (), "Treat these two events as different earthquakes.", repeatable=True, metavar="ID=ID"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, option
+from seisdb.options.headings import headings
 from seisdb.options.shared import Named, parse_region, parse_time
 
 
@@ -30,18 +31,20 @@ class Download(Named):
 @dataclass(frozen=True, kw_only=True)
 class _Coded(Download):
     network: str | None = option(None, "Network codes, with commas; * and ? match anything.")
-    station: str | None = option(None, "Station codes, likewise.")
+    station: str | None = option(None, "Station codes, with commas; * and ? match anything.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class DownloadStations(_Coded):
-    channel: str | None = option(None, "Channel codes, likewise.")
-    level: Literal["station", "channel", "response"] = option("response", "How much detail.")
+    channel: str | None = option(None, "Channel codes, with commas; * and ? match anything.")
+    level: Literal["station", "channel", "response"] = option(
+        "response", "Level of detail of the station metadata."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class DownloadEvents(Download):
-    min_magnitude: float | None = option(None, "Least magnitude.")
+    min_magnitude: float | None = option(None, "Minimum magnitude.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +53,11 @@ class DownloadWaveforms(_Coded, DownloadEvents):
     channel: str = option("HH?,EH?,BH?,SH?", "Channel codes.")
     subset: str | None = option(None, "Only the events of this run.", metavar="RUN")
     before_s: float = option(30, "Time before a station's first pick, s.", minimum=0, maximum=1e5)
-    after_s: float = option(90, "Time after its last pick, s.", minimum=0, maximum=1e5)
+    after_s: float = option(90, "Time after a station's last pick, s.", minimum=0, maximum=1e5)
     continuous: bool = option(
-        False, "Fetch all from --start to --end at the catalog's stations, and not around picks."
+        False,
+        "Fetch continuous data from --start to --end at the catalog's stations, instead of "
+        "windows around the picks.",
     )
+
+    HEADINGS = headings(data="network station location channel min_magnitude before_s after_s")

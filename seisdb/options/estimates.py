@@ -15,10 +15,11 @@ class Wadati(Computing):
 class EstimateCurves(Computing):
     branches: int | None = option(
         None,
-        "Number of branches, and so of layers; by default from the data.",
+        "Number of straight branches of the travel-time curve, and so of layers; by default "
+        "chosen from the data.",
         minimum=1,
         maximum=4,
     )
     max_distance: float | None = option(
-        None, "Set aside picks of stations farther than this from the epicentre, km.", above=0
+        None, "Maximum epicentral distance of the picks that are used, km.", above=0
     )

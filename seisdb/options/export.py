@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from seisdb.options.base import REQUIRED, WIDEST_KM, Options, option
+from seisdb.options.headings import headings
 
 Format = Literal[
     "quakeml",
@@ -65,7 +66,7 @@ class Export(Options):
     )
     spacing_km: float | None = option(
         None,
-        "The most between a grid's points; by default half the nodes' spacing.",
+        "Maximum spacing of the exported grid, km; by default half the node spacing.",
         minimum=1e-4,
         maximum=WIDEST_KM,
     )
@@ -77,3 +78,5 @@ class Export(Options):
         False, "Leave out the picks whose phase or code the format cannot hold, and say so."
     )
     force: bool = option(False, "Replace files that exist.")
+
+    HEADINGS = headings(model="quantity depths spacing_km mask", general="code_width skip_bad")

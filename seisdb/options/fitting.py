@@ -5,6 +5,7 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.base import WIDEST_KM, option
+from seisdb.options.headings import headings
 from seisdb.options.shared import Computing
 
 _SPELLINGS = {
@@ -38,9 +39,17 @@ class Fitting(Computing):
     """The options of any fit."""
 
     holdout: float = option(
-        0.0, "Share of the data to predict but not fit.", minimum=0, below=1, metavar="FRACTION"
+        0.0,
+        "Fraction of the data to leave out of the fit and only predict, as a test of the result.",
+        minimum=0,
+        below=1,
+        metavar="FRACTION",
     )
-    loss: Literal["huber", "l2"] = option("huber", "huber resists outliers; l2 is least squares.")
+    loss: Literal["huber", "l2"] = option(
+        "huber", "Misfit function: huber gives outliers less weight, and l2 is least squares."
+    )
+
+    HEADINGS = headings(inversion="holdout loss")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,17 +58,28 @@ class Modelled(Fitting):
 
     model: str | None = option(None, "Use this run's velocity model.", metavar="RUN")
     from_: str | None = option(
-        None, "Use this run's model, events, origins and station terms together.", metavar="RUN"
+        None,
+        "Continue from this run: use its velocity model, events, origins and station corrections.",
+        metavar="RUN",
     )
-    terms: str | None = option(None, "Use this run's station terms.", metavar="RUN")
+    terms: str | None = option(None, "Use this run's station corrections.", metavar="RUN")
     max_distance: float | None = option(
-        None, "Set aside data from stations farther than this from the epicentre, km.", above=0
+        None, "Maximum epicentral distance of the data that are used, km.", above=0
     )
     s_weight: float | None = option(
-        None, "Inverse variance of S relative to P; by default from the residuals.", above=0
+        None,
+        "Weight (inverse variance) of S picks relative to P; by default estimated from the "
+        "residuals.",
+        above=0,
     )
     ceiling_km: float | None = option(
-        None, "Least depth of an event; by default the ground, drawn between the stations."
+        None,
+        "Minimum depth of an event, km; by default the ground surface, interpolated between the "
+        "stations.",
+    )
+
+    HEADINGS = headings(
+        main="from model", inputs="terms", data="max_distance s_weight", hypocentres="ceiling_km"
     )
 
 
@@ -68,14 +88,19 @@ class Marching(Computing):
     """The options of any command that may march through a 3-D model."""
 
     solver: Literal["sweep", "fmm", "msfm", "mpfmm"] = option(
-        "sweep", "Eikonal solver for 3-D models."
+        "sweep",
+        "Eikonal solver for 3-D models: sweep is fast sweeping, fmm is fast marching, msfm its "
+        "multistencil form, and mpfmm its multi-point form.",
     )
     march_km: float | None = option(
         None,
-        "Horizontal spacing of the marching grid; by default 0.8 of the model's.",
+        "Horizontal spacing of the travel-time grid, km; by default 0.8 of the model's node "
+        "spacing.",
         above=0,
         maximum=WIDEST_KM,
     )
+
+    HEADINGS = headings(travel_times="solver march_km")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,11 +109,15 @@ class Regularised(Fitting):
 
     damping: float | None = option(
         None,
-        "Pull towards the start: 20 expects anomalies of 1/20. Default: cross-validated.",
+        "Damping towards the starting model, as 1 over the expected size of an anomaly: 20 "
+        "expects 5%. By default it is chosen by cross-validation.",
         minimum=0,
     )
     smoothing: float | None = option(
         None,
-        "Tie between neighbours: 20 expects steps of 1/20. Default: cross-validated.",
+        "Smoothing, as 1 over the expected difference between neighbouring nodes: 20 expects 5%. "
+        "By default it is chosen by cross-validation.",
         minimum=0,
     )
+
+    HEADINGS = headings(main="damping smoothing holdout")

@@ -18,13 +18,13 @@ class Runs(Output):
     sort: Literal["created", "name", "kind", "misfit", "held-out", "seconds"] = option(
         "created", "Order of the list; misfit is the RMS."
     )
-    reverse: bool = option(False, "Turn the order round.")
+    reverse: bool = option(False, "Reverse the order.")
     limit: int | None = option(None, "List no more than this many.", minimum=1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Described(Options):
-    format: Literal["table", "json"] = option("table", "Form of the result.")
+    format: Literal["table", "json"] = option("table", "Format of the result.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +47,8 @@ class Rerun(Threaded):
     run: str = option(REQUIRED, _RUN_HELP, positional=True)
     set: tuple[str, ...] = option(
         (),
-        "Change an option; no value restores its default. Several values, or the same key again, "
-        "make a sweep.",
+        "Change an option; with no value it returns to its default. Several values, or the same "
+        "key again, make a sweep: one run for each combination.",
         repeatable=True,
         metavar="KEY=VALUE",
     )
@@ -78,5 +78,7 @@ class Remove(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Check(Described):
-    clear: bool = option(False, "Delete the leftovers of killed jobs, checkpoints too.")
+    clear: bool = option(
+        False, "Delete the files that interrupted jobs left behind, including their checkpoints."
+    )
     data: bool = option(True, "Report on the picks and stations too.")

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised
+from seisdb.options.headings import headings
 from seisdb.options.local import JointInversion
 
 
@@ -16,28 +17,43 @@ class InvertInterfaces(JointInversion, Regularised):
 
     solve: tuple[str, ...] = option(
         ("interfaces", "velocities", "hypocentres", "station_terms"),
-        "Unknowns to solve for; the rest stay fixed. Also: vp, vs, origin_times.",
+        "Unknowns to solve for; the rest stay fixed. station_terms are the station corrections. "
+        "Other choices: vp, vs, origin_times.",
         metavar="UNKNOWNS",
     )
-    iterations: int = option(8, "Most iterations; it stops when the fit settles.", minimum=1)
+    iterations: int = option(
+        8,
+        "Maximum number of iterations. The inversion stops earlier once the misfit stops falling.",
+        minimum=1,
+    )
     spacing_km: float | None = option(
         None,
-        "Distance between a surface's nodes; by default from the rays.",
+        "Spacing of an interface's nodes, km; by default chosen from the ray coverage.",
         above=0,
         maximum=WIDEST_KM,
     )
     layers: int | None = option(
         None,
-        "Merge a layered start to this many layers; by default 4, if it has over 6.",
+        "Merge the starting model's layers into this many; by default 4, if it has more than 6.",
         minimum=2,
     )
     interfaces_km: tuple[float, ...] = option(
-        (), "Or merge it to layers with interfaces at these depths.", minimum=-10, maximum=2000
+        (),
+        "Merge the starting model's layers so that the interfaces lie at these depths, km.",
+        minimum=-10,
+        maximum=2000,
     )
     moho: int | None = option(
         None,
-        "The interface that reflects PmP and SmS; by default the first over Vp 7.5, or the last.",
+        "Number of the interface that reflects PmP and SmS; by default the first with Vp above "
+        "7.5 km/s beneath it, or else the deepest.",
         minimum=1,
+    )
+
+    HEADINGS = headings(
+        main="from model subset spacing_km",
+        grid="layers interfaces_km moho",
+        inversion="iterations",
     )
 
     def __post_init__(self) -> None:
@@ -52,8 +68,10 @@ class InvertInterfaces(JointInversion, Regularised):
 class TraceRays(Marching):
     model: str | None = option(None, "Use this run's velocity model.", metavar="RUN")
     from_: str | None = option(
-        None, "Use this run's model, events and origins together.", metavar="RUN"
+        None, "Use this run's velocity model, events and origins.", metavar="RUN"
     )
     search: Literal["joined", "gradient", "spiral", "bending"] = option(
-        "joined", "How rays are aimed through layers and interfaces."
+        "joined", "Method of two-point ray tracing through layers and interfaces."
     )
+
+    HEADINGS = headings(travel_times="search")

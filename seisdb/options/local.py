@@ -7,29 +7,44 @@ from typing import ClassVar, Literal
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, WIDEST_KM, option
 from seisdb.options.fitting import Marching, Modelled, Regularised, parse_unknowns
+from seisdb.options.headings import headings
 
-_BOUNDS = "Bounds of {}, by depth below the stations; by default those of rock."
+_BOUNDS = "Bounds of {}, optionally by depth below the stations; by default wide ones for rock."
 
 
 @dataclass(frozen=True, kw_only=True)
 class PickFitting(Modelled):
     pick_error: float | None = option(
-        None, "Deviation of a P pick of weight 1, s; by default from the residuals.", above=0
+        None,
+        "Standard deviation of a P pick of weight 1, s; by default estimated from the residuals.",
+        above=0,
     )
     s_minus_p: tuple[str, ...] = option(
-        (), "Fit only S-P times at these stations, whose clocks are bad, or at 'all'."
+        (), "Fit only S-P times at these stations, or at 'all'. Use it where a clock is wrong."
     )
     fix_place: tuple[str, ...] = option(
-        ("shot", "blast"), "Keep the hypocentres of events with these types or source ids."
+        ("shot", "blast"), "Hold the hypocentres fixed for events with these types or source ids."
     )
     fix_time: tuple[str, ...] = option(
-        ("shot",), "Keep the origin times of events with these types or source ids."
+        ("shot",), "Hold the origin times fixed for events with these types or source ids."
     )
     prior_epicentre_km: float | None = option(
-        None, "Prior deviation of each epicentre from its start, east and north.", above=0
+        None,
+        "Prior standard deviation of each epicentre about its starting position, east and north, "
+        "km.",
+        above=0,
     )
-    prior_depth_km: float | None = option(None, "Prior deviation of each depth.", above=0)
-    prior_time_s: float | None = option(None, "Prior deviation of each origin time.", above=0)
+    prior_depth_km: float | None = option(
+        None, "Prior standard deviation of each depth about its starting value, km.", above=0
+    )
+    prior_time_s: float | None = option(
+        None, "Prior standard deviation of each origin time about its starting value, s.", above=0
+    )
+
+    HEADINGS = headings(
+        data="pick_error s_minus_p",
+        hypocentres="fix_place fix_time prior_epicentre_km prior_depth_km prior_time_s",
+    )
 
     @property
     def unknowns(self) -> set[str]:
@@ -42,10 +57,17 @@ class Locate(PickFitting, Marching):
         None, "Hold every event at this depth, km.", minimum=-10, maximum=800
     )
     keep_depth: bool = option(False, "Hold each event at its starting depth.")
-    ignore_origins: bool = option(False, "Do not try the starting origins beside the search's.")
-    keep: str | None = option(
-        None, "Keep this run's results for the events whose data are unchanged.", metavar="RUN"
+    ignore_origins: bool = option(
+        False,
+        "Locate from the grid search alone, without also trying each event's starting origin.",
     )
+    keep: str | None = option(
+        None,
+        "Reuse this run's locations for the events whose data have not changed.",
+        metavar="RUN",
+    )
+
+    HEADINGS = headings(inputs="keep", hypocentres="fix_depth keep_depth ignore_origins")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,12 +82,18 @@ class JointInversion(PickFitting):
 
     solve: tuple[str, ...] = option(
         ("velocities", "hypocentres", "station_terms"),
-        "Unknowns to solve for; the rest stay fixed. Also: vp, vs, origin_times.",
+        "Unknowns to solve for; the rest stay fixed. station_terms are the station corrections. "
+        "Other choices: vp, vs, origin_times.",
         metavar="UNKNOWNS",
     )
     prior_term_s: float | None = option(
-        None, "Prior deviation of the station terms from zero; by default from the data.", above=0
+        None,
+        "Prior standard deviation of the station corrections, s; by default estimated from the "
+        "data.",
+        above=0,
     )
+
+    HEADINGS = headings(inversion="solve iterations prior_term_s")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,13 +107,18 @@ class JointInversion(PickFitting):
 @dataclass(frozen=True, kw_only=True)
 class Invert1D(JointInversion):
     iterations: int = option(
-        40, "Most iterations; under 15 it only descends, without scouting first.", minimum=1
+        40,
+        "Maximum number of iterations. With fewer than 15, the first search for a better starting"
+        " model is skipped.",
+        minimum=1,
     )
     low_velocity: Literal["auto", "forbid", "allow"] = option(
-        "auto", "Low-velocity layers. auto keeps the start's, and adds more only on clear evidence."
+        "auto",
+        "Whether low-velocity layers may form. auto keeps those of the starting model, and adds "
+        "others only if the picks clearly need them.",
     )
     keep_moho: bool = option(
-        False, "Keep the start's Moho depth, even if the picks ask for another."
+        False, "Keep the Moho depth of the starting model, even if another fits the picks better."
     )
     vp_bounds: tuple[str, ...] = option((), _BOUNDS.format("Vp"), metavar="[KM/]LOW/HIGH,...")
     vs_bounds: tuple[str, ...] = option((), _BOUNDS.format("Vs"), metavar="[KM/]LOW/HIGH,...")
@@ -93,25 +126,57 @@ class Invert1D(JointInversion):
     vp_vs: float | None = option(None, "Fix Vp/Vs at this value in every layer.", above=1)
     keep_vp_vs: bool = option(False, "Fix each layer's Vp/Vs at the starting model's.")
     prior_velocity_km_s: float | None = option(
-        None, "Prior deviation of each layer's Vp, and Vs in proportion; by default 30%.", above=0
+        None,
+        "Prior standard deviation of each layer's Vp, km/s, with that of Vs in proportion; by "
+        "default 30% of the velocity.",
+        above=0,
     )
     layer_damping: tuple[float, ...] = option(
-        (), "Divides each layer's prior deviation; 999 holds it. Default: the model's own.", above=0
+        (),
+        "One damping factor for each layer, which divides its prior standard deviation; 999 holds"
+        " the layer fixed. By default those of the model's file.",
+        above=0,
     )
     reference_station: str | None = option(
-        None, "Hold this station's terms at zero, instead of their mean.", metavar="STATION"
+        None,
+        "Hold this station's corrections at zero. By default the mean of all corrections is zero.",
+        metavar="STATION",
     )
-    split_km: float | None = option(None, "First split layers to at most this thickness.", above=0)
+    split_km: float | None = option(
+        None, "Before inverting, split the layers so that none is thicker than this, km.", above=0
+    )
     merge_km_s: float | None = option(
-        None, "Then merge neighbours whose Vp differs by less, and invert again.", above=0
+        None,
+        "After inverting, merge neighbouring layers whose Vp differs by less than this, km/s, and"
+        " invert again.",
+        above=0,
     )
-    starts: tuple[str, ...] = option((), "Invert from each of these models.", metavar="RUN,...")
-    ensemble: int = option(0, "Invert from this many perturbed starts as well.", minimum=0)
+    starts: tuple[str, ...] = option(
+        (), "Invert from each of these starting models.", metavar="RUN,..."
+    )
+    ensemble: int = option(
+        0, "Also invert from this many randomly perturbed starting models.", minimum=0
+    )
     perturb_speeds: float = option(
-        0.1, "Largest change of a perturbed start's speeds, as a fraction.", minimum=0, maximum=0.5
+        0.1,
+        "Maximum change of a perturbed model's velocities, as a fraction.",
+        minimum=0,
+        maximum=0.5,
     )
     perturb_tops: float = option(
-        0.3, "Largest move of its layer tops, as a fraction of the thickness.", minimum=0, below=0.5
+        0.3,
+        "Maximum shift of a perturbed model's layer tops, as a fraction of the layer's thickness.",
+        minimum=0,
+        below=0.5,
+    )
+
+    HEADINGS = headings(
+        main="model from subset holdout",
+        grid="split_km merge_km_s keep_moho",
+        velocities="low_velocity vp_bounds vs_bounds vp_vs_bounds vp_vs keep_vp_vs "
+        "prior_velocity_km_s layer_damping",
+        inversion="iterations reference_station",
+        ensemble="starts ensemble perturb_speeds perturb_tops",
     )
 
     def __post_init__(self) -> None:
@@ -134,21 +199,35 @@ class Imaging(JointInversion, Regularised, Marching):
 
     solve: tuple[str, ...] = option(
         ("velocities", "hypocentres", "station_terms"),
-        "Unknowns to solve for; the rest stay fixed. Also: vp, vs, origin_times, and vp_vs, "
-        "which fits S-P times for Vp/Vs in place of Vs.",
+        "Unknowns to solve for; the rest stay fixed. station_terms are the station corrections. "
+        "Other choices: vp, vs, origin_times, and vp_vs, which fits S-P times for Vp/Vs in place "
+        "of Vs.",
         metavar="UNKNOWNS",
     )
-    iterations: int = option(8, "Most iterations; it stops when the fit settles.", minimum=1)
+    iterations: int = option(
+        8,
+        "Maximum number of iterations. The inversion stops earlier once the misfit stops falling.",
+        minimum=1,
+    )
     spacing_km: float | None = option(
         None,
-        "Horizontal distance between nodes; by default from the rays.",
+        "Horizontal spacing of the nodes, km; by default chosen from the ray coverage.",
         above=0,
         maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
-        (), "Depths of the levels of nodes; by default from the rays.", minimum=-20, maximum=2000
+        (),
+        "Depths of the nodes, km; by default chosen from the ray coverage.",
+        minimum=-20,
+        maximum=2000,
     )
-    interpolation: Literal["linear", "cubic"] = option("linear", "Trilinear or tricubic.")
+    interpolation: Literal["linear", "cubic"] = option(
+        "linear", "Interpolation between the nodes: trilinear or tricubic."
+    )
+
+    HEADINGS = headings(
+        main="from model subset spacing_km", grid="depths_km interpolation", inversion="iterations"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -160,21 +239,26 @@ class Imaging(JointInversion, Regularised, Marching):
 
 @dataclass(frozen=True, kw_only=True)
 class Invert3D(Imaging):
-    rotation: float = option(0.0, "Turn the grid clockwise by this angle, degrees.")
+    rotation: float = option(0.0, "Rotate the grid clockwise by this angle, degrees.")
     grids: int = option(
         1,
-        "Average this many inversions, on grids turned evenly through 90°.",
+        "Average this many inversions, on grids rotated evenly through 90°.",
         minimum=1,
         maximum=16,
     )
 
+    HEADINGS = headings(grid="rotation grids")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Invert2D(Imaging):
-    profile: str = option(REQUIRED, "The section's two ends.", metavar="LON/LAT/LON/LAT")
+    profile: str = option(
+        REQUIRED, "The two ends of the profile, degrees.", metavar="LON/LAT/LON/LAT"
+    )
     swath_km: float | None = option(
         None,
-        "Use events and stations in a band this wide; by default a third of its length.",
+        "Use the events and stations in a band this wide about the profile, km; by default a "
+        "third of its length.",
         above=0,
     )
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import option
+from seisdb.options.headings import headings
 from seisdb.options.shared import Named
 
 
@@ -36,7 +37,8 @@ class Reading(Named):
     )
     swap_lat_lon: bool = option(False, "The files give longitude for latitude, and the reverse.")
     blank_longitude: Literal["east", "west"] | None = option(
-        None, "The side of a longitude with no E or W, in SIMULPS, HYPOINVERSE and HASH files."
+        None,
+        "The hemisphere of a longitude that has no E or W, in SIMULPS, HYPOINVERSE and HASH files.",
     )
     grid_origin: tuple[float, ...] = option(
         (),
@@ -47,7 +49,13 @@ class Reading(Named):
         metavar="LAT,LON,...",
     )
     encoding: str | None = option(
-        None, "The code page of text that is not Unicode; by default cp1252.", metavar="NAME"
+        None, "The encoding of text that is not Unicode; by default cp1252.", metavar="NAME"
+    )
+
+    HEADINGS = headings(
+        main="skip_bad",
+        files="columns date_order utc_offset elevation_unit swap_lat_lon blank_longitude "
+        "grid_origin encoding",
     )
 
     def __post_init__(self) -> None:

@@ -5,25 +5,32 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, option
+from seisdb.options.headings import headings
 from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResolutionTest(Threaded):
     run: str = option(REQUIRED, "The inversion to test.", positional=True, metavar="RUN")
-    seed: int = option(0, "Seed of every random choice.", minimum=0)
+    seed: int = option(
+        0, "Seed of the random numbers. The same seed gives the same result.", minimum=0
+    )
+
+    HEADINGS = headings(general="seed")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shift(ResolutionTest):
     random_km: float | None = option(
         None,
-        "Move each event this far in a random direction; by default from the network.",
+        "Shift each event this far in a random direction, km; by default chosen from the size of "
+        "the network.",
         minimum=0,
     )
     systematic_km: tuple[float, ...] = option(
         (),
-        "Also move them all east, north and down; by default as far again, down.",
+        "Also shift all events this far east, north and down, km; by default downwards, by the "
+        "random distance.",
         metavar="E,N,Z",
     )
 
@@ -36,7 +43,9 @@ class Shift(ResolutionTest):
 @dataclass(frozen=True, kw_only=True)
 class Split(ResolutionTest):
     subsets: int | None = option(
-        None, "Deal the events at random into this many subsets, not into odd and even.", minimum=2
+        None,
+        "Divide the events at random into this many subsets, instead of into odd and even events.",
+        minimum=2,
     )
 
 
@@ -44,20 +53,32 @@ class Split(ResolutionTest):
 class Synthetic(ResolutionTest):
     amplitude: float | None = option(
         None,
-        "Size of the anomaly, as a fraction; by default 0.05, or 0.4 for Q.",
+        "Amplitude of the anomaly, as a fraction; by default 0.05, or 0.4 for Q.",
         minimum=-0.5,
         maximum=0.5,
     )
     noise: tuple[float, ...] = option(
-        (), "Deviation of the noise, s: one value, or P,S. By default that of the run.", minimum=0
+        (),
+        "Standard deviation of the added noise, s: one value, or P,S. By default that of the "
+        "tested run.",
+        minimum=0,
     )
     shift_km: float | None = option(
-        None, "Move the sources up to this far across; by default a node spacing.", minimum=0
+        None,
+        "Displace the sources horizontally by up to this distance before inverting, km; by "
+        "default one node spacing.",
+        minimum=0,
     )
     shift_depth_km: float | None = option(
-        None, "And up to this far in depth; by default a node spacing.", minimum=0
+        None,
+        "Displace the sources in depth by up to this distance, km; by default one node spacing.",
+        minimum=0,
     )
-    retune: bool = option(False, "Choose damping and smoothing afresh, instead of the run's.")
+    retune: bool = option(
+        False, "Choose damping and smoothing again, instead of using the tested run's."
+    )
+
+    HEADINGS = headings(simulation="noise shift_km shift_depth_km", inversion="retune")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,16 +88,20 @@ class Synthetic(ResolutionTest):
 
 @dataclass(frozen=True, kw_only=True)
 class Checkerboard(Synthetic):
-    cell_km: float | None = option(None, "Width of a cell; by default four node spacings.", above=0)
+    cell_km: float | None = option(
+        None, "Width of a cell, km; by default four node spacings.", above=0
+    )
     cell_depth_km: float | None = option(
-        None, "Height of a cell, or 0 for columns; by default four levels.", minimum=0
+        None,
+        "Height of a cell, km, or 0 for vertical columns; by default four levels of nodes.",
+        minimum=0,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placed(Synthetic):
     at: tuple[float, ...] = option(
-        (), "Its centre; by default where the rays are densest.", metavar="LON,LAT,DEPTH"
+        (), "Centre of the anomaly; by default where the rays are densest.", metavar="LON,LAT,DEPTH"
     )
 
     def __post_init__(self) -> None:
@@ -89,7 +114,8 @@ class Placed(Synthetic):
 class Spike(Placed):
     every: int | None = option(
         None,
-        "Put a spike on every Nth node, each way; by default 5, or just one with --at.",
+        "Put a spike on every Nth node in each direction; by default 5, or a single spike with "
+        "--at.",
         minimum=2,
     )
 
@@ -97,17 +123,27 @@ class Spike(Placed):
 @dataclass(frozen=True, kw_only=True)
 class Body(Placed):
     shape: Literal["sphere", "slab", "polygon"] | None = option(
-        None, "The body; by default a polygon if one is given, else a sphere."
+        None, "Shape of the body; by default a polygon if one is given, or else a sphere."
     )
-    radius_km: float | None = option(None, "Of the sphere; by default 2.5 node spacings.", above=0)
-    strike: float = option(0.0, "Of the slab, degrees east of north; it dips to the right.")
-    dip: float = option(45.0, "Of the slab, degrees.", minimum=0, maximum=90)
-    thickness_km: float | None = option(None, "Of the slab; by default 3 node spacings.", above=0)
+    radius_km: float | None = option(
+        None, "Radius of the sphere, km; by default 2.5 node spacings.", above=0
+    )
+    strike: float = option(
+        0.0, "Strike of the slab, degrees east of north. It dips to the right of the strike."
+    )
+    dip: float = option(45.0, "Dip of the slab, degrees.", minimum=0, maximum=90)
+    thickness_km: float | None = option(
+        None, "Thickness of the slab, km; by default 3 node spacings.", above=0
+    )
     polygon: str | None = option(
-        None, "Outline of an upright prism: 'longitude latitude' lines, or GeoJSON.", metavar="FILE"
+        None,
+        "Outline of a vertical prism, as 'longitude latitude' lines or GeoJSON.",
+        metavar="FILE",
     )
-    top_km: float | None = option(None, "Cut the body off above this depth.")
-    bottom_km: float | None = option(None, "Cut the body off below this depth.")
+    top_km: float | None = option(None, "Cut the body off above this depth, km.")
+    bottom_km: float | None = option(None, "Cut the body off below this depth, km.")
+
+    HEADINGS = headings(shape="radius_km strike dip thickness_km polygon top_km bottom_km")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import Options, option
+from seisdb.options.headings import headings
 
 
 def check_run_name(name: str) -> None:
@@ -24,8 +25,12 @@ class Named(Options):
     name: str | None = option(
         None, "Name of the new run. Using a name again makes its next version.", metavar="NAME"
     )
-    note: str | None = option(None, "A remark to keep with the run.")
-    strict: bool = option(False, "Exit with 3 if the run is unreliable. It is stored all the same.")
+    note: str | None = option(None, "A remark to store with the run.")
+    strict: bool = option(
+        False, "Exit with status 3 if the run's verdict is unreliable. The run is still stored."
+    )
+
+    HEADINGS = headings(main="name", general="note strict")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,48 +42,75 @@ class Named(Options):
 class Threaded(Named):
     """The options of any command whose work can be spread."""
 
-    threads: int | None = option(None, "Threads to use; by default one for each core.", minimum=1)
-    scheduler: str | None = option(
-        None, "Spread the work over this dask scheduler's workers.", metavar="ADDRESS"
+    threads: int | None = option(
+        None, "Number of threads; by default one for each core.", minimum=1
     )
+    scheduler: str | None = option(
+        None, "Run on a cluster, through the dask scheduler at this address.", metavar="ADDRESS"
+    )
+
+    HEADINGS = headings(general="threads scheduler")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection(Named):
     """Which events to use, and which of their origins. No filter applies unless it is given."""
 
-    subset: str | None = option(None, "Use only the events of this run.", metavar="RUN")
+    subset: str | None = option(
+        None, "Use only the events of this run, such as one made by `seisdb select`.", metavar="RUN"
+    )
     origins: str | None = option(
-        None, "Use this run's origins instead of the imported ones.", metavar="RUN"
+        None,
+        "Start from this run's hypocentres and origin times instead of the imported ones.",
+        metavar="RUN",
     )
     max_gap: float | None = option(
-        None, "Largest azimuthal gap between picked stations, degrees.", minimum=0, maximum=360
+        None,
+        "Maximum azimuthal gap between the stations with picks, degrees.",
+        minimum=0,
+        maximum=360,
     )
     min_picks: int | None = option(
-        None, "Fewest usable picks: weight above 0, at a known station.", minimum=0
+        None,
+        "Minimum number of usable picks: those with a weight above 0, at a known station.",
+        minimum=0,
     )
-    min_p: int | None = option(None, "Fewest usable P picks.", minimum=0)
-    min_s: int | None = option(None, "Fewest usable S picks.", minimum=0)
-    min_depth: float | None = option(None, "Least depth below sea level, km.")
-    max_depth: float | None = option(None, "Greatest depth below sea level, km.")
+    min_p: int | None = option(None, "Minimum number of usable P picks.", minimum=0)
+    min_s: int | None = option(None, "Minimum number of usable S picks.", minimum=0)
+    min_depth: float | None = option(None, "Minimum depth below sea level, km.")
+    max_depth: float | None = option(None, "Maximum depth below sea level, km.")
     region: str | None = option(
-        None, "Epicentres in this box, degrees; 170/-170/-25/-15 crosses 180.", metavar="W/E/S/N"
+        None,
+        "Only epicentres in this box, degrees. 170/-170/-25/-15 crosses 180°.",
+        metavar="W/E/S/N",
     )
     polygon: str | None = option(
-        None, "Epicentres in this polygon: 'longitude latitude' lines, or GeoJSON.", metavar="FILE"
+        None,
+        "Only epicentres in this polygon, given as 'longitude latitude' lines or GeoJSON.",
+        metavar="FILE",
     )
-    start: str | None = option(None, "Events at or after this UTC date or time.", metavar="TIME")
-    end: str | None = option(None, "Events before this UTC date or time.", metavar="TIME")
-    min_magnitude: float | None = option(None, "Least magnitude.")
-    max_rms: float | None = option(None, "Largest RMS residual of the origin, s.", minimum=0)
+    start: str | None = option(
+        None, "Only events at or after this UTC date or time.", metavar="TIME"
+    )
+    end: str | None = option(None, "Only events before this UTC date or time.", metavar="TIME")
+    min_magnitude: float | None = option(None, "Minimum magnitude.")
+    max_rms: float | None = option(None, "Maximum RMS residual of the origin, s.", minimum=0)
     max_nearest_km: float | None = option(
-        None, "Largest distance to the nearest picked station, km.", minimum=0
+        None, "Maximum distance to the nearest station with a pick, km.", minimum=0
     )
     event_type: tuple[str, ...] | None = option(None, "Only these types of event.")
     where: str | None = option(
         None,
-        "SQL condition on the columns of events, origins and subset_events.",
+        "Only events that meet this SQL condition on the columns of events, origins and "
+        "subset_events.",
         metavar="SQL",
+    )
+
+    HEADINGS = headings(
+        main="max_gap min_picks region",
+        inputs="origins",
+        events="subset min_p min_s min_depth max_depth polygon start end min_magnitude "
+        "max_rms max_nearest_km event_type where",
     )
 
     def __post_init__(self) -> None:
@@ -94,7 +126,11 @@ class Selection(Named):
 class Computing(Threaded, Selection):
     """The options of any command that computes on events."""
 
-    seed: int = option(0, "Seed of every random choice.", minimum=0)
+    seed: int = option(
+        0, "Seed of the random numbers. The same seed gives the same result.", minimum=0
+    )
+
+    HEADINGS = headings(main="subset", events="max_gap min_picks region", general="seed")
 
 
 def parse_region(text: str) -> tuple[float, float, float, float]:

@@ -6,9 +6,10 @@ from typing import Literal
 from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised
+from seisdb.options.headings import headings
 from seisdb.options.shared import Computing
 
-_BOTH_ENDS = "at the source; a second value holds under the stations."
+_BOTH_ENDS = "at the source; a second value applies under the stations."
 
 
 def _check_range(flag: str, ends: tuple[float, ...]) -> None:
@@ -22,8 +23,13 @@ class Windowed(Computing):
         (), "Use only these channels, such as HH? or CL.*.EH?.", metavar="PATTERNS"
     )
     bandwidth: float = option(
-        40.0, "Konno and Ohmachi's b; a smaller one smooths more.", minimum=5, maximum=100
+        40.0,
+        "Bandwidth b of the Konno-Ohmachi smoothing. A smaller one smooths more.",
+        minimum=5,
+        maximum=100,
     )
+
+    HEADINGS = headings(data="channels", processing="bandwidth")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,18 +37,26 @@ class Measure(Windowed):
     phase: Literal["S", "P"] = option("S", "The wave to measure.")
     window: float | None = option(
         None,
-        "Length of the window; by default from distance and energy.",
+        "Length of the signal window; by default chosen from the distance and the signal's energy.",
         above=0,
         metavar="SECONDS",
     )
     units: Literal["displacement", "velocity", "acceleration"] | None = option(
-        None, "The samples are this ground motion, in m and s. No response is then removed."
+        None,
+        "The waveforms already are this ground motion, in metres and seconds, so no instrument "
+        "response is removed.",
     )
-    gain: float = option(1.0, "With --units, samples per SI unit: 100 for cm/s².", above=0)
+    gain: float = option(
+        1.0, "With --units, the value of a sample for one SI unit: 100 for cm/s².", above=0
+    )
     sac_scale: bool = option(False, "Also divide each SAC file's samples by its header's scale.")
     model: str | None = option(
-        None, "Predict missing picks in this run's model; by default the newest.", metavar="RUN"
+        None,
+        "Predict missing picks with this run's velocity model; by default the newest.",
+        metavar="RUN",
     )
+
+    HEADINGS = headings(inputs="model", processing="units gain sac_scale")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,14 +69,23 @@ class FromSpectra(Computing):
     spectra: str | None = option(
         None, "Use this run of `spectra measure`; by default the newest.", metavar="RUN"
     )
-    component: Literal["H", "Z"] | None = option(None, "By default H for S, and Z for P.")
-    min_snr: float = option(3.0, "Use only frequencies with this signal-to-noise ratio.", minimum=0)
+    component: Literal["H", "Z"] | None = option(
+        None, "Horizontal or vertical component; by default H for S, and Z for P."
+    )
+    min_snr: float = option(
+        3.0, "Use only frequencies with at least this signal-to-noise ratio.", minimum=0
+    )
     band: tuple[float, ...] = option(
         (), "Use only these frequencies, Hz.", above=0, metavar="LOW,HIGH"
     )
     spreading: float = option(
-        1.0, "Amplitudes fall as distance to this power.", minimum=0, maximum=3
+        1.0,
+        "Exponent of geometrical spreading: amplitudes fall as distance to this power.",
+        minimum=0,
+        maximum=3,
     )
+
+    HEADINGS = headings(main="spectra", data="component min_snr band", source="spreading")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,20 +97,27 @@ class FitSource(FromSpectra):
     shared_corner: bool = option(False, "Give all of an event's records one corner frequency.")
     tstar_range: tuple[float, ...] = option(
         (),
-        "Bounds of t*, s; by default it is only kept from going negative.",
+        "Bounds of t*, s; by default it only has to be zero or more.",
         minimum=0,
         metavar="LOW,HIGH",
     )
     model: str | None = option(
-        None, "Take speed and density from this run's model; by default the newest.", metavar="RUN"
+        None,
+        "Take velocity and density from this run's model; by default the newest.",
+        metavar="RUN",
     )
-    vs: tuple[float, ...] = option((), f"Speed of S, km/s, {_BOTH_ENDS}", above=0, maximum=20)
-    vp: tuple[float, ...] = option((), f"Speed of P, km/s, {_BOTH_ENDS}", above=0, maximum=20)
+    vs: tuple[float, ...] = option((), f"S velocity, km/s, {_BOTH_ENDS}", above=0, maximum=20)
+    vp: tuple[float, ...] = option((), f"P velocity, km/s, {_BOTH_ENDS}", above=0, maximum=20)
     density: tuple[float, ...] = option((), f"Density, kg/m³, {_BOTH_ENDS}", minimum=100)
     radiation: float | None = option(
-        None, "Mean radiation pattern; by default 0.63 for S and 0.52 for P.", above=0, maximum=1
+        None,
+        "Mean radiation coefficient; by default 0.63 for S and 0.52 for P.",
+        above=0,
+        maximum=1,
     )
     free_surface: float = option(2.0, "Amplification at the free surface.", above=0)
+
+    HEADINGS = headings(inputs="model", source="tstar_range vs vp density radiation free_surface")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -104,15 +134,21 @@ class Site(FromSpectra, Windowed):
         "By default inversion, or noise-hv if there are no events.",
     )
     reference: tuple[str, ...] = option(
-        (), "Stations whose geometric mean is 1; by default all.", metavar="STATIONS"
+        (),
+        "Reference stations, whose mean (geometric) amplification is set to 1; by default all.",
+        metavar="STATIONS",
     )
-    q: tuple[float, ...] = option((), "Take Q as Q0 f^N instead of solving for it.", metavar="Q0,N")
+    q: tuple[float, ...] = option(
+        (), "Fix Q(f) at Q0 f^N instead of solving for it.", metavar="Q0,N"
+    )
     window: float | None = option(
         None,
-        "For noise-hv, a window's length; by default 60, if the records allow.",
+        "Length of a window for noise-hv; by default 60, if the records are long enough.",
         above=0,
         metavar="SECONDS",
     )
+
+    HEADINGS = headings(processing="window", source="q")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,20 +176,34 @@ class InvertQ(Regularised, Marching, FromSpectra):
         (), "Invert the spectra at these frequencies, Hz; by default half an octave apart.", above=0
     )
     model: str | None = option(None, "Trace the rays in this run's velocity model.", metavar="RUN")
-    from_: str | None = option(None, "Use this run's model and origins together.", metavar="RUN")
+    from_: str | None = option(None, "Use this run's velocity model and origins.", metavar="RUN")
     q_start: str | None = option(
-        None, "Start from this run's layered Q; by default the newest, else uniform.", metavar="RUN"
+        None,
+        "Start from this run's layered Q model; by default the newest, or else a uniform Q.",
+        metavar="RUN",
     )
     spacing_km: float | None = option(
         None,
-        "Horizontal distance between nodes; by default from the rays.",
+        "Horizontal spacing of the nodes, km; by default chosen from the ray coverage.",
         above=0,
         maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
-        (), "Depths of the levels of nodes, km; by default from the rays."
+        (), "Depths of the nodes, km; by default chosen from the ray coverage."
     )
-    iterations: int = option(10, "Most iterations; it stops when the fit settles.", minimum=1)
+    iterations: int = option(
+        10,
+        "Maximum number of iterations. The inversion stops earlier once the misfit stops falling.",
+        minimum=1,
+    )
+
+    HEADINGS = headings(
+        main="from model data spacing_km",
+        inputs="tstar spectra sites q_start",
+        data="frequencies",
+        grid="depths_km",
+        inversion="iterations fix_sites",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,57 +5,103 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
+from seisdb.options.headings import headings
 from seisdb.options.shared import Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
 class DispersionChoice(Threaded):
-    wave: Literal["rayleigh", "love"] | None = option(None, "Use only this wave.")
+    wave: Literal["rayleigh", "love"] | None = option(None, "Use only this type of wave.")
     kind: Literal["group", "phase"] | None = option(None, "Use only this kind of velocity.")
     period: tuple[float, ...] = option((), "Use only these periods, s.", above=0)
-    loss: Literal["huber", "l2"] = option("huber", "huber resists outliers; l2 is least squares.")
+    loss: Literal["huber", "l2"] = option(
+        "huber", "Misfit function: huber gives outliers less weight, and l2 is least squares."
+    )
+
+    HEADINGS = headings(data="wave kind period", inversion="loss")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InvertSurface(DispersionChoice):
     from_: str | None = option(None, "Use this run's dispersion data.", metavar="RUN")
     holdout: float = option(
-        0.0, "Share of the data to predict but not fit.", minimum=0, below=1, metavar="FRACTION"
+        0.0,
+        "Fraction of the data to leave out of the fit and only predict, as a test of the result.",
+        minimum=0,
+        below=1,
+        metavar="FRACTION",
     )
     spacing_km: float | None = option(
         None,
-        "Distance between the B-spline's knots; by default from the paths.",
+        "Spacing of the map's nodes (B-spline knots), km; by default chosen from the path "
+        "coverage.",
         above=0,
         maximum=WIDEST_KM,
     )
     damping: float | None = option(
-        None, "Pull towards the mean. Default: cross-validated.", minimum=0
+        None,
+        "Damping towards the mean velocity. By default it is chosen by cross-validation.",
+        minimum=0,
     )
     smoothing: float | None = option(
-        None, "Tie between neighbours. Default: cross-validated.", minimum=0
+        None,
+        "Smoothing between neighbouring nodes. By default it is chosen by cross-validation.",
+        minimum=0,
     )
     iterations: int = option(
-        4, "Most iterations with bent rays; it stops when the fit settles.", minimum=1
+        4,
+        "Maximum number of iterations with bent rays. The inversion stops earlier once the misfit"
+        " stops falling.",
+        minimum=1,
     )
-    solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver.")
-    seed: int = option(0, "Seed of every random choice.", minimum=0)
+    solver: Literal["fmm", "msfm", "mpfmm"] = option(
+        "fmm",
+        "Eikonal solver: fmm is fast marching, msfm its multistencil form, and mpfmm its "
+        "multi-point form.",
+    )
+    seed: int = option(
+        0, "Seed of the random numbers. The same seed gives the same result.", minimum=0
+    )
+
+    HEADINGS = headings(inversion="iterations", travel_times="solver", general="seed")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InvertVs(DispersionChoice):
     from_: str | None = option(
-        None, "This run's maps, or the median curve of its dispersion data.", metavar="RUN"
+        None,
+        "Invert this run's velocity maps, or the median curve of its dispersion data.",
+        metavar="RUN",
     )
-    pair: tuple[str, ...] = option((), "Invert the curve of these two stations.", metavar="A,B")
+    pair: tuple[str, ...] = option(
+        (), "Invert the dispersion curve between these two stations.", metavar="A,B"
+    )
     model: str | None = option(
-        None, "Start from this run's layers; by default from the curve itself.", metavar="RUN"
+        None,
+        "Start from this run's layers; by default from a model estimated from the curve.",
+        metavar="RUN",
     )
-    vp_vs: float | None = option(None, "Vp/Vs; by default the model's, or 1.75.", above=1.2)
+    vp_vs: float | None = option(
+        None, "Fixed Vp/Vs; by default the starting model's, or 1.75.", above=1.2
+    )
     uncertainty: float = option(
-        0.01, "Least deviation of a velocity, as a fraction.", above=0, maximum=0.5
+        0.01,
+        "Minimum standard deviation of a measured velocity, as a fraction.",
+        above=0,
+        maximum=0.5,
     )
-    damping: float = option(4.0, "Pull towards the start: 4 expects changes of 1/4.", above=0)
-    smoothing: float = option(10.0, "Tie between layers: 10 expects steps of 1/10.", minimum=0)
+    damping: float = option(
+        4.0,
+        "Damping towards the starting model, as 1 over the expected change: 4 expects 25%.",
+        above=0,
+    )
+    smoothing: float = option(
+        10.0,
+        "Smoothing, as 1 over the expected difference between neighbouring layers: 10 expects 10%.",
+        minimum=0,
+    )
+
+    HEADINGS = headings(data="uncertainty", velocities="vp_vs")
 
     def __post_init__(self) -> None:
         super().__post_init__()

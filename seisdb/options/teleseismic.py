@@ -7,6 +7,7 @@ from typing import Literal
 from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised, parse_unknowns
+from seisdb.options.headings import headings
 from seisdb.options.shared import Computing
 
 
@@ -14,30 +15,49 @@ from seisdb.options.shared import Computing
 class Teleseismic(Computing):
     """How relative residuals are formed and cleaned."""
 
-    data: Literal["all", "delays", "picks"] = option("all", "Use imported delays, picks, or all.")
+    data: Literal["all", "delays", "picks"] = option(
+        "all", "Use the imported delay times, the picks, or both."
+    )
     phases: tuple[str, ...] = option((), "Use only these phases, such as P,PcP.")
     residuals: Literal["mean", "plane"] = option(
-        "mean", "Remove each event's mean from the global model's residuals, or its plane wave."
+        "mean",
+        "How relative residuals are formed: by removing each event's mean residual, or its "
+        "best-fitting plane wave.",
     )
     earth_model: Literal["ak135", "jb", "iasp91", "prem"] = option(
-        "ak135", "The global model; jb is Jeffreys-Bullen."
+        "ak135", "The global reference model; jb is Jeffreys-Bullen."
     )
     elevation: bool = option(True, "Correct for the stations' elevations.")
     surface_vp: float | None = option(
         None,
-        "Vp for that correction, km/s; by default from residual against elevation.",
+        "Vp for the elevation correction, km/s; by default estimated from the trend of residuals "
+        "with elevation.",
         minimum=0.1,
         maximum=10,
     )
-    min_distance_deg: float = option(15.0, "Set aside nearer events.", minimum=0, maximum=180)
-    min_stations: int = option(5, "Set aside an event's phase with fewer stations.", minimum=2)
+    min_distance_deg: float = option(
+        15.0, "Minimum epicentral distance, degrees.", minimum=0, maximum=180
+    )
+    min_stations: int = option(
+        5, "Minimum number of stations for each phase of an event.", minimum=2
+    )
     max_shift: float = option(
-        1.5, "Set aside a plane wave this far from the predicted, s/deg; √3 times for S.", above=0
+        1.5,
+        "Reject an event's phase if its slowness vector differs from the predicted one by more "
+        "than this, s/deg. The limit for S is √3 times larger.",
+        above=0,
     )
     max_residual: float | None = option(
         None,
-        "Set aside data this far from their plane wave, s; √3 times for S. Default: from the data.",
+        "Reject data that differ from their plane wave by more than this, s; by default chosen "
+        "from the data. The limit for S is √3 times larger.",
         above=0,
+    )
+
+    HEADINGS = headings(
+        main="phases",
+        data="data min_distance_deg min_stations max_shift max_residual",
+        processing="residuals earth_model elevation surface_vp",
     )
 
 
@@ -54,49 +74,67 @@ class Array(Teleseismic):
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.contrast) != 2 or self.contrast[0] == self.contrast[1]:
-            raise SeisdbError("--contrast takes two different speeds: above, then below.")
+            raise SeisdbError("--contrast takes two different velocities: above, then below.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InvertTeleseismic(Teleseismic, Regularised, Marching):
-    solver: Literal["fmm", "msfm", "mpfmm"] = option("fmm", "Eikonal solver.")
+    solver: Literal["fmm", "msfm", "mpfmm"] = option(
+        "fmm",
+        "Eikonal solver: fmm is fast marching, msfm its multistencil form, and mpfmm its "
+        "multi-point form.",
+    )
     method: Literal["marching", "blocks"] = option(
-        "marching", "marching retraces rays through nodes; blocks is damped least squares."
+        "marching",
+        "marching uses nodes, and traces the rays again in each iteration by fast marching; "
+        "blocks is damped least squares in blocks.",
     )
     model: str | None = option(
-        None, "Take the reference, and any blocks, from this run's layers.", metavar="RUN"
+        None,
+        "Take the reference model, and the layers of any blocks, from this run.",
+        metavar="RUN",
     )
     solve: tuple[str, ...] = option(
         (),
-        "Unknowns: velocities, vp, vs, station_terms. By default velocities, and terms as large as "
-        "the data support.",
+        "Unknowns to solve for: velocities, vp, vs, station_terms. By default the velocities, and"
+        " station corrections as large as the data support.",
         metavar="UNKNOWNS",
     )
     spacing_km: float | None = option(
         None,
-        "Distance between nodes, or width of the blocks; by default from the array.",
+        "Spacing of the nodes, or width of the blocks, km; by default chosen from the array.",
         above=0,
         maximum=WIDEST_KM,
     )
     depths_km: tuple[float, ...] = option(
         (),
-        "Depths of the nodes, or of the layers' boundaries from 0; by default from the aperture.",
+        "Depths of the nodes, or of the blocks' boundaries starting at 0, km; by default chosen "
+        "from the array's aperture.",
         minimum=0,
         maximum=2000,
     )
-    rotation: float = option(0.0, "Turn the grid this many degrees clockwise from north.")
+    rotation: float = option(0.0, "Rotate the grid clockwise by this angle, degrees.")
     prior_term_s: float | None = option(
-        None, "Expected size of a station term; by default half the residuals' RMS.", above=0
+        None,
+        "Prior standard deviation of the station corrections, s; by default half the RMS residual.",
+        above=0,
     )
     loss: Literal["huber", "l2"] = option(
-        "l2", "l2 is least squares on the cleaned data; huber then goes on to resist outliers."
+        "l2",
+        "Misfit function: l2 is least squares on the cleaned data; huber also gives the remaining"
+        " outliers less weight.",
     )
-    iterations: int = option(6, "Most iterations.", minimum=1)
+    iterations: int = option(6, "Maximum number of iterations.", minimum=1)
     march_km: float | None = option(
         None,
-        "Horizontal spacing of the marching grid; by default the nodes', or half.",
+        "Horizontal spacing of the travel-time grid, km; by default the node spacing, or half of "
+        "it.",
         above=0,
         maximum=WIDEST_KM,
+    )
+
+    HEADINGS = headings(
+        inputs="model", grid="depths_km rotation", inversion="solve iterations prior_term_s"
     )
 
     def __post_init__(self) -> None:

@@ -2,13 +2,16 @@
 
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from seisdb.errors import SeisdbError
+from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.folder import is_inside
+
+_RECOGNISED_BYTES = 4096
 
 
 @contextmanager
@@ -21,6 +24,29 @@ def output_file(catalog: Store, path: str, force: bool) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replaceable_file(
+    catalog: Store, path: str, what: str, recognises: Callable[[bytes], bool]
+) -> Iterator[Path]:
+    """Like `output_file`, for a figure or report: it replaces an older one, and nothing else.
+
+    `recognises` gets the first 4096 bytes of a file that is in the way.
+    """
+    target, first_bytes = _checked_target(catalog, path, force=True), b""
+    if target.exists():
+        with target.open("rb") as file:
+            first_bytes = file.read(_RECOGNISED_BYTES)
+    if first_bytes and not recognises(first_bytes):  # an empty file has nothing to lose
+        raise SeisdbError(
+            f"{path} exists and is not a {what} that seisdb made, so it was left as it is. "
+            "Choose another name with -o, or remove the file."
+        )
+    with output_file(catalog, path, force=True) as draft:
+        yield draft
+    if first_bytes:
+        log.info("Replaced the earlier %s %s.", what, path)
 
 
 @contextmanager

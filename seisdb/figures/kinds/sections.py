@@ -71,7 +71,7 @@ def profiles_of(
     """The one that --profile gives, or else along and across some points."""
     options = plotted.options
     if options.profile:
-        found = [Profile.between(*np.reshape(parse_profile(options.profile), (2, 2)).T)]
+        found = [Profile.between(*np.reshape(parse_profile(options.profile[0]), (2, 2)).T)]
         swath_km = swath_km if np.isfinite(swath_km) else found[0].length_km / 5
     else:
         found = list(Profile.through(points, azimuth_deg))
