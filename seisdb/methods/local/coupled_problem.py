@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -33,8 +34,12 @@ class CoupledState:
     local: Local
 
     @classmethod
-    def at(cls, model: Floats, events: Events, hypocentres: Floats) -> "CoupledState":
-        residual, local = events.linearise(hypocentres)
+    def at(
+        cls, model: Floats, events: Events, hypocentres: Floats, before: Self | None = None
+    ) -> "CoupledState":
+        """`before` is a state in the same model, whose rays serve the events that stay."""
+        known = before and (before.hypocentres, before.residual, before.local)
+        residual, local = events.linearise(hypocentres, known)
         # An event pressed against the ceiling can't give way in depth when the model changes.
         stiffness = local.stiffness.copy()
         pressed = events.at_ceiling(hypocentres) & (stiffness[:, DEPTH] == 0)
@@ -95,7 +100,11 @@ class CoupledProblem:
         if not np.array_equal(unknowns, self.split(previous.model)[0]):
             medium = self.structure.medium(unknowns, previous.hypocentres)
         events = self.events_in(model, medium, previous.events)
-        return CoupledState.at(model, events, events.refine(previous.hypocentres, weights)[0])
+        hypocentres = events.refine(previous.hypocentres, weights)[0]
+        same = medium is previous.events.medium and np.array_equal(
+            events.terms_s, previous.events.terms_s
+        )
+        return CoupledState.at(model, events, hypocentres, previous if same else None)
 
     def derivatives(self, state: CoupledState) -> sparse.csr_array:
         if not self.prior.blocks[0].count:
@@ -132,7 +141,7 @@ class CoupledProblem:
         found = global_search.best_minimum(events, starts, weights)
         if events is not state.events:
             found = global_search.confirmed(state.events, state.hypocentres, found, weights)
-        return CoupledState.at(state.model, state.events, found)
+        return CoupledState.at(state.model, state.events, found, state)
 
     def terms_s(self, state: CoupledState) -> Floats:
         return self.terms.terms_s(self.split(state.model)[1])

@@ -182,19 +182,29 @@ class Events:
         excess_s = np.nan_to_num(flat.linearise(hypocentres)[0] - residual)
         return replace(flat, terms_s=self.terms_s + excess_s)
 
-    def linearise(self, hypocentres: Floats) -> tuple[Floats, Local]:
-        """The residuals, and how they depend on the hypocentres."""
-        arrivals, residual = self.arrivals, self.observed_s
-        jacobian, timed = np.empty((len(arrivals), 4)), arrivals.timed
+    def linearise(
+        self, hypocentres: Floats, before: tuple[Floats, Floats, Local] | None = None
+    ) -> tuple[Floats, Local]:
+        """The residuals, and how they depend on the hypocentres.
 
-        def fill(rows: slice) -> None:
+        `before` holds other hypocentres with their results. Events that have not moved keep those.
+        """
+        arrivals, observed, timed = self.arrivals, self.observed_s, self.arrivals.timed
+        residual, jacobian = np.empty(len(arrivals)), np.empty((len(arrivals), 4))
+        runs: list[Any] = slices(len(arrivals), _DATA_PER_TASK)
+        if before:
+            residual[:], jacobian[:] = before[1], before[2].jacobian
+            moved = np.flatnonzero(np.any(hypocentres != before[0], axis=1)[arrivals.event])
+            runs = [moved[run] for run in slices(moved.size, _DATA_PER_TASK) if moved.size]
+
+        def fill(rows: Any) -> None:
             own = arrivals.take(rows)
             times, gradients = travel_times(self.medium, own, hypocentres)
-            residual[rows] -= times + timed[rows] * hypocentres[own.event, TIME]
+            residual[rows] = observed[rows] - (times + timed[rows] * hypocentres[own.event, TIME])
             gradients[np.isnan(times)] = 0
             jacobian[rows, TIME], jacobian[rows, LONGITUDE:] = timed[rows], gradients
 
-        spread(fill, slices(len(arrivals), _DATA_PER_TASK))
+        spread(fill, runs)
         prior = self.prior
         stray = prior.region.cost(hypocentres[arrivals.has_data])
         known = prior.stiffness, prior.departure(hypocentres), stray
