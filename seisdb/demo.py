@@ -12,6 +12,7 @@ from seisdb.compute.parallel import threads
 from seisdb.datasets.selection import select
 from seisdb.engine.tuning import correlation
 from seisdb.errors import SeisdbError
+from seisdb.examples.command import write_example
 from seisdb.figures.report import report
 from seisdb.geometry import Frame
 from seisdb.importing.command import import_files
@@ -40,6 +41,8 @@ _ENOUGH_RAYS = 20
 
 def demo(catalog: Store, options: Demo) -> str:
     """Build the catalog, run the study, and say how well the anomaly came back."""
+    if options.example is not None:
+        return write_example(options.example, Path(options.folder or "simulated").expanduser())
     catalog = _own_catalog(catalog, options)
     log.info("Simulating picks at the Tehri network's stations.")
     picks = _write_picks(catalog.folder / "input" / "simulated_picks.csv")

@@ -20,3 +20,21 @@ def test_the_demo_keeps_out_of_a_users_own_catalog(seisdb, crust):
     crust.add_model("mine", crust.tops, crust.vp, crust.vs)
     assert "a catalog of your own" in seisdb.error("demo")
     assert len(seisdb.catalog.runs()) == 1
+
+
+def test_an_example_writes_its_files_and_no_catalog(seisdb, tmp_path):
+    printed = seisdb("demo", "--example", "faulty", tmp_path / "data").stdout
+    assert "simulated" in printed
+    assert (tmp_path / "data" / "picks.csv").is_file()
+    assert not seisdb.folder.exists()
+
+
+def test_an_example_replaces_none_of_a_users_files(seisdb, tmp_path, write):
+    own = write("stations.csv", "mine")
+    assert "already holds stations.csv" in seisdb.error("demo", "--example", "faulty", tmp_path)
+    assert own.read_text() == "mine"
+    assert not (tmp_path / "picks.csv").exists()
+
+
+def test_an_unknown_example_lists_the_known_ones(seisdb):
+    assert "local, faulty" in seisdb.error("demo", "--example", "lokal")

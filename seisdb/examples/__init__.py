@@ -1,0 +1,1 @@
+"""The simulated data of the tutorials, which `seisdb demo --example NAME` writes."""
