@@ -1,0 +1,167 @@
+"""Every code that a finding may have, by subject. The manual's list is made from this one."""
+
+from typing import NamedTuple
+
+
+class Meaning(NamedTuple):
+    """What a check saw, and what the user should do."""
+
+    seen: str
+    remedy: str
+
+
+CODES: dict[str, dict[str, Meaning]] = {
+    "Stations": {
+        "station_clock": Meaning(
+            "A station's clock is ahead or behind, always or between two dates.",
+            "The run allowed for it. To correct picks for good, run the `edit` that it prints.",
+        ),
+        "station_phases": Meaning(
+            "A fifth or more of a station's picks fit the other wave, as if P and S were swapped.",
+            "Correct their phase names with `seisdb edit picks`.",
+        ),
+        "station_place": Meaning(
+            "A station's residuals vary with azimuth, as if it stood somewhere else.",
+            "Check its coordinates, and whether it was moved.",
+        ),
+        "station_misfit": Meaning(
+            "Many of a station's data are outliers, for none of the reasons above.",
+            "Check its clock, coordinates, polarity and picks.",
+        ),
+        "station_delay": Meaning(
+            "All surface waves or teleseismic waves arrive late, or early, at one station.",
+            "The run gave it a correction. Unless sediments explain it, check the instrument.",
+        ),
+    },
+    "Locations": {
+        "events_not_located": Meaning(
+            "Over 15% of the events are `unconstrained` or a `poor_fit`. Over half make the run "
+            "unreliable.",
+            "Use only the events whose status is `located`, and check the model and the picks.",
+        ),
+        "depths_at_ceiling": Meaning(
+            "Over 15% of the events would have risen above the ground.",
+            "Improve the shallow velocities with `invert 1d`, or give `--prior-depth-km`.",
+        ),
+        "depths_on_layer_tops": Meaning(
+            "Over 15% of the events lie on the top of a layer, where a velocity step holds them.",
+            "Use thinner layers (`--split-km`), or a gradient.",
+        ),
+        "later_phases": Meaning(
+            "Picks named P or S fit Pg or Sg beyond the crossover distance, and were so predicted.",
+            "Nothing. `residuals.branch` shows which picks they are.",
+        ),
+        "model_error": Meaning(
+            "The velocity model, not the picks, causes most of the location errors.",
+            "Improve the model with `invert 1d` or `invert 3d`, or use `relocate`.",
+        ),
+        "cluster_bends": Meaning(
+            "Relocated events are placed much better beside their neighbours than within their "
+            "whole cluster.",
+            "Use `error_cluster_km` to judge the cluster's shape, length and dip.",
+        ),
+    },
+    "Inversions": {
+        "no_better_than_start": Meaning(
+            "A 3-D model predicts unseen events less than 0.5% better than its starting model.",
+            "Keep the starting model, or add stations and events.",
+        ),
+        "little_resolved": Meaning(
+            "Under 2% of the nodes or layers that rays touch are resolved.",
+            "Add data, or use fewer unknowns.",
+        ),
+        "stopped_early": Meaning(
+            "The last iteration that was allowed still lowered the misfit by 3%.",
+            "Raise `--iterations`.",
+        ),
+        "velocity_at_bound": Meaning(
+            "A layer's velocity was stopped by its bound.",
+            "Check the phase names and clocks. Widen the bound if the rock really is unusual.",
+        ),
+        "unphysical_velocity": Meaning(
+            "Resolved velocities lie beyond those of rock at their depth.",
+            "Check the data and the starting model, or raise `--damping`.",
+        ),
+        "cycle_skips": Meaning(
+            "Teleseismic delays lay far from the rest of their wave, and were set aside.",
+            "If there are many, measure them again.",
+        ),
+    },
+    "Ambient noise and surface waves": {
+        "no_signal": Meaning(
+            "The stacked correlations show no surface wave.",
+            "Stack more days, or try another frequency band.",
+        ),
+        "nothing_usable": Meaning(
+            "No dispersion measurement passed the tests.",
+            "Stack more days, or choose other periods.",
+        ),
+        "ambiguous_branch": Meaning(
+            "The whole cycles of some phase velocities cannot be counted.",
+            "Give a reference curve with `--guide`.",
+        ),
+        "great_circles": Meaning(
+            "A map was kept on great-circle paths, because bent rays fitted worse.",
+            "Nothing.",
+        ),
+        "stiffened": Meaning(
+            "A map was smoothed more than cross-validation chose, to keep its velocities physical.",
+            "Look for faulty paths at that period.",
+        ),
+        "poor_fit": Meaning(
+            "No layered model explains a dispersion curve.",
+            "Check the curve, its wave and kind, and whether there is water above the stations.",
+        ),
+    },
+    "Spectra": {
+        "station_gain": Meaning(
+            "A station's amplitudes are far from the other stations' at all frequencies.",
+            "Check its response. Until then it gives no magnitude.",
+        ),
+        "response_contradiction": Meaning(
+            "A response's overall sensitivity contradicts its stages.",
+            "Correct the response, and import it again.",
+        ),
+        "channel_weak": Meaning(
+            "A channel is far weaker than the station's other components, and was set aside.",
+            "Check its gain and cable.",
+        ),
+        "channel_dead": Meaning("A channel recorded nothing.", "Check that channel."),
+        "channel_clipped": Meaning(
+            "Clipped records were set aside.",
+            "Import strong-motion records of the larger events.",
+        ),
+        "channel_two_sensors": Meaning(
+            "Several files hold different samples for one channel and time.",
+            "Import one sensor's files only, or give the sensors different location codes.",
+        ),
+        "wrong_origins": Meaning(
+            "The picks on an event's records contradict its origin.",
+            "Run the commands that the message gives, or `locate --ignore-origins`.",
+        ),
+        "corner_undecided": Meaning(
+            "The usable band is too narrow to decide some events' corner frequencies.",
+            "Use only events whose status is `ok`. Try a wider `--band`, or `--shared-corner`.",
+        ),
+        "few_records": Meaning(
+            "Some events have too few records to average out the radiation pattern and the sites.",
+            "Read the causes in `source_fits.status`.",
+        ),
+        "too_few_events": Meaning(
+            "The typical site curve rests on too few events or windows.", "Add records."
+        ),
+        "no_site_curve": Meaning(
+            "Some stations have no site curve.", "Check their channels and responses."
+        ),
+    },
+    "Merging": {
+        "doubtful_matches": Meaning(
+            "Pairs of events were joined that may be different events.",
+            "Look at the table `matches`, and merge again with `--apart` or `--same`.",
+        ),
+        "possible_matches": Meaning(
+            "Pairs of events were left apart that may be the same event.",
+            "Look at the table `matches`, and merge again with `--same` or `--apart`.",
+        ),
+    },
+}
