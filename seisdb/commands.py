@@ -229,6 +229,7 @@ _AFTER_STUDIES = (
         "seisdb plot tomo\n"
         "seisdb plot slices tomo --quantity vs --depth-km 5,15 -o vs.pdf\n"
         "seisdb plot section tomo --profile -68.5/-26.7/-65.5/-26.7 --swath-km 30\n"
+        "seisdb plot map located --overlay faults.gmt --width-cm 17 --no-title -o map.pdf\n"
         "seisdb plot compare located tomo",
         details="With no KIND, it draws the run's main figure and lists the others. The kinds are "
         "map, section, rays, shifts, ellipses, errors, wadati, travel-times, model, terms, "

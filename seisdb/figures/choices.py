@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisdb.commands import kinds
-from seisdb.figures.axes.style import headline
+from seisdb.figures.axes.style import styled
+from seisdb.figures.finishing import finish
 from seisdb.figures.kinds.plotted_run import PlottedRun
 from seisdb.kinds import load
 
@@ -20,10 +21,12 @@ class FigureKind(NamedTuple):
     action: str
     suits: Callable[[PlottedRun], object] = bool
 
-    def draw(self, name: str, *arguments: Any) -> Figure:
-        figure = load(self.action)(*arguments)
-        headline(figure, f"{name}: {self.title}")
-        return figure
+    def draw(self, name: str, plotted: PlottedRun | list[PlottedRun], *arguments: Any) -> Figure:
+        """The finished figure of one run, or of several for a comparison."""
+        options = (plotted if isinstance(plotted, PlottedRun) else plotted[0]).options
+        with styled(options):
+            figure = load(self.action)(plotted, *arguments)
+            return finish(figure, f"{name}: {self.title}", options)
 
 
 def _having(*tables: str) -> Callable[[PlottedRun], bool]:
@@ -110,7 +113,9 @@ _GENERAL = {
         "figures.kinds.layered:model",
         lambda run: run.any_row("model_layers", "vp_km_s > 0"),
     ),
-    "terms": FigureKind("station terms", "figures.kinds.events:terms", _having("station_terms")),
+    "terms": FigureKind(
+        "station corrections", "figures.kinds.events:terms", _having("station_terms")
+    ),
     "shifts": FigureKind(
         "hypocentre shifts", "figures.kinds.events:shifts", _has_origins("start_run_id IS NOT NULL")
     ),

@@ -5,15 +5,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from seisdb.errors import SeisdbError, suggestion
-from seisdb.figures.axes.style import save
 from seisdb.figures.choices import COMPARISONS, figure_kinds, suited
+from seisdb.figures.files import FORMS, is_figure, save
 from seisdb.figures.kinds.plotted_run import PlottedRun
 from seisdb.options.figures import Plot
 from seisdb.progress import listed, log
 from seisdb.store.catalog import Store
-from seisdb.store.output_files import output_file
-
-_FORMS = ("png", "pdf", "svg")
+from seisdb.store.output_files import replaceable_file
 
 
 def plot(catalog: Store, options: Plot) -> str:
@@ -21,10 +19,15 @@ def plot(catalog: Store, options: Plot) -> str:
     kind, plotted_runs = _understood(catalog, options)
     path = options.output or "-".join([*(one.run.id for one in plotted_runs[:4]), f"{kind}.png"])
     form = Path(path).suffix.lower().lstrip(".")
-    if form not in _FORMS:
+    if form not in FORMS:
         raise SeisdbError(f"{path} must end in .png, .pdf or .svg.")
-    with output_file(catalog, path, force=True) as draft, draft.open("wb") as file:
-        save(_drawn(kind, plotted_runs), file, form, options.dpi or 150)
+    with replaceable_file(catalog, path, "figure", is_figure) as draft, draft.open("wb") as file:
+        save(
+            _drawn(kind, plotted_runs),
+            file,
+            form,
+            options.dpi or (300 if options.is_sized else 150),
+        )
     return path
 
 

@@ -8,7 +8,7 @@ from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.base import REQUIRED, Options, option
 from seisdb.options.headings import headings
 from seisdb.options.local import parse_profile
-from seisdb.options.shared import parse_region
+from seisdb.options.shared import check_range, parse_region
 
 _LINES = ("solid", "dashed", "dotted", "none")
 _MOST_PANELS, _MOST_PROFILES = 48, 26
@@ -84,9 +84,7 @@ class Appearance(Options):
                 raise SeisdbError(f"--region {self.region} has no area.")
         for text in self.overlay:
             parse_overlay(text)
-        limits = self.colour_limits
-        if limits and not (len(limits) == 2 and limits[0] < limits[1]):
-            raise SeisdbError("--colour-limits takes two numbers, the lower first: LOW,HIGH.")
+        check_range("--colour-limits", self.colour_limits or None)
         if len(self.contours) == 1 and self.contours[0] <= 0:
             raise SeisdbError("--contours takes an interval above 0, or two or more values.")
 
@@ -137,6 +135,13 @@ class Plot(Appearance):
     swath_km: float | None = option(
         None, "A section shows the events and stations in a band this wide, km.", above=0
     )
+    depth_range: tuple[float, ...] = option(
+        (),
+        "Depths of the top and bottom of the sections, km; by default those of the data.",
+        minimum=-100,
+        maximum=6371,
+        metavar="TOP,BOTTOM",
+    )
     exaggeration: float = option(1.0, "Vertical exaggeration of the sections.", above=0)
     station: tuple[str, ...] = option((), "The stations to show, or the source of wavefronts.")
     event: str | None = option(None, "The event to show, by its event_id or source_id.")
@@ -146,7 +151,7 @@ class Plot(Appearance):
         main="output quantity depth_km profile",
         data="station event pair",
         model="values period frequency min_rays min_resolution mask",
-        section="swath_km exaggeration",
+        section="swath_km depth_range exaggeration",
         colours="limit",
     )
 
@@ -156,6 +161,7 @@ class Plot(Appearance):
             raise SeisdbError("Name a run to plot.")
         if len([parse_profile(text) for text in self.profile or ()]) > _MOST_PROFILES:
             raise SeisdbError(f"A figure holds up to {_MOST_PROFILES} profiles, A to Z.")
+        check_range("--depth-range", self.depth_range or None)
         if self.limit and self.colour_limits:
             raise SeisdbError("Give --limit or --colour-limits, not both.")
         if len(self.pair) not in (0, 2):

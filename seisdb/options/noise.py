@@ -6,7 +6,7 @@ from typing import Literal
 from seisdb.errors import SeisdbError
 from seisdb.options.base import option
 from seisdb.options.headings import headings
-from seisdb.options.shared import Threaded, parse_time
+from seisdb.options.shared import Threaded, check_range, parse_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +79,7 @@ class Correlate(Dated):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_range("--band-hz", self.band_hz)
+        check_range("--band-hz", self.band_hz)
         if not self.components:
             raise SeisdbError("--components needs at least one of ZZ, RR and TT.")
 
@@ -114,7 +114,7 @@ class Stack(Dated):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_range("--band-hz", self.band_hz)
+        check_range("--band-hz", self.band_hz)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,11 +173,6 @@ class Dispersion(Threaded):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_range("--velocity-km-s", self.velocity_km_s)
+        check_range("--velocity-km-s", self.velocity_km_s)
         if self.periods == ():
             raise SeisdbError("--periods needs at least one period.")
-
-
-def _check_range(flag: str, values: tuple[float, ...] | None) -> None:
-    if values is not None and not (len(values) == 2 and values[0] < values[1]):
-        raise SeisdbError(f"{flag} must be two numbers, LOW,HIGH, with the lower first.")

@@ -133,6 +133,11 @@ class Computing(Threaded, Selection):
     HEADINGS = headings(main="subset", events="max_gap min_picks region", general="seed")
 
 
+def check_range(flag: str, values: tuple[float, ...] | None) -> None:
+    if values is not None and not (len(values) == 2 and values[0] < values[1]):
+        raise SeisdbError(f"{flag} must be two numbers, LOW,HIGH, with the lower first.")
+
+
 def parse_region(text: str) -> tuple[float, float, float, float]:
     """Return a box's western edge, its width eastwards, and its southern and northern edges."""
     try:

@@ -11,6 +11,7 @@ from truth import WGS84, write_csv
 
 from seisdb.figures.axes import seismicity, style
 from seisdb.figures.axes.places import NOWHERE, Points, Profile, View
+from seisdb.figures.axes.sheet import Sheet
 from seisdb.figures.plot import draw
 from seisdb.geometry import Frame
 from seisdb.options.figures import Plot
@@ -57,7 +58,7 @@ def test_one_event_or_very_many_fit_on_a_map_even_at_the_pole(count, latitude):
     dots = figure.axes[0].collections[1].get_offsets()
     assert min(count, 100_000) <= len(dots) <= 170_000
     assert np.abs(dots).max() <= np.max(np.abs([figure.axes[0].axis()]))
-    assert f"{count:,} event" in figure.get_supxlabel()
+    assert f"{count:,} event" in figure.caption
 
 
 def test_a_slice_is_slow_and_red_in_the_west_and_masked_where_no_ray_passes(drawn):
@@ -209,6 +210,6 @@ def test_a_sweep_is_a_curve_of_misfit_against_roughness(seisdb):
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.text("$\\_^{a", min_size=1, max_size=6))
 def test_no_name_is_read_as_mathematics(name):
-    label = style.blank(1, 1, None).text(0, 0, style.plain(name))
+    label = Sheet().text(0, 0, style.plain(name))
     shown, is_mathematics = label._preprocess_math(label.get_text())
     assert not is_mathematics and shown.strip() == name

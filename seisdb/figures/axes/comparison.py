@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.figures.axes import style
-from seisdb.figures.axes.places import write
+from seisdb.figures.axes.labels import write
 from seisdb.figures.axes.style import BLUE, RED, Look, legend, note, panels, plain, series, title
 
 Records = Sequence[Mapping[str, Any]]
@@ -136,7 +136,7 @@ def _stations(axes: Axes, rows: Records, colours: Colours, reference: str, unit:
 def _terms(axes: Axes, rows: Records, colours: Colours) -> None:
     pairs = [{**row, "before": row["reference_s"], "after": row["term_s"]} for row in rows]
     _against_reference(axes, sorted(pairs, key=lambda row: row["phase"]), colours, "(s)")
-    title(axes, "Station terms")
+    title(axes, "Station corrections")
 
 
 def _shifts(axes: Axes, shifts_km: Mapping[str, tuple[Floats, Floats]], colours: Colours) -> None:
@@ -168,7 +168,7 @@ def sweep(rows: Columns, labels: Sequence[str], varied: str) -> Figure:
     """The rows of `sweep_members`: misfit by setting, and against the model's roughness or size."""
     measures = {
         "model_roughness_percent": "Roughness of the model (%)",
-        "model_norm_percent": "Size of the model (%)",
+        "model_norm_percent": "Norm of the model (%)",
     }
     curves = [key for key in measures if np.isfinite(rows[key]).all() and np.ptp(rows[key]) > 0][:1]
     figure, made = panels(1 + len(curves), size_in=(5.2, 4.2))

@@ -1,6 +1,7 @@
 """How well a run fits its data: residuals, convergence and the choice of regularisation."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.figures.axes import style
+from seisdb.figures.axes.sheet import Sheet
 from seisdb.figures.axes.style import (
     BLUE,
     RED,
@@ -22,8 +24,6 @@ from seisdb.figures.axes.style import (
     title,
 )
 
-_MOST_NAMED_STATIONS = 90
-
 
 def residuals(
     groups: Mapping[str, tuple[Floats, Floats]], against: str | None, stations: Columns, unit: str
@@ -34,8 +34,10 @@ def residuals(
     """
     named, label = bool(stations["station"].size), f"Residual ({plain(unit)})"
     top = [*(map(str, range(len(groups))) if against else ()), "all"]
-    figure = style.blank(max(min(3.7 * len(top), 15), 10 * named), 3.3 * (1 + named))
-    made = figure.subplot_mosaic([top, *[["stations"] * len(top)] * named])  # type: ignore[list-item]
+    figure, width = Sheet(), max(3 * len(top), 9 * named)
+    made = {name: figure.add_panel((width / len(top), 2.6)) for name in top}
+    if named:
+        made["stations"] = figure.add_panel((width, 2.4), new_row=True)
     reaches = [max(map(abs, style.limits(residual, 0.005))) for _, residual in groups.values()]
     alike = max(reaches) < 3 * min(reaches)
     beyond = 0
@@ -76,7 +78,7 @@ def _trend(axes: Axes, x: Floats, residual: Floats, colour: str) -> None:
             axes.plot(middle, values, line, lw=1.1)
 
 
-def _by_station(axes: Axes, rows: Columns, groups: list[str]) -> None:
+def _by_station(axes: Any, rows: Columns, groups: list[str]) -> None:
     names, position = np.unique(rows["station"].astype(str), return_inverse=True)
     for number, group in enumerate(groups):
         own = rows["label"] == group
@@ -84,11 +86,15 @@ def _by_station(axes: Axes, rows: Columns, groups: list[str]) -> None:
         axes.vlines(x, rows["low"][own], rows["high"][own], color=series(number), lw=1)
         axes.plot(x, rows["median"][own], "o", color=series(number), ms=2.5)
     axes.axhline(0, color="0.4", lw=0.6)
-    step = -(-names.size // _MOST_NAMED_STATIONS)
-    labels = [plain(name[:16]) for name in names[::step]]
-    size = 6 if len(labels) > 50 else 8
-    axes.set_xticks(np.arange(0, names.size, step), labels, rotation=90, fontsize=size)
-    axes.set(xlim=(-1, names.size), xlabel="Station" + f" (one in {step} is named)" * (step > 1))
+    axes.set_xlim(-1, names.size)
+
+    def name_those_that_fit() -> None:
+        step = int(0.85 * axes.figure.em_in * names.size / axes.figure.inches(axes)[0]) + 1
+        labels = [plain(name[:16]) for name in names[::step]]
+        axes.set_xticks(np.arange(0, names.size, step), labels, rotation=90, fontsize="x-small")
+        axes.set_xlabel("Station" + f" (one in {step} is named)" * (step > 1))
+
+    axes.figure.when_sized.append(name_those_that_fit)
 
 
 def convergence(histories: Mapping[str, Columns], unit: str) -> Figure:
@@ -127,7 +133,7 @@ def trade_off(trials: Mapping[str, Columns], unit: str) -> Figure:
         for which, values in zip("xy", tried, strict=True):
             if np.all(values > 0):
                 style.logarithmic(right, which)
-        scale.bar(figure, right)
+        scale.bar(figure, [right])
         ring: Look = {"mfc": "none", "ms": 14, "mew": 1.2}
         for values in (fitted, rows["validation_rms"]):
             left.plot(rows["model_roughness"][chosen], values[chosen], "ko", **ring)

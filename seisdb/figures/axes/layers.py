@@ -48,7 +48,7 @@ def layered_models(
     labels = {"vp": "Vp (km/s)", "vs": "Vs (km/s)", "ratio": "Vp/Vs"}
     if not any(np.isfinite(model.speeds("vs")).any() for model in models):
         labels = {"vp": labels["vp"]}
-    figure, made = panels(len(labels) + bool(depths.size), 4, (2.6, 5), sharey=True)
+    figure, made = panels(len(labels) + bool(depths.size), 4, (2.6, 5), share="y")
     for axes, (wave, label) in zip(made, labels.items(), strict=False):
         for number, member in enumerate(members):
             name = None if number else counted(len(members), "member")
@@ -73,7 +73,7 @@ def layered_models(
     dotted = any(not model.rows["resolved"].all() for model in models)
     return note(
         figure,
-        "Bands: one standard error, up to a quarter of the speed. " * bands
+        "Bands: one standard error, up to a quarter of the velocity. " * bands
         + "Dotted: not resolved." * dotted,
     )
 

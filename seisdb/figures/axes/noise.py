@@ -63,7 +63,7 @@ def ftan_image(
     axes.set(xlim=(periods_s.min(), periods_s.max()), ylim=(speeds_km_s.min(), speeds_km_s.max()))
     axes.set(xlabel="Period (s)", ylabel="Velocity (km/s)")
     style.logarithmic(axes)
-    scale.bar(figure, axes)
+    scale.bar(figure, [axes])
     title(axes, name)
     legend(axes, "lower right")
     return note(figure, "The image is at each filter's period, the picks at the observed period.")

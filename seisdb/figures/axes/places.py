@@ -1,21 +1,19 @@
 """Maps and profiles, in the azimuthal equidistant projection: it holds anywhere, at any size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from seisdb.arrays import Floats, Labels
-from seisdb.figures.axes.style import NOTE_IN, blank, dots, limits, plain
+from seisdb.figures.axes.style import limits
 from seisdb.geometry import Frame, displace, east_north_km
+from seisdb.options.local import parse_profile
 
 _LEAST_WIDTH_KM = 0.2
-_LABELS_IN, _TITLE_IN, _BAR_IN = 0.8, 0.32, 1.2
-_MOST_NAMED_STATIONS, _LONGEST_NAME = 30, 12
+FARTHEST_KM = 19_000  # beyond it, the projection smears a point into a circle
+_LONGEST_STEP_DEG = 0.5
 
 
 class Points(NamedTuple):
@@ -71,6 +69,20 @@ class View:
             view = cls(float(longitude), float(latitude), (half[0], half[1]))
         return view
 
+    @classmethod
+    def of_region(cls, west: float, width: float, south: float, north: float) -> Self:
+        """The smallest view that holds a box of meridians and parallels."""
+        steps = np.linspace(0, 1, 41)
+        box = np.meshgrid(west + width * steps, south + (north - south) * steps)
+        view = cls((west + width / 2 + 180) % 360 - 180, (south + north) / 2)
+        if width == 360 and abs(south + north) > 1e-9:  # a ring about a pole
+            view = replace(view, latitude=np.copysign(90, south + north))
+        elif width < 180:
+            up = view.project(*box)[1]
+            view = replace(view, latitude=float(view.unproject(0, (up.min() + up.max()) / 2)[1]))
+        across, up = np.minimum(np.abs(view.project(*box)).max(axis=(1, 2)), FARTHEST_KM)
+        return replace(view, half_km=(across, up))
+
     def widened(self, km: float) -> "View":
         return replace(self, half_km=(self.half_km[0] + km, self.half_km[1] + km))
 
@@ -86,111 +98,46 @@ class View:
         east, north = self.project(*points[:2])
         return (np.abs(east) <= self.half_km[0]) & (np.abs(north) <= self.half_km[1])
 
-    def panels(
-        self, count: int, columns: int, side_in: float, own_bars: bool = False
-    ) -> tuple[Figure, list[Axes], list[Axes]]:
-        """Maps of this view whose longer side is that long, and axes for their colour bars.
+    def size_in(self, side_in: float) -> Floats:
+        """The width and height of its map, if the longer side is that long."""
+        return side_in * np.array(self.half_km) / max(self.half_km)
 
-        Their size is known, so they need no layout engine, which would double the time.
-        """
-        width, height = side_in * np.array(self.half_km) / max(self.half_km)
-        columns = min(columns, count)
-        rows, step = -(-count // columns), width + (_BAR_IN if own_bars else 0.15)
-        wide, tall = _LABELS_IN + (columns - 1) * step + width, rows * (height + _TITLE_IN)
-        figure = blank(wide + _BAR_IN, tall + 0.25, None)
-        figure.set_figwidth(max(wide + _BAR_IN, side_in + 1))
+    def degrees(self, east_km: Any, north_km: Any) -> tuple[Floats, Floats]:
+        """Like `unproject`, with longitudes within 180° of the centre's."""
+        longitude, latitude = self.unproject(east_km, north_km)
+        return (longitude - self.longitude + 180) % 360 - 180 + self.longitude, latitude
 
-        def add(*box_in: float) -> Axes:
-            return figure.add_axes(tuple(np.divide(box_in, np.tile(figure.get_size_inches(), 2))))
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, east, south and north of a region that holds the map with a little to spare."""
+        view, steps = self.widened(0.03 * max(self.half_km)), np.linspace(-1, 1, 41)
+        longitude, latitude = view.degrees(
+            view.half_km[0] * steps, view.half_km[1] * steps[:, None]
+        )
+        poles = np.array([-90.0, 90.0])
+        poles = poles[view.holds(Points(np.zeros(2), poles, np.zeros(2)))]
+        longitude = self.longitude + np.array([-180, 180]) if poles.size else longitude
+        latitude = np.append(latitude, poles)
+        return longitude.min(), longitude.max(), latitude.min(), latitude.max()
 
-        made, bars, floor = [], [], NOTE_IN + 0.25
-        for number in range(count):
-            row, column = divmod(number, columns)
-            left, low = _LABELS_IN + column * step, floor + (rows - 1 - row) * (height + _TITLE_IN)
-            made.append(add(left, low, width, height))
-            self.draw(made[-1], column == 0, number + columns >= count, number == 0)
-            if own_bars:
-                bars.append(add(left + width + 0.1, low, 0.13, height))
-        long = min(tall - _TITLE_IN, 3.5)
-        middle = floor + (tall - _TITLE_IN - long) / 2
-        return figure, made, bars or [add(wide + 0.15, middle, 0.15, long)]
-
-    def draw(self, axes: Axes, left: bool = True, below: bool = True, bar: bool = True) -> None:
-        """Make some axes this map: true in shape, with a graticule and a scale bar."""
-        east, north = self.half_km
-        axes.set(xlim=(-east, east), ylim=(-north, north), aspect="equal")
-        steps = np.linspace(-1, 1, 41)
-        longitude, latitude = self.unproject(east * steps, north * steps[:, None])
-        longitude = (longitude - self.longitude + 180) % 360 - 180 + self.longitude
-        box = np.multiply(axes.get_position(True).size, axes.figure.bbox.size) / axes.figure.dpi
-        inches = min(box[0], box[1] * east / north)
-        most = int(np.clip(inches * (1.6 if east > 30 else 1.1), 2, 6))
-        meridians, parallels = _round_degrees(longitude, most), _round_degrees(latitude, 5)
-        parallels = parallels[np.abs(parallels) < 90]
-        longitudes, latitudes = (np.linspace(v.min(), v.max(), 90) for v in (longitude, latitude))
-        lines = [np.column_stack(self.project(one, latitudes)) for one in meridians]
-        lines += [np.column_stack(self.project(longitudes, one)) for one in parallels]
-        grid = LineCollection(lines, colors="0.3", alpha=0.25, linewidths=0.4, zorder=2)
-        axes.add_collection(grid, autolim=False)
-        edge = np.unwrap(longitude[0], period=360)
-        axes.set_xticks(*_crossings(east * steps, edge, meridians, "EW"))
-        axes.set_yticks(*_crossings(north * steps, latitude[:, 0], parallels, "NS"))
-        axes.tick_params(labelsize="small", labelleft=left, labelbottom=below)
-        if bar:
-            self._scale_bar(axes)
-
-    def _scale_bar(self, axes: Axes) -> None:
-        east, north = self.half_km
-        power = 10 ** np.floor(np.log10(east / 2))
-        length = max(step * power for step in (1, 2, 5) if step * power <= east / 2 * 1.001)
-        start, height = -0.92 * east, -0.93 * north
-        axes.plot([start, start + length], [height] * 2, "k", lw=2, solid_capstyle="butt", zorder=6)
-        write(axes, f"{length:g} km", start, height, (0, 3), fontsize="small")
-
-    def stations(
-        self, axes: Axes, stations: Points, size: float = 45, named: bool = False, **look: Any
-    ) -> None:
-        """Triangles of that area, in points², or smaller ones if they are many."""
-        east, north = self.project(*stations[:2])
-        size *= np.clip(80 / max(stations.size, 1), 0.15, 1)
-        look = {"s": size, "c": "white", "edgecolors": "black", "linewidths": 0.5, **look}
-        axes.scatter(east, north, marker="^", zorder=4, **look)
-        inside = np.flatnonzero(self.holds(stations))
-        if named and stations.names is not None and inside.size <= _MOST_NAMED_STATIONS:
-            for row in inside:
-                if len(name := stations.names[row]) <= _LONGEST_NAME:
-                    write(axes, name, east[row], north[row], (4, 3))
-
-    def events(self, axes: Axes, events: Points, values: Floats | None = None, **look: Any) -> Any:
-        return dots(axes, *self.project(*events[:2]), values, **look)
+    def project_lines(self, lines: Sequence[Floats]) -> list[Floats]:
+        """Lines with rows of longitude and latitude. They break near the centre's antipode."""
+        if not len(lines):
+            return []
+        lines = [_in_short_steps(line) for line in lines]
+        placed = np.column_stack(self.project(*np.vstack(lines).T))
+        placed[np.hypot(*placed.T) > FARTHEST_KM] = np.nan
+        return np.split(placed, np.cumsum([len(line) for line in lines])[:-1])
 
 
-def write(
-    axes: Axes, text: object, x: float, y: float, offset: tuple[float, float], **look: Any
-) -> None:
-    """Label a point, without making room for the label."""
-    look = {"fontsize": "x-small", "zorder": 6, "in_layout": False, **look}
-    axes.annotate(plain(text), (x, y), offset, textcoords="offset points", **look)
-
-
-def _round_degrees(degrees: Floats, most: int) -> Floats:
-    steps = [1, 3, 6, 10] if np.ptp(degrees) > 100 else [1, 2, 5, 10]
-    return np.asarray(MaxNLocator(most, steps=steps).tick_values(degrees.min(), degrees.max()))
-
-
-def _crossings(
-    edge_km: Floats, degrees: Floats, wanted: Floats, signs: str
-) -> tuple[list[float], list[str]]:
-    """Where some meridians or parallels cross an edge of the map, and their labels."""
-    places, labels = [], []
-    for value in wanted:
-        for at in np.flatnonzero(np.diff(degrees > value)):
-            share = (value - degrees[at]) / (degrees[at + 1] - degrees[at])
-            places.append(edge_km[at] + share * (edge_km[at + 1] - edge_km[at]))
-            turned = round((value + 180) % 360 - 180, 6)
-            side = "" if turned in (0, -180) else signs[int(turned < 0)]
-            labels.append(f"{abs(turned):.7g}°{side}")
-    return places, labels
+def _in_short_steps(line: Floats) -> Floats:
+    """Add points to long steps, which go the short way round, so that they curve with the map."""
+    if len(line) < 2 or np.abs(np.diff(line, axis=0)).max() <= _LONGEST_STEP_DEG:
+        return line
+    line = np.column_stack([np.unwrap(line[:, 0], period=360), line[:, 1]])
+    parts = np.abs(np.diff(line, axis=0)).max(axis=1) // _LONGEST_STEP_DEG + 1
+    at = np.append(0, np.cumsum(parts))
+    return np.column_stack([np.interp(np.arange(at[-1] + 1), at, axis) for axis in line.T])
 
 
 @dataclass(frozen=True)
@@ -208,6 +155,11 @@ class Profile:
         middle = View(frame.longitude, frame.latitude)
         east, north = map(float, middle.project(longitude[1], latitude[1]))
         return cls(middle, np.degrees(np.arctan2(east, north)), 2 * np.hypot(east, north))
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From LON/LAT/LON/LAT."""
+        return cls.between(*np.reshape(parse_profile(text), (2, 2)).T)
 
     @classmethod
     def through(cls, points: Points, azimuth_deg: float | None = None) -> tuple[Self, Self]:
@@ -248,16 +200,3 @@ class Profile:
     @property
     def ends(self) -> Points:
         return Points(*self.place(np.array([0, self.length_km])), np.zeros(2))
-
-    def draw(self, axes: Axes, view: View, letter: str) -> None:
-        """Draw it on a map, with its swath."""
-        along = np.linspace(0, self.length_km, 30)
-        east, north = view.project(*self.place(along))
-        axes.plot(east, north, "k", lw=1.2, zorder=5)
-        for end, name in ((0, letter), (-1, f"{letter}′")):
-            box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
-            look = {"fontsize": "medium", "weight": "bold", "ha": "center", "va": "center"}
-            write(axes, name, east[end], north[end], (0, 0), bbox=box, **look)
-        if np.isfinite(self.swath_km):
-            for side in (-self.swath_km / 2, self.swath_km / 2):
-                axes.plot(*view.project(*self.place(along, side)), "k:", lw=0.8, zorder=5)

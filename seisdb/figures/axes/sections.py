@@ -1,22 +1,24 @@
 """Vertical sections along profiles, with a map that shows where they lie."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from string import ascii_uppercase
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from seisdb.arrays import Floats, Integers
 from seisdb.figures.axes import style
+from seisdb.figures.axes.maps import Map, framed
 from seisdb.figures.axes.places import Points, Profile, View
 from seisdb.figures.axes.seismicity import draw_paths
-from seisdb.figures.axes.slices import contours
+from seisdb.figures.axes.sheet import Sheet
+from seisdb.figures.axes.slices import Slice, draw_contours, paint_slice
 from seisdb.figures.axes.style import BLUE, MASKED, Look, Scale
 
-_WIDTH_IN, _TALLEST_IN, _MAP_IN = 8.0, 3.6, 3.2
+_WIDTH_IN, _TALLEST_IN, _MAP_IN = 7.0, 3.2, 4.6
 
 
 class Section(NamedTuple):
@@ -51,51 +53,64 @@ def sections(
     said: str = "",
     exaggeration: float = 1,
     rays: SectionRays | None = None,
-) -> Figure:
-    """Sections at one scale, with the stations, events and rays of each one's swath."""
+    level: Slice | None = None,
+) -> Sheet:
+    """Sections at one scale, with the stations, events and rays of each one's swath.
+
+    Their map shows the events, or a level of the model in the sections' colours.
+    """
     profiles = list(dict.fromkeys(cut.profile for cut in cuts))
     sizes = [(cut.profile.length_km, exaggeration * np.ptp(cut.depths_km)) for cut in cuts]
-    figure, (plan, *made) = _laid_out(np.array(sizes), 5.0 if rays else _MAP_IN)
-    _locate(plan, profiles, stations, events, rays)
+    view = View.of(events, *(profile.ends for profile in profiles), share_outside=0.005)
+    sheet, plan, made = _laid_out(view.widened(0.08 * max(view.half_km)), np.array(sizes))
+    plan.profiles = profiles
+    if rays:
+        draw_paths(plan, rays.lines(*plan.view.project(*rays.points[:2])))
+    if level:
+        paint_slice(plan, level)
+    else:
+        plan.events(events, color=BLUE, s=np.clip(4000 / max(events.size, 1), 1.5, 12))
+    plan.stations(stations, 32)
+    stretch = f"vertical exaggeration {exaggeration:g}×" * (exaggeration != 1)
     for axes, cut in zip(made, cuts, strict=True):
         _draw(axes, cut, stations, events, rays)
         axes.set_aspect(exaggeration)
         letter = ascii_uppercase[profiles.index(cut.profile)]
-        style.title(axes, f"{letter}–{letter}′  {cut.title}")
+        for side, end in (("left", letter), ("right", f"{letter}′")):
+            axes.set_title(end, loc=side, fontsize="medium", weight="bold", y=1)  # type: ignore[arg-type]
+        about = style.plain(", ".join(filter(None, [cut.title, stretch])))
+        sheet.titles[axes] = axes.set_title(about, fontsize="small", y=1)
+    if len(sheet.rows) > 1:
+        for axes in made[:-1]:
+            axes.set_xlabel("")
     if cuts[0].scale:
-        cuts[0].scale.bar(figure, [plan, *made], shrink=0.5)
-    swath = profiles[0].swath_km
-    band = f"within {swath / 2:.3g} km of" if np.isfinite(swath) else "all projected onto"
+        cuts[0].scale.bar(sheet, [plan, *made] if level or len(sheet.rows) == 1 else made)
+    swaths = list(dict.fromkeys(f"{profile.swath_km / 2:.3g}" for profile in profiles))
+    band = "all projected onto" if swaths == ["inf"] else f"within {' or '.join(swaths)} km of"
     said += f" Events (dots) and stations (triangles) are {band} the profile." * bool(events.size)
-    stretch = "No" if exaggeration == 1 else f"{exaggeration:g}×"
-    return style.note(figure, f"{said} {stretch} vertical exaggeration.".strip())
+    return style.note(sheet, said + " No vertical exaggeration." * (not stretch))
 
 
-def _laid_out(sizes_km: Floats, map_in: float) -> tuple[Figure, list[Axes]]:
+def _laid_out(view: View, sizes_km: Floats) -> tuple[Sheet, Map, list[Axes]]:
     """A map, then panels of these lengths and heights: in a column, or if tall, in a row."""
-    (longest, tallest), count = sizes_km.max(axis=0), len(sizes_km) + 1
-    if tallest > 0.8 * longest:
-        widths = [4, *np.maximum(sizes_km[:, 0] * min(5 / tallest, 4 / longest), 0.6)]
-        figure = style.blank(sum(widths) + count, min(5, 4 * tallest / longest) + 1)
-        return figure, list(figure.subplots(1, count, width_ratios=widths))
-    inches_per_km = min(_WIDTH_IN / longest, _TALLEST_IN / tallest)
-    heights = [map_in, *np.maximum(sizes_km[:, 1] * inches_per_km, 0.3)]
-    figure = style.blank(longest * inches_per_km + 2, sum(heights) + 0.8 * count)
-    return figure, list(figure.subplots(count, height_ratios=heights))
-
-
-def _locate(
-    axes: Axes, profiles: list[Profile], stations: Points, events: Points, rays: SectionRays | None
-) -> None:
-    view = View.of(events, *(profile.ends for profile in profiles), share_outside=0.005)
-    view = view.widened(0.05 * max(view.half_km))
-    view.draw(axes)
-    if rays:
-        draw_paths(axes, rays.lines(*view.project(*rays.points[:2])))
-    view.events(axes, events, color=BLUE, s=np.clip(1500 / max(events.size, 1), 1, 12))
-    view.stations(axes, stations, 16)
-    for letter, profile in zip(ascii_uppercase, profiles, strict=False):
-        profile.draw(axes, view, letter)
+    (longest, tallest), sheet = sizes_km.max(axis=0), Sheet()
+    in_a_row = tallest > 0.8 * longest
+    if in_a_row:
+        sizes = sizes_km * min(4.5 / tallest, 3.5 / longest)
+        room = np.array([4, sizes[:, 1].max()])
+    else:
+        sizes = sizes_km * min(_WIDTH_IN / longest, _TALLEST_IN / tallest)
+        room = np.array([sizes[:, 0].max(), _MAP_IN])
+    # The map grows to line up with the sections, unless its region is given.
+    half = room * np.max(view.half_km / room)
+    free = int(not in_a_row)
+    half[free] = max(view.half_km[free], half[free] / 2)
+    view = framed(replace(view, half_km=tuple(half)))
+    if style.asked().region and not in_a_row:
+        room[1] = _WIDTH_IN
+    size = np.multiply(view.half_km, np.min(room / view.half_km))
+    plan = sheet.add_panel(size, centred=not in_a_row, axes_class=Map, view=view)
+    return sheet, plan, [sheet.add_panel(one, new_row=not in_a_row) for one in sizes]
 
 
 def _draw(
@@ -106,17 +121,20 @@ def _draw(
     if cut.values is not None and cut.scale:
         axes.set_facecolor(MASKED)
         axes.imshow(cut.values.T, extent=box, interpolation="nearest", **cut.scale.paint)
-    if cut.contoured is not None:
-        along, down = ((np.arange(count) + 0.5) / count for count in cut.contoured.shape)
-        places = along * profile.length_km, top + down * (bottom - top)
-        contours(axes, (*places, cut.contoured.T), cut.levels, cut.level_format)
+        along, down = ((np.arange(count) + 0.5) / count for count in cut.values.shape)
+        places = np.meshgrid(along * profile.length_km, top + down * (bottom - top), indexing="ij")
+        draw_contours(axes, places, cut.values, cut.contoured, cut.levels, cut.level_format)
     for depth in cut.interfaces_km:
         axes.plot(np.linspace(0, profile.length_km, depth.size), depth, "k", lw=1.2)
     if rays:
         lines = rays.lines(profile.measure(rays.points)[0], rays.points.depth_km)
         draw_paths(axes, list(compress(lines, profile.holds(rays.points.take(rays.starts)))))
     events = events.take(profile.holds(events) & np.isfinite(events.depth_km))
-    look: Look = {"color": BLUE} if cut.values is None else {"color": "black", "s": 4}
+    look: Look = (
+        {"color": BLUE}
+        if cut.values is None
+        else {"color": "black", "s": np.clip(900 / max(events.size, 1), 1.5, 5)}
+    )
     style.dots(axes, profile.measure(events)[0], events.depth_km, None, **look)
     stations = stations.take(
         profile.holds(stations) & (stations.depth_km > top - (bottom - top) / 10)

@@ -1,7 +1,5 @@
 """Maps of stations, events and paths, and of what a run did to them."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
@@ -10,7 +8,10 @@ from matplotlib.figure import Figure
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.figures.axes import style
-from seisdb.figures.axes.places import Points, View, write
+from seisdb.figures.axes.labels import write
+from seisdb.figures.axes.maps import Map, framed, map_panels
+from seisdb.figures.axes.places import Points, View
+from seisdb.figures.axes.sheet import Sheet
 from seisdb.figures.axes.style import BLUE, GREY, RED, Look, Scale, note, panels, title
 from seisdb.geometry import EARTH_RADIUS_KM
 from seisdb.progress import counted
@@ -35,34 +36,36 @@ def station_map(
     distant = events.size and np.median(np.hypot(*near.project(*events.sample()[:2]))) > _DISTANT_KM
     distant = distant and max(near.half_km) < _DISTANT_KM
     cluster = View.of(events, share_outside=0.005) if events.size > 1 else whole
-    views = [near if distant else whole]
-    slot: dict[str, Any] = {}
-    if distant or max(cluster.half_km) < max(whole.half_km) / 4:
-        figure, made = panels(2, size_in=(5.6, 4.8))
-        views += [] if distant else [cluster]
-        for view, axes in zip(views, made, strict=False):
-            view.draw(axes)
+    views = []
+    if style.asked().region:
+        whole, distant = framed(whole), False
+    elif distant or max(cluster.half_km) < max(whole.half_km) / 4:
+        views = [near] if distant else [whole, cluster]
+    figure = Sheet()
+    side = 4.5 if views else 6.5
+    made = [
+        figure.add_panel(view.size_in(side), axes_class=Map, view=view) for view in views or [whole]
+    ]
+    if views:
+        made += [figure.add_panel((side, side))] if distant else []
         title(made[0], "The network")
         title(made[1], "The events, by distance and azimuth" if distant else "The events, enlarged")
-    else:
-        figure, made, (slot["cax"],) = whole.panels(1, 1, 6.5)
     painted: Look = {
         **depth.paint,
         "cmap": depth.colours.with_extremes(bad=GREY),
         "plotnonfinite": True,
     }
-    for view, axes in zip(views, made, strict=False):
+    for axes in made[: 1 if distant else 2]:
         if paths is not None:
-            draw_paths(axes, np.stack(view.project(paths[..., 0], paths[..., 1]), axis=-1))
-        view.events(axes, events, events.depth_km, zorder=5 if views[1:] else 3, **painted)
-        view.stations(axes, stations, named=True)
+            draw_paths(axes, np.stack(axes.view.project(paths[..., 0], paths[..., 1]), axis=-1))
+        axes.events(events, events.depth_km, zorder=5 if views[1:] else 3, **painted)
+        axes.stations(stations, named=True)
     if distant:
-        _rings(made[1], np.hypot(*near.project(*events[:2])).max())
-        near.events(made[1], events, events.depth_km, **painted)
+        east, north = near.project(*events[:2])
+        _rings(made[1], np.hypot(east, north).max())
+        style.dots(made[1], east, north, events.depth_km, **painted)
     if np.isfinite(events.depth_km).any():
-        depth.bar(figure, made, downwards=True, **slot)
-    elif slot:
-        slot["cax"].remove()
+        depth.bar(figure, made, downwards=True)
     said = [f"Triangles: {counted(stations.size, 'station')}."] * bool(stations.size)
     outside = 0 if distant else int(np.sum(~whole.holds(events)))
     beyond = f", {outside:,} of them beyond the map" * bool(outside)
@@ -103,20 +106,17 @@ def _some(count: int) -> tuple[slice, str]:
     return slice(None, None, step), f" One event in {step:,} is drawn." * (step > 1)
 
 
-def _plan_and_side(*groups: Points, room_km: float = 0) -> tuple[Figure, View, Axes, Axes]:
+def _plan_and_side(*groups: Points, room_km: float = 0) -> tuple[Sheet, View, Map, Axes]:
     """A map of some events, and their view from the south: below it, or if tall, beside it."""
-    view = View.of(*groups, share_outside=0.005).widened(room_km)
+    view = framed(View.of(*groups, share_outside=0.005).widened(room_km))
     east, north = view.half_km
     top, bottom = style.limits(Points.joined(*groups).depth_km, 0.005)
     top, bottom = top - room_km, max(bottom + room_km, top + east / 4)
     heights = np.array([north, (bottom - top) / 2]) / east
-    if heights[1] > 0.8:
-        figure, (plan, side) = panels(2, size_in=(5, 5.5))
-    else:
-        width = min(7, 8.5 / heights.sum())
-        figure = style.blank(width + 1, width * heights.sum() + 1.2, "compressed")
-        plan, side = figure.subplots(2, height_ratios=heights)
-    view.draw(plan)
+    figure, in_a_row = Sheet(), heights[1] > 0.8
+    width = min(4.3, 5 / heights.max()) if in_a_row else min(7, 8.5 / heights.sum())
+    plan = figure.add_panel((width, width * heights[0]), axes_class=Map, view=view)
+    side = figure.add_panel((width, width * heights[1]), new_row=not in_a_row)
     side.set(xlim=(-east, east), ylim=(bottom, top), aspect="equal")
     side.set(xlabel="East of the map's centre (km)", ylabel="Depth (km)")
     return figure, view, plan, side
@@ -132,12 +132,12 @@ def shifts(start: Points, end: Points, stations: Points, start_name: str) -> Fig
         tail, head = old[rows, drawn], new[rows, drawn]
         axes.quiver(*tail, *(head - tail), angles="xy", scale_units="xy", scale=1, **thin)
         style.dots(axes, *head, color=RED)
-    view.stations(plan, stations)
+    plan.stations(stations)
     across, down = np.median(np.hypot(*(new - old)[:2])), style.finite(np.abs(new - old)[2])
     return note(
         figure,
         f"Arrows, to scale, lead from {start_name} to the red dots. Median shift of "
-        f"{counted(end.size, 'event')}: {across:.3g} km across, {np.median(down):.3g} km in "
+        f"{counted(end.size, 'event')}: {across:.3g} km horizontally, {np.median(down):.3g} km in "
         f"depth.{thinned}",
     )
 
@@ -173,7 +173,7 @@ def ellipses(events: Points, covariance: Columns, stations: Points) -> Figure:
         )
         axes.add_collection(shapes, autolim=False)
         style.dots(axes, east[drawn], y[drawn], color="black", s=6 if events.size < 300 else 1)
-    view.stations(plan, stations)
+    plan.stations(stations)
     return note(figure, f"95% confidence ellipses of {counted(events.size, 'event')}.{thinned}")
 
 
@@ -212,19 +212,19 @@ def error_histograms(origins: Columns) -> Figure:
 def station_terms(terms: dict[str, tuple[Points, Floats]]) -> Figure:
     """A map for each phase."""
     view = View.of(*(stations for stations, _ in terms.values()))
-    figure, made, (slot,) = view.panels(len(terms), 2, 4.8)
+    figure, made = map_panels(framed(view.widened(0.04 * max(view.half_km))), len(terms), 2, 4.8)
     every = np.concatenate([seconds for _, seconds in terms.values()])
-    scale = Scale.centred(every, "Station term (s)", "vik")
+    scale = Scale.centred(every, "Station correction (s)", "vik")
     for axes, (phase, (stations, seconds)) in zip(made, terms.items(), strict=True):
-        view.stations(axes, stations, 130, named=True, c=seconds, **scale.paint)
+        axes.stations(stations, 130, named=True, c=seconds, **scale.paint)
         title(axes, f"{phase}, {counted(stations.size, 'station')}")
-    scale.bar(figure, made, cax=slot)
+    scale.bar(figure, made)
     return note(figure, "Red is late: the ground under the station is slower than the model.")
 
 
 def shift_returns(returns: Columns) -> Figure:
     """How far a shift test moved each event, and how far from its place it ended."""
-    figure, made = panels(3, 1, (8, 2.1), sharex=True)
+    figure, made = panels(3, 1, (8, 2.1), share="x")
     for axes, way in zip(made, ("east", "north", "down"), strict=True):
         for stage, colour in (("displaced", GREY), ("remaining", BLUE)):
             km = returns[f"{stage}_{way}_km"]

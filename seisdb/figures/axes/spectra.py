@@ -55,8 +55,7 @@ def spectra(records: Mapping[str, Columns], said: str) -> Figure:
             text = f"{size}corner {one['corner_hz']:.3g} Hz\nt* {one['tstar_s']:.3f} s"
             axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize="small")
     _on_common_logarithms(made)
-    handles = made[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="upper right", ncols=3, fontsize="small", frameon=False)
+    figure.key += made[0].get_legend_handles_labels()[0]
     return note(figure, said)
 
 

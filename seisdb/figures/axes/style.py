@@ -1,47 +1,75 @@
 """What every figure shares: colours, panels, captions and clouds of points."""
 
-import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.figure import Figure
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 from seisdb.arrays import Floats
+from seisdb.errors import SeisdbError, suggestion
+from seisdb.figures.axes.sheet import Sheet
+from seisdb.options.figures import Appearance
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 BLUE, RED = SERIES[:2]
 GREY, MASKED = "#8c8c8c", "#c4c4c4"
-HEADLINE_IN, NOTE_IN = 0.35, 0.45
-_MARGIN_IN = 0.85
+_LABELS_IN = 0.65  # about what a panel's labels take, each way
 _LEAST_LIMIT = 0.01  # so that rounding errors stay colourless
 _MOST_DOTS = 20_000
 _MOST_SCATTERED = 3000
-_LETTERS_PER_INCH = 14
 # The rows of each map that are used: black dots must show on them, and they on white paper.
 _USED = {"vik": slice(24, 232), "roma": slice(16, 240), "batlow": slice(0, 200)}
 Look = dict[str, Any]  # keyword arguments for matplotlib
+_ASKED: ContextVar[Appearance] = ContextVar("asked")
+
+
+@contextmanager
+def styled(options: Appearance) -> Iterator[None]:
+    """Draw with these options for as long as the block lasts."""
+    size = options.font_size or (9 if options.is_sized else 10)
+    settings: Any = {"font.size": size, "axes.linewidth": 0.6, "text.usetex": False}
+    for axis in "xy":
+        settings |= {f"{axis}tick.major.width": 0.6, f"{axis}tick.major.size": 3}
+        settings[f"{axis}tick.labelsize"] = 0.85 * size
+    token = _ASKED.set(options)
+    try:
+        with rc_context(settings):
+            yield
+    finally:
+        _ASKED.reset(token)
+
+
+def asked() -> Appearance:
+    """The options of the figure that is being drawn."""
+    return _ASKED.get(None) or Appearance()
 
 
 @cache
-def colour_map(name: str) -> ListedColormap:
-    """One of Crameri's perceptually uniform maps; a name that ends in `_r` is reversed."""
+def colour_map(name: str) -> Colormap:
+    """One of Crameri's maps, or of matplotlib's; a name that ends in `_r` is reversed."""
     # Importing cmcrameri would start pyplot, so only its tables are read.
     package = find_spec("cmcrameri")
     assert package and package.origin
+    tables = {path.stem: path for path in Path(package.origin).with_name("cmaps").glob("*.txt")}
     base = name.removesuffix("_r")
-    table = np.loadtxt(Path(package.origin).with_name("cmaps") / f"{base}.txt")
-    table = table[_USED.get(base, slice(None))]
-    return ListedColormap(table if name == base else table[::-1], name)
+    if base in tables:
+        table = np.loadtxt(tables[base])[_USED.get(base, slice(None))]
+        return ListedColormap(table if name == base else table[::-1], name)
+    if name not in colormaps:
+        hint = suggestion(name, [*tables, *colormaps]) or " Try vik, roma, batlow or viridis."
+        raise SeisdbError(f'There is no colour map "{name}".{hint}')
+    return colormaps[name]
 
 
 def series(number: int) -> str:
@@ -52,7 +80,7 @@ class Scale(NamedTuple):
     """How values become colours. The wildest hundredth saturates, and the bar's ends show it."""
 
     label: str
-    colours: ListedColormap
+    colours: Colormap
     norm: Normalize
     extend: str = "neither"
 
@@ -73,6 +101,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def between(cls, values: Floats, label: str, name: str, low: float, high: float) -> Self:
+        """Every scale is made here, so --colour-map and --colour-limits reach them all."""
+        name, (low, high) = asked().colour_map or name, asked().colour_limits or (low, high)
         ends = int(np.any(values < low)) + 2 * int(np.any(values > high))
         extend = ("neither", "min", "max", "both")[ends]
         return cls(label, colour_map(name), Normalize(low, high), extend)
@@ -85,16 +115,14 @@ class Scale(NamedTuple):
     def paint(self) -> dict[str, Any]:
         return {"cmap": self.colours, "norm": self.norm}
 
-    def bar(self, figure: Figure, beside: Any, downwards: bool = False, **layout: Any) -> None:
-        """A colour bar that takes its room from some panels, or fills the axes given as `cax`."""
-        if "cax" not in layout:
-            layout = {"shrink": 0.8, "aspect": 25, "pad": 0.02, "panchor": False, **layout}
-        colours = ScalarMappable(**self.paint)
-        bar = figure.colorbar(colours, ax=beside, label=self.label, extend=self.extend, **layout)
+    def bar(self, sheet: Sheet, beside: Sequence[Axes], downwards: bool = False) -> None:
+        """A colour bar to the right of some panels."""
+        slot, colours = sheet.add_bar(beside), ScalarMappable(**self.paint)
+        sheet.colorbar(colours, cax=slot, label=self.label, extend=self.extend)
         if isinstance(self.norm, LogNorm):
-            _plain_logarithms(bar.ax.yaxis)
+            _plain_logarithms(slot.yaxis)
         if downwards:
-            bar.ax.invert_yaxis()
+            slot.invert_yaxis()
 
 
 def finite(values: Floats) -> Floats:
@@ -109,67 +137,51 @@ def plain(text: object) -> str:
     return " " * shown.startswith("_") + shown.replace("$", r"\$")
 
 
-def blank(width_in: float, height_in: float, layout: str | None = "constrained") -> Figure:
-    """A figure of that size, and taller by its headline and note."""
-    figure = Figure((max(width_in, 6), height_in + HEADLINE_IN + NOTE_IN))
-    FigureCanvasAgg(figure)
-    if layout:
-        figure.set_layout_engine(layout, w_pad=0.08, h_pad=0.06)  # type: ignore[arg-type]
-    return figure
-
-
 def panels(
-    count: int, columns: int = 3, size_in: tuple[float, float] = (4.2, 3.6), **shared: Any
-) -> tuple[Figure, list[Axes]]:
-    """Panels of one size, in reading order."""
-    columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = blank(columns * size_in[0], rows * size_in[1])
-    made = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for spare in made[count:]:
-        spare.remove()
-    return figure, made[:count]
+    count: int, columns: int = 3, size_in: tuple[float, float] = (4.2, 3.6), share: str = ""
+) -> tuple[Sheet, list[Axes]]:
+    """Panels of one size with their labels, in reading order. They may share their x or y axis."""
+    sheet = Sheet()
+    made = sheet.add_grid(count, columns, np.subtract(size_in, _LABELS_IN))
+    for axes in made[1:] if share else ():
+        getattr(axes, f"share{share}")(made[0])
+    if share:
+        _label_outer_edges(made, columns, share)
+    return sheet, made
 
 
-def small_multiples(count: int, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+def small_multiples(count: int, x_label: str, y_label: str) -> tuple[Sheet, list[Axes]]:
     """Panels that are labelled only along the outer edges. The caller gives them equal limits.
 
-    Shared axes and a layout engine would take seconds for two dozen.
+    Shared axes would take seconds for two dozen.
     """
-    columns = min(count, 4 if count > 9 else 3)
-    rows, (width, height) = -(-count // columns), (6, 4) if count == 1 else (2.7, 2.1)
-    figure = blank(columns * width + 2 * _MARGIN_IN, rows * height + 0.5, None)
-    wide, tall = figure.get_size_inches()
-    edges = {"left": _MARGIN_IN / wide, "right": 1 - 0.2 / wide, "wspace": 0.1, "hspace": 0.2}
-    edges |= {"bottom": (NOTE_IN + 0.45) / tall, "top": 1 - (HEADLINE_IN + 0.3) / tall}
-    grid = figure.add_gridspec(rows, columns, **edges)
-    made = [figure.add_subplot(grid[number]) for number in range(count)]
+    columns = 4 if count > 9 else 3
+    sheet, made = panels(count, columns, (6.5, 4.5) if count == 1 else (3.2, 2.4))
+    for axes in made:
+        axes.set(xlabel=x_label, ylabel=y_label)
+    _label_outer_edges(made, columns, "xy")
+    return sheet, made
+
+
+def _label_outer_edges(made: list[Axes], columns: int, which: str) -> None:
     for number, axes in enumerate(made):
-        lowest, first = number + columns >= count, number % columns == 0
-        axes.set(xlabel=x_label * lowest, ylabel=y_label * first)
-        axes.tick_params(labelbottom=lowest, labelleft=first, labelsize="small")
-    return figure, made
+        if "x" in which and number + columns < len(made):
+            axes.tick_params(labelbottom=False)
+            axes.set_xlabel("")
+        if "y" in which and number % columns:
+            axes.tick_params(labelleft=False)
+            axes.set_ylabel("")
 
 
-def title(axes: Axes, text: str) -> None:
+def title(axes: Any, text: str) -> None:
     # A given height spares matplotlib the search for one.
-    axes.set_title(plain(text), loc="left", fontsize="medium", y=1)
+    axes.figure.titles[axes] = axes.set_title(plain(text), loc="left", fontsize="medium", y=1)
 
 
-def headline(figure: Figure, text: str) -> None:
-    place: Look = {} if figure.get_layout_engine() else {"y": 1 - 0.08 / figure.get_figheight()}
-    figure.suptitle(_wrapped(figure, text, 0.7), x=0.01, ha="left", weight="bold", **place)
-
-
-def note(figure: Figure, text: str) -> Figure:
+def note(sheet: Sheet, text: str) -> Sheet:
     """Say under the panels what the symbols mean, and what is left out."""
-    figure.supxlabel(_wrapped(figure, text), x=0.01, ha="left", fontsize="small", color="0.25")
-    return figure
-
-
-def _wrapped(figure: Figure, text: str, share: float = 1) -> str:
-    width = int(share * _LETTERS_PER_INCH * figure.get_figwidth())
-    return "\n".join(map(plain, textwrap.wrap(text, width)))
+    sheet.caption = plain(text.strip())
+    return sheet
 
 
 def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
@@ -231,14 +243,3 @@ def limits(values: Floats, share_outside: float = 0.002) -> tuple[float, float]:
     low, high = np.quantile(kept, [outside, 1 - outside])
     margin = 0.05 * (high - low) or 0.05 * abs(high) or 1
     return float(low - margin), float(high + margin)
-
-
-def save(figure: Figure, file: IO[bytes], form: str, dpi: float) -> None:
-    """Write PNG, or PDF with the embedded TrueType that journals ask for, or SVG."""
-    if form == "png":  # `savefig` would draw it twice
-        figure.set_dpi(dpi)
-        FigureCanvasAgg(figure).print_png(file)
-        return
-    undated = {"CreationDate" if form == "pdf" else "Date": None}
-    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "seisdb"}):
-        figure.savefig(file, format=form, dpi=dpi, metadata=undated)

@@ -63,5 +63,5 @@ def by_back_azimuth(stations: Mapping[str, Floats], said: str) -> Figure:
         axes.axhline(0, color="0.4", lw=0.6)
         axes.set(xlim=(0, 360), xticks=range(0, 360, 90), ylim=(-reach, reach))
         title(axes, name)
-    scale.bar(figure, made, shrink=0.6, fraction=0.9 / figure.get_figwidth())
+    scale.bar(figure, made)
     return note(figure, said)

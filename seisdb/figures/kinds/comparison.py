@@ -28,7 +28,9 @@ def overview(plotted_runs: list[PlottedRun], found: Comparison | None = None) ->
             moved[other.run.id] = rows["across_km"], rows["depth_km"] - rows["start_depth_km"]
     levels = [row for row in found.models if row["depth_km"] is not None]
     if not (found.misfit or moved or found.station_terms or levels):
-        raise NothingToDraw("These runs share no data, events, station terms or model to draw.")
+        raise NothingToDraw(
+            "These runs share no data, events, station corrections or model to draw."
+        )
     return comparison.overview(
         found.runs,
         found.misfit,

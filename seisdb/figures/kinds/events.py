@@ -92,7 +92,9 @@ def terms(plotted: PlottedRun) -> Figure:
         f"FROM {placed(asked)} WHERE term_s IS NOT NULL ORDER BY phase, station"
     )
     if not rows["station"].size:
-        raise NothingToDraw(f"No station term of {plotted.run.id} belongs to a known station.")
+        raise NothingToDraw(
+            f"No station correction of {plotted.run.id} belongs to a known station."
+        )
     by_phase = {name: (points(own), own["term_s"]) for name, own in grouped(rows, "phase").items()}
     return seismicity.station_terms(by_phase)
 

@@ -56,6 +56,9 @@ class Field:
             f" at {frequency:.3g} Hz" if frequency else ""
         )
 
+    def name_at(self, depth_km: float) -> str:
+        return f"{self.name}, {depth_km:.4g} km".replace(", -", ", \N{MINUS SIGN}")
+
     @property
     def places(self) -> Points:
         """The nodes that are shown."""

@@ -97,4 +97,4 @@ def travel_times(plotted: PlottedRun) -> Figure:
             height = float(np.median(plotted.stations.depth_km))
             curves.append((km, stack.trace(km, np.full(km.size, depth), height)[0]))
     said = f"Curves: first arrivals from the median depth, {depth:.3g} km." * bool(curves)
-    return layers.travel_time_curves(picks, curves, f"No station terms are applied. {said}")
+    return layers.travel_time_curves(picks, curves, f"No station corrections are applied. {said}")

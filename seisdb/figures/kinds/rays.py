@@ -99,6 +99,8 @@ def wavefronts(plotted: PlottedRun) -> Figure:
     with hushed():
         model = read_model(plotted.catalog, plotted.run.id)
     stations, events = plotted.stations, plotted.local_events
+    if len(plotted.options.profile or ()) > 1:
+        raise SeisdbError("wavefronts takes one --profile.")
     profile = profiles_of(plotted, Points.joined(stations, events))[0]
     profile = replace(profile, swath_km=plotted.options.swath_km or profile.length_km / 10)
     source, name = _source(
@@ -109,6 +111,10 @@ def wavefronts(plotted: PlottedRun) -> Figure:
     depth = float(np.nan_to_num(source.depth_km[0]))
     top, bottom = depth_range(plotted, [events.depth_km, model.layers.tops_km])
     extent = min(top, depth), max(bottom, 1.1 * depth, top + profile.length_km / 8)
+    if plotted.options.depth_range:
+        extent = top, bottom
+        if not top <= depth <= bottom:
+            raise SeisdbError(f"The source, {name}, lies outside --depth-range, at {depth:.3g} km.")
     longitude, latitude, depths = cells(profile, extent)
     flat = np.linspace(flatten_depth(depths[0]), flatten_depth(depths[-1]), depths.size)
     speeds = model.velocities(longitude, latitude, depths)[int(wave == "vs")]
@@ -124,7 +130,7 @@ def wavefronts(plotted: PlottedRun) -> Figure:
     ends = speeds.min() - room, speeds.max() + room
     scale = Scale.between(speeds, f"{wave.title()} (km/s)", "roma", *ends)
     cut = Section(profile, extent, "", speeds, scale, times, _steps(times), "%g s")
-    said = f"Fronts from {name} (star), projected onto the profile and marched in its plane."
+    said = f"Wavefronts from {name} (star), by fast marching in the plane of the section."
     cuts = [cut._replace(source_km=(along, depth))]
     return sections(cuts, stations, NOWHERE, said, plotted.options.exaggeration)
 
@@ -157,7 +163,7 @@ def _map_wavefronts(plotted: PlottedRun) -> Figure:
     (cut,) = cut_slices(plotted, [(field, 0)], "absolute")
     times = np.where(np.isnan(cut.values), np.nan, marched).astype(float)
     cut = cut._replace(contoured=times, levels=_steps(times), level_format="%g s")
-    return slice_maps([cut], view_of([field]), plotted.stations, f"Fronts from {name}.")
+    return slice_maps([cut], view_of([field]), plotted.stations, f"Wavefronts from {name}.")
 
 
 def _steps(times_s: Floats) -> list[float]:

@@ -7,17 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from seisdb.arrays import Floats
-from seisdb.errors import SeisdbError
-from seisdb.figures.axes.places import NOWHERE, Points, View
-from seisdb.figures.axes.slices import Slice, slice_frames, slice_maps
+from seisdb.figures.axes.places import NOWHERE, View
+from seisdb.figures.axes.slices import Slice, slice_maps
 from seisdb.figures.axes.style import finite
+from seisdb.figures.finishing import finish
 from seisdb.figures.kinds.fields import Field
 from seisdb.figures.kinds.masks import all_fields, choose, tested_name
 from seisdb.figures.kinds.plotted_run import PlottedRun, evenly, grouped
-from seisdb.figures.kinds.sections import field_sections
-
-_MOST_FRAMES = 16
+from seisdb.figures.kinds.sections import check_depths, events_near, field_sections
 
 
 def slices(plotted: PlottedRun) -> Figure:
@@ -32,11 +29,12 @@ def slices(plotted: PlottedRun) -> Figure:
 def frames(plotted: PlottedRun) -> Iterator[tuple[str, list[str], Iterator[Figure]]]:
     """For a run's first two volumes: its caption, its depths, and a figure at each of them."""
     volumes = [field for field in all_fields(plotted) if field.shown.any()][:2]
-    depths = depths_to_show(plotted, volumes[0], _MOST_FRAMES, 0.003) if volumes else []
+    depths = depths_to_show(plotted, volumes[0], 16, 0.003) if volumes else []
     for field in volumes:
         values = field.usual_values
         cuts = cut_slices(plotted, [(field, depth) for depth in depths], values)
-        figures = slice_frames(cuts, view_of(volumes), plotted.stations)
+        maps = (slice_maps([cut], view_of(volumes), plotted.stations, "") for cut in cuts)
+        figures = (finish(one, "", plotted.options) for one in maps)
         yield caption(plotted, [field], values), [f"{depth:.4g} km" for depth in depths], figures
 
 
@@ -96,14 +94,10 @@ def depths_to_show(
     plotted: PlottedRun, field: Field, most: int, share: float = 0.08
 ) -> list[float]:
     """Those asked for; or levels in the ground that have a share of the best one's rays."""
-    levels, (top, bottom) = field.nodes.depths_km, field.depths_km
+    levels = field.nodes.depths_km
     if levels.size == 1:
         return [float(levels[0])]
-    for depth in plotted.options.depth_km:
-        if not top <= depth <= bottom:
-            raise SeisdbError(
-                f"--depth-km {depth:g} is outside the model: {top:g} to {bottom:g} km."
-            )
+    check_depths(plotted, field)
     rays = field.rows["n_rays"]
     weight = (field.shown * (rays if rays.max() > 0 else 1)).reshape(-1, levels.size).sum(axis=0)
     ground = np.median(finite(plotted.stations.depth_km))
@@ -116,7 +110,7 @@ def depths_to_show(
 def cut_slices(
     plotted: PlottedRun, levels: list[tuple[Field, float]], values: str, with_events: bool = True
 ) -> list[Slice]:
-    """Speeds and depths differ too much between levels, periods or interfaces to share a scale."""
+    """Absolute values differ too much between levels, periods or interfaces to share a scale."""
     cuts = [field.on_level(values, depth) for field, depth in levels]
     first, limit = levels[0][0], plotted.options.limit
     shared = first.scale(values, np.concatenate([cut[2].ravel() for cut in cuts]), limit)
@@ -127,26 +121,16 @@ def cut_slices(
         is_volume = field.nodes.depths_km.size > 1
         apart = values == "absolute" and field.key.quantity not in ("vp_vs", "qp", "qs", "q0")
         one = Slice(
-            f"{field.name}, {depth:.4g} km"
-            if is_volume
-            else field.name[0].upper() + field.name[1:],
+            field.name_at(depth) if is_volume else field.name[0].upper() + field.name[1:],
             *cut,
             field.scale(values, cut[2]) if apart else shared,
-            _events_near(plotted, field.nodes.depths_km, depth) if with_events else NOWHERE,
+            events_near(plotted, field.nodes.depths_km, depth) if with_events else NOWHERE,
         )
         if field.is_surface and values == "absolute" and np.ptp(known := finite(cut[2])) > 1e-3:
             steps = MaxNLocator(7).tick_values(known.min(), known.max())
             one = one._replace(contoured=cut[2], levels=list(steps), level_format="%g")
         found.append(one)
     return found
-
-
-def _events_near(plotted: PlottedRun, levels_km: Floats, depth_km: float) -> Points:
-    events = plotted.local_events
-    if levels_km.size == 1:
-        return events
-    half = np.interp(depth_km, levels_km, np.gradient(levels_km)) / 2
-    return events.take(np.abs(events.depth_km - depth_km) <= half)
 
 
 def caption(plotted: PlottedRun, fields: list[Field], values: str) -> str:
