@@ -58,6 +58,11 @@ def displace(
     return from_surface(to_surface(longitude, latitude) + chord)
 
 
+def unwrapped(longitude: Any, middle: Any = 0.0) -> Any:
+    """The same meridians, written within 180° of `middle`."""
+    return middle + (longitude - middle + 180) % 360 - 180
+
+
 def largest_gaps(azimuth_deg: Floats, group: Integers, groups: int) -> Floats:
     """The widest angle between neighbouring azimuths in each group; NaN for an empty group."""
     gaps = np.full(groups, np.nan)

@@ -12,7 +12,7 @@ from seisdb.arrays import Floats
 from seisdb.datasets.model_fields import RESOLVED, Key, NodeField, read_fields
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import emc
-from seisdb.geometry import EARTH_RADIUS_KM, Frame
+from seisdb.geometry import EARTH_RADIUS_KM, Frame, unwrapped
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 
@@ -191,7 +191,7 @@ def _plan(fields: list[NodeField], spacing_km: float | None, copies: int) -> _Ou
 def _map(longitude: Floats, latitude: Floats, step_km: float, copies: int) -> _OutputGrid:
     """Round steps in degrees over the nodes. Across 180°, longitudes count on past it."""
     middle = Frame.around(longitude, latitude)
-    longitude = middle.longitude + (longitude - middle.longitude + 180) % 360 - 180
+    longitude = unwrapped(longitude, middle.longitude)
     longitude += 360 * (longitude.min() < -180)
     parallel = max(math.cos(math.radians(middle.latitude)), 0.02)
     steps = tidy(step_km / _KM_PER_DEGREE / parallel), tidy(step_km / _KM_PER_DEGREE)

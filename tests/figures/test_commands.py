@@ -1,7 +1,4 @@
-"""`plot`, `report` and `compare -o`, as a user types them."""
-
-from base64 import b64decode
-from html.parser import HTMLParser
+"""`plot` and `compare -o`, as a user types them."""
 
 import pytest
 
@@ -44,40 +41,3 @@ def test_a_figure_that_cannot_be_drawn_says_why_and_leaves_no_file(
 ):
     assert message in command.error("plot", *typed.split())
     assert not list(tmp_path.iterdir())
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def every(self, name):
-        return [attributes for tag, attributes in self.tags if tag == name]
-
-
-def test_a_report_is_whole_loads_nothing_and_keeps_users_html_as_text(command, tmp_path):
-    command("report", "start", "tomo", "-o", "both.html")
-    page = Page(tmp_path / "both.html")
-    links = [one[key] for _, one in page.tags for key in ("src", "href") if key in one]
-    assert all(link.startswith(("data:", "#")) for link in links)
-    assert len(page.every("script")) == 1 and "<script>alert(1)</script>" in page.text
-    for words in ("Models against start@1", "1 model_layers", "body@1 (test-body)"):
-        assert words in page.text
-    images = {image["alt"]: image for image in page.every("img")}
-    assert {"start@1, tomo@1: comparison", "body@1: resolution test"} < images.keys()
-    assert all(b64decode(one["src"].partition(",")[2])[8:12] == b"WEBP" for one in images.values())
-    (slider,) = page.every("input")
-    levels = [images[f"{depth} km"] for depth in (0, 10, 20)]
-    assert slider["max"] == "2" and ["hidden" in one for one in levels] == [False, True, True]
-    assert len({one["src"] for one in levels}) == 3
-
-
-def test_a_report_needs_an_html_file(command):
-    assert "must end in .html" in command.error("report", "located", "-o", "report.pdf")

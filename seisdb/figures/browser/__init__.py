@@ -1,0 +1,1 @@
+"""The report's page: its markup, the data that it carries, and the scripts that draw them."""
