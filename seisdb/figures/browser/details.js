@@ -2,7 +2,7 @@
 
 const MOST_LINES = 500;
 const PHASE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
-const AGAINST = { time: "Time (UTC)", distance_km: "Distance (km)", period_s: "Period (s)", frequency_hz: "Frequency (Hz)" };
+const AGAINST = { time: "Time (UTC)", distance_km: "Distance (km)", frequency_hz: "Frequency (Hz)" };
 
 /** Residuals against the first of some columns that they have, with a colour for each phase. */
 function residualChart(run, rows, wanted) {
@@ -31,6 +31,7 @@ function residualChart(run, rows, wanted) {
     xaxis: axisOf(AGAINST[against]),
     yaxis: axisOf(`Residual (${run.unit})`, { zeroline: true }),
     showlegend: data.length > 1,
+    legend: { x: 1 },
     dragmode: "zoom",
   });
   return { data, layout };
@@ -61,7 +62,7 @@ function stationDetails(run, name) {
     own.length ? tableOf(terms, own) : element("p", {}, "It has no station correction."),
     element("p", { className: "hint" }, `The report holds ${count(rows.length)} of its data.`),
   ];
-  return { parts, chart: residualChart(run, rows, ["time", "period_s", "frequency_hz", "distance_km"]) };
+  return { parts, chart: residualChart(run, rows, ["time", "distance_km", "frequency_hz"]) };
 }
 
 async function drawDetails({ panels, state: { selected } }) {

@@ -1,6 +1,6 @@
 // The map: a slice of the model, with coasts, events, stations and the section's trace.
 
-const MAP_CELLS = 220;
+const MAP_CELLS = 280;
 
 /** A model on one level, as rows from south to north. */
 function slice(volume, state, cells) {

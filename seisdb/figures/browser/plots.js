@@ -1,6 +1,6 @@
 // What the map, the section and the 3-D view share: panels, colours, and the marks of places.
 
-const MOST_DOTS = 3000; // in one picture, so that it pans smoothly
+const MOST_DOTS = 4000; // in one picture, so that it pans smoothly
 const GROUND = "#e4e4e4";
 const CONFIG = {
   responsive: true,
@@ -13,7 +13,7 @@ function layoutOf(title, more) {
   return {
     title: { text: plain(title), font: { size: 14 } },
     font: { family: "system-ui, sans-serif" },
-    margin: { l: 55, r: 72, t: 32, b: 46, autoexpand: false }, // alike in all panels
+    margin: { l: 66, r: 72, t: 32, b: 46, autoexpand: false }, // alike in all panels
     showlegend: false,
     hovermode: "closest",
     hoverdistance: 8,
@@ -76,7 +76,7 @@ function coloursOf(panels, images, state) {
 function heatmap(x, y, z, colours) {
   if (!colours) return [];
   const { low, high, ...look } = colours;
-  return [{ type: "heatmap", x, y, z, zmin: low, zmax: high, hoverinfo: "skip", ...look }];
+  return [{ type: "heatmap", x, y, z, zmin: low, zmax: high, zsmooth: "fast", hoverinfo: "skip", ...look }];
 }
 
 function line(x, y, color, width) {

@@ -1,5 +1,6 @@
 """All that the page's map, sections and details draw, cut to a size that a browser bears."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from seisdb.arrays import Floats
 from seisdb.columns import encode, to_numpy
 from seisdb.figures.axes.places import Points, Profile
 from seisdb.figures.browser.volumes import Volume, gridded_volume, layered_volumes, stacks
@@ -18,6 +20,7 @@ from seisdb.geometry import Frame, unwrapped
 # Of all the runs together. At these limits the file takes under 50 MB.
 MOST_EVENTS, MOST_RESIDUALS, MOST_NODES = 200_000, 700_000, 1_000_000
 _EXACT = ("time", "longitude", "latitude")  # columns for which single precision is too coarse
+_DWARFED = 5  # times as wide
 _LABEL = "concat_ws('.', nullif(network, ''), station)"
 
 
@@ -52,13 +55,14 @@ class Scene:
 
     @cached_property
     def _places(self) -> Points:
-        """What the first view should hold: the resolved nodes, or else the events and stations."""
-        nodes = [stack[0].places for own in self._stacks for stack in own]
-        others = [
-            points for one in self.plotted_runs for points in (one.local_events, one.stations)
-        ]
-        groups = nodes if any(points.size for points in nodes) else others
-        return Points(*(np.concatenate([points[axis] for points in groups]) for axis in range(3)))
+        """What the first view is about: the resolved nodes, or else the events, or the stations."""
+        nodes = _joined(stack[0].places for own in self._stacks for stack in own)
+        events = _joined(one.local_events for one in self.plotted_runs)
+        return next((points for points in (nodes, events) if points.size), self._stations)
+
+    @cached_property
+    def _stations(self) -> Points:
+        return _joined(one.stations for one in self.plotted_runs)
 
     @cached_property
     def _middle(self) -> float:
@@ -66,11 +70,16 @@ class Scene:
 
     @property
     def _box(self) -> list[float]:
-        """West, east, south and north. A few strays do not shrink the rest to a dot."""
-        degrees = unwrapped(self._places.longitude, self._middle), self._places.latitude
-        low, high = np.quantile(degrees, [0.002, 0.998], axis=1, method="nearest")
+        """West, east, south and north, with the stations unless they would dwarf the rest."""
+        near, wide = map(self._corners, (self._places, _joined([self._places, self._stations])))
+        low, high = wide if np.ptp(wide, 0).max() < _DWARFED * np.ptp(near, 0).max() else near
         room = max(0.06 * np.max(high - low), 0.005)
         return np.column_stack([low - room, high + room]).ravel().tolist()
+
+    def _corners(self, points: Points) -> Floats:
+        """A few strays do not count."""
+        degrees = unwrapped(points.longitude, self._middle), points.latitude
+        return np.quantile(degrees, [0.002, 0.998], axis=1, method="nearest")
 
     def _share(self, most: int) -> int:
         return most // len(self.plotted_runs)
@@ -86,7 +95,7 @@ class Scene:
             "local": plotted.is_local,
             "unit": plotted.unit,
             "events": self._columns(events.drop_columns(["number", "id"])),
-            "stations": self._columns(_stations(plotted)),
+            "stations": self._columns(_station_table(plotted)),
             "terms": self._columns(terms),
             "residuals": self._residuals(plotted, events),
             "volumes": self._volumes(plotted, own),
@@ -122,7 +131,7 @@ class Scene:
             )
             SELECT coalesce(own.number, -1) AS event, other.number AS partner,
                 nullif({_LABEL}, '') AS station, station_b, phase, branch, kind,
-                coalesce(epoch(picked), own.time) AS time, distance_km, period_s, frequency_hz,
+                coalesce(epoch(picked), own.time) AS time, distance_km, frequency_hz,
                 residual, weight, status
             FROM fitted
             LEFT JOIN (SELECT pick_id AS datum_id, time AS picked FROM picks) USING (datum_id)
@@ -165,7 +174,11 @@ class Scene:
         return columns
 
 
-def _stations(plotted: PlottedRun) -> pa.Table:
+def _joined(groups: Iterable[Points]) -> Points:
+    return Points(*np.hstack([np.empty((3, 0)), *(points[:3] for points in groups)]))
+
+
+def _station_table(plotted: PlottedRun) -> pa.Table:
     """Under the names that its residuals give them, if it has any."""
     residuals = plotted.table("residuals")
     names = f"""SELECT network, station FROM {residuals} WHERE station IS NOT NULL
