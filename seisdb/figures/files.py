@@ -8,6 +8,8 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from seisdb.figures.axes.sheet import SAVING
+
 FORMS = ("png", "pdf", "svg")
 # A PDF names its maker at its end, but matplotlib opens one with a comment of its own.
 _SIGNATURE = re.compile(
@@ -28,6 +30,5 @@ def save(figure: Figure, file: IO[bytes], form: str, dpi: float) -> None:
         FigureCanvasAgg(figure).print_png(file)
         return
     undated = {"CreationDate" if form == "pdf" else "Date": None}
-    settings = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "seisdb"}
-    with rc_context({**settings, "savefig.bbox": "standard"}):  # type: ignore[arg-type]
+    with rc_context(SAVING):
         figure.savefig(file, format=form, dpi=dpi, metadata=undated)

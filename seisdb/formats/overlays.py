@@ -1,5 +1,6 @@
 """Lines and points to draw on a map, from GMT's multi-segment text or GeoJSON."""
 
+import csv
 import json
 import re
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ _HEADERS = {
     "latitude": re.compile(r"(?i)(lat(itude)?|y)(?![a-z])"),
     "name": re.compile(r"(?i)(name|label)$"),
 }
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #REF! is a bad number
+_BREAK = re.compile(r"(?i)\s*(>|nan[\s,;]+nan\b)")
 _ANGLE = re.compile(r"([+-]?)(\d+(?:\.\d*)?)(?::(\d+(?:\.\d*)?))?(?::(\d+(?:\.\d*)?))?°?([NSEW]?)")
 # How many lists lie between a geometry's coordinates and its lists of positions.
 _NESTING = {
@@ -53,37 +56,44 @@ def read_overlay(path: str) -> Overlay:
 
 
 def _from_text(source: Source) -> Iterator[list[Place]]:
-    """Each segment. If all its rows have different names they are places, and not a line."""
+    """Each segment. If its rows have names of their own they are places, and not a line."""
     segment: list[Place] = []
     columns: dict[str, int] = {}
-    are_points, is_first = False, True
+    are_points, separator = False, None
     for line in (*source.lines(), Line(source.path, 0, ">")):
-        text = line.text.strip()
-        fields = _fields(text)
-        if text.startswith("#"):
+        text = re.sub(r"\s#\s.*", "", line.text).lstrip(" ")
+        if _COMMENT.match(text):
             are_points |= bool(re.search(r"@G(MULTI)?POINT", text))
-        elif text.startswith(">") or [one.lower() for one in fields[:2]] == ["nan", "nan"]:
-            names = {place.name for place in segment} - {""}
-            apart = are_points or len(names) == len(segment)
+        elif _BREAK.match(text):
+            names = [place.name for place in segment if place.name]
+            apart = are_points or len(segment) / 2 < len(names) == len(set(names))
             yield from ([place] for place in segment) if apart else [segment]
             segment = []
-        elif any(fields):
-            if is_first and (header := _header(fields)):
-                columns = header
-            else:
-                segment.append(_place(line, fields, columns))
-            is_first = False
+        elif text.strip(' \t,;"'):
+            if separator is None:
+                separator = next(mark for mark in ";\t, " if mark in f"{text} ")
+                if columns := _header(_split(line, text, separator)):
+                    continue
+            fields = _split(line, text, separator if columns else _separator(text))
+            segment.append(_place(line, fields, columns))
 
 
-def _fields(text: str) -> list[str]:
-    """Commas separate fields only if nothing else does, so a decimal comma is never misread."""
-    if ";" in text or "\t" in text.partition(" ")[0]:
-        fields = re.split(r";|\t+", text)
-    elif "," in text.partition(" ")[0] and not re.match(r"[+-]?\d+,\d+ +[+-]?\d", text):
-        fields = re.findall(r'(?:^|,)\s*("[^"]*"|[^,]*)', text)
-    else:
-        fields = re.split(r"\s+,\s*|\s+", text)
-    return [field.strip().strip('"') for field in fields]
+def _separator(text: str) -> str:
+    """What parts a row's first two numbers. A decimal comma must never pass for it."""
+    if re.match(r"\S+\s*;", text):
+        return ";"
+    is_decimal = re.match(r"\s*[+-]?\d+,\d+\s+[+-]?\d", text)
+    return "," if re.match(r"\s*\S+\s*,", text) and not is_decimal else " "
+
+
+def _split(line: Line, text: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [field.strip('"') for field in text.split()]
+    try:
+        fields = next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        raise line.error(f"the fields cannot be told apart: {error}.") from None
+    return [field.strip() for field in fields]
 
 
 def _header(fields: list[str]) -> dict[str, int]:

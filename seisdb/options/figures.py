@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.base import REQUIRED, Options, option
@@ -184,7 +184,8 @@ def parse_overlay(text: str) -> OverlayStyle:
     """Read FILE,KEY=VALUE,... The file's name and the label may hold commas."""
     path, *parts = re.split(r",\s*([a-z]+)=", text)
     keys = ["colour" if key == "color" else key for key in parts[::2]]
-    given, known = dict(zip(keys, parts[1::2], strict=True)), OverlayStyle._fields[1:]
+    given: dict[str, Any] = dict(zip(keys, parts[1::2], strict=True))
+    known = OverlayStyle._fields[1:]
     for key in given:
         if key not in known:
             hint = suggestion(key, known) or f" The settings are {', '.join(known)}."

@@ -81,6 +81,8 @@ def test_a_sweep_trades_fit_against_roughness_and_equals_single_runs(study, chec
     assert list(rows["rms"]) == sorted(rows["rms"])
     assert list(rows["model_roughness_percent"]) == sorted(rows["model_roughness_percent"])[::-1]
     assert rows["rank"][rows["held_out_mean_abs"].argmin()] == 1
+    for misfit in rows["held_out_mean_abs"]:
+        assert f"held-out mean absolute residual {misfit:#.5g} s" in shown
     study("rerun", "tomo", "--set", "smoothing=50", *fixed)
     assert checksums("tomo@2") == checksums(rows["member_run_id"][1])
 

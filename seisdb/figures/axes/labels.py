@@ -54,7 +54,7 @@ def place_names(axes: Any, names: Sequence[Name], symbols: Sequence[Name]) -> li
         name = names[row]
         look = {"ha": "center", "va": "center", "bbox": BACKING, "style": name.style}
         label = write(axes, name.text, name.x, name.y, (0, 0), **look)
-        half = 36 * axes.figure.inches(label) + 0.4
+        half = 36 * axes.figure.inches(label) + (1.0, 0.4)
         found = _free_place(at[row], half, name.radius_pt, taken, frame, dots)
         if found is None:
             label.remove()

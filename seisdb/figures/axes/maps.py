@@ -12,7 +12,6 @@ from seisdb.figures.axes.labels import BACKING, Name, write
 from seisdb.figures.axes.places import FARTHEST_KM, Points, Profile, View
 from seisdb.figures.axes.sheet import Sheet
 from seisdb.figures.axes.style import Look, asked, dots
-from seisdb.options.shared import parse_region
 
 _WIDEST_SCALED_KM = 8000  # on a wider map, one scale would mislead
 _STEPS = np.linspace(-1, 1, 41)
@@ -21,7 +20,7 @@ _STEPS = np.linspace(-1, 1, 41)
 def framed(view: View) -> View:
     """The view of --region, if that was given."""
     region = asked().region
-    return View.of_region(*parse_region(region)) if region else view
+    return View.of_region(region) if region else view
 
 
 def map_panels(view: View, count: int, columns: int, side_in: float) -> tuple[Sheet, list["Map"]]:
@@ -46,7 +45,6 @@ class Map(Axes):
         self.profiles: list[Profile] = []
         east, north = view.half_km
         self.set(xlim=(-east, east), ylim=(-north, north), aspect="equal")
-        self.tick_params(labelsize="small")
         self._graticule = LineCollection([], colors="0.3", alpha=0.25, linewidths=0.3, zorder=2)
         self.add_collection(self._graticule, autolim=False)
         figure.when_sized.append(self._fit_graticule)
@@ -90,9 +88,11 @@ class Map(Axes):
 
     def symbols(self) -> Floats:
         """Where its events and stations lie, and points along its sections' lines."""
-        marks = [one.get_offsets() for one in self.collections if isinstance(one, PathCollection)]
-        lines = [line.get_xydata() for line in self.lines]
-        return np.vstack([np.reshape(one, (-1, 2)) for one in ([], *marks, *lines)])
+        marks: list[Any] = [
+            one.get_offsets() for one in self.collections if isinstance(one, PathCollection)
+        ]
+        marks += [line.get_xydata() for line in self.lines]
+        return np.vstack([np.empty((0, 2)), *marks])
 
     def scale_bar(self) -> None:
         """In the corner that hides the fewest symbols."""

@@ -10,6 +10,7 @@ from seisdb.arrays import Floats, Labels
 from seisdb.figures.axes.style import limits
 from seisdb.geometry import Frame, displace, east_north_km
 from seisdb.options.local import parse_profile
+from seisdb.options.shared import parse_region
 
 _LEAST_WIDTH_KM = 0.2
 FARTHEST_KM = 19_000  # beyond it, the projection smears a point into a circle
@@ -70,8 +71,9 @@ class View:
         return view
 
     @classmethod
-    def of_region(cls, west: float, width: float, south: float, north: float) -> Self:
-        """The smallest view that holds a box of meridians and parallels."""
+    def of_region(cls, text: str) -> Self:
+        """The smallest view that holds the box W/E/S/N."""
+        west, width, south, north = parse_region(text)
         steps = np.linspace(0, 1, 41)
         box = np.meshgrid(west + width * steps, south + (north - south) * steps)
         view = cls((west + width / 2 + 180) % 360 - 180, (south + north) / 2)

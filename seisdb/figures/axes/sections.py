@@ -57,7 +57,7 @@ def sections(
 ) -> Sheet:
     """Sections at one scale, with the stations, events and rays of each one's swath.
 
-    Their map shows the events, or a level of the model in the sections' colours.
+    Their map shows the events, or a level or an interface of the model.
     """
     profiles = list(dict.fromkeys(cut.profile for cut in cuts))
     sizes = [(cut.profile.length_km, exaggeration * np.ptp(cut.depths_km)) for cut in cuts]
@@ -85,6 +85,8 @@ def sections(
             axes.set_xlabel("")
     if cuts[0].scale:
         cuts[0].scale.bar(sheet, [plan, *made] if level or len(sheet.rows) == 1 else made)
+    elif level:
+        level.scale.bar(sheet, [plan])
     swaths = list(dict.fromkeys(f"{profile.swath_km / 2:.3g}" for profile in profiles))
     band = "all projected onto" if swaths == ["inf"] else f"within {' or '.join(swaths)} km of"
     said += f" Events (dots) and stations (triangles) are {band} the profile." * bool(events.size)
@@ -125,7 +127,9 @@ def _draw(
         places = np.meshgrid(along * profile.length_km, top + down * (bottom - top), indexing="ij")
         draw_contours(axes, places, cut.values, cut.contoured, cut.levels, cut.level_format)
     for depth in cut.interfaces_km:
-        axes.plot(np.linspace(0, profile.length_km, depth.size), depth, "k", lw=1.2)
+        distance = np.linspace(0, profile.length_km, depth.size)
+        axes.plot(distance, depth, "k", lw=1.2)
+        axes.fill_between(distance, depth, bottom, color="#a68a64", alpha=0.25, lw=0, zorder=0)
     if rays:
         lines = rays.lines(profile.measure(rays.points)[0], rays.points.depth_km)
         draw_paths(axes, list(compress(lines, profile.holds(rays.points.take(rays.starts)))))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rcParams
+from matplotlib import rc_context, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
@@ -20,11 +20,19 @@ from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
 
 CM_PER_INCH = 2.54
+# Text stays text and the size stays exact, whatever the user's matplotlibrc says.
+SAVING: Any = {
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "seisdb",
+    "savefig.bbox": "standard",
+}
 _LEFT, _RIGHT, _TOP, _BOTTOM = range(4)
 _LEAST_WIDTH_IN = 5.0  # of a figure at its natural size, so that its title has room
 _LEAST_PANEL_IN = 0.3
 _PAGE_HEIGHT_IN = 23 / CM_PER_INCH
 _LONGEST_BAR_IN = 3.2
+_MOST_TRIALS = 5
 _MEASURING_DPI = 300  # at a screen's, letters snap to pixels, and a line's length is off by 5%
 
 
@@ -57,6 +65,10 @@ class Sheet(Figure):
         """In reading order."""
         return [panel.axes for row in self.rows for panel in row]
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context(SAVING):
+            super().savefig(*arguments, **options)
+
     def add_panel(
         self, size_in: Any, new_row: bool = False, centred: bool = False, **options: Any
     ) -> Any:
@@ -85,12 +97,18 @@ class Sheet(Figure):
 
     def lay_out(self, width_in: float | None = None, height_in: float | None = None) -> None:
         """Place everything. A side that is not given follows from the other."""
+        for axes in self.axes:  # or else the ticks would be chosen anew, for the default font
+            axes.tick_params(labelsize=rcParams["xtick.labelsize"])
         margins = {axes: self.em_in * np.array([1.0, 0, 1, 1]) for axes in self.panels}
         self._place(margins, width_in, height_in)
         # Ticks and wrapped labels depend on the panels' sizes, and those depend on them.
-        for _ in range(2):
-            margins = self._measure()
-            self._place(margins, width_in, height_in)
+        for trial in range(_MOST_TRIALS):
+            needed = self._measure()
+            if trial and all(np.all(needed[one] < margins[one] + 0.005) for one in needed):
+                break
+            if trial > 1:  # margins that only grow cannot swing to and fro
+                needed = {one: np.maximum(needed[one], margins[one]) for one in needed}
+            self._place(margins := needed, width_in, height_in)
         for axes in self.panels:
             self._thin_ticks(axes)
         for finish in self.afterwards:
@@ -118,14 +136,14 @@ class Sheet(Figure):
             fit()
         margins = {}
         for axes in (*self.panels, *self.bars):
-            width, height = self.inches(axes) + self.em_in
-            self._wrap(axes.xaxis.label, width + self.em_in)
-            self._wrap(axes.yaxis.label, height + self.em_in)
+            width, height = self.inches(axes)
+            self._wrap(axes.xaxis.label, width + 0.8 * self.em_in)
+            self._wrap(axes.yaxis.label, height + 2 * self.em_in)
             if axes in self.titles:
-                self._wrap(self.titles[axes], width - self.em_in)
+                self._wrap(self.titles[axes], width)
             whole = axes.get_tightbbox(self._measurer, for_layout_only=True)
             assert whole
-            beyond = (whole.extents - axes.bbox.extents) * (-1, -1, 1, 1) / self.dpi
+            beyond = np.subtract(whole.extents, axes.bbox.extents) * (-1, -1, 1, 1) / self.dpi
             margins[axes] = np.maximum(beyond[[0, 2, 3, 1]], 0)
         return margins
 

@@ -184,9 +184,21 @@ def note(sheet: Sheet, text: str) -> Sheet:
     return sheet
 
 
-def legend(axes: Axes, where: Any = "upper right", **layout: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc=where, fontsize="small", framealpha=0.85, **layout)
+def legend(axes: Any, where: Any = "upper right", **layout: Any) -> None:
+    """A legend in a panel; or if it would hide much of a small one, in the key below them all."""
+    sheet, (handles, _) = axes.figure, axes.get_legend_handles_labels()
+    if not handles:
+        return
+    box = axes.legend(loc=where, fontsize="small", framealpha=0.85, **layout)
+
+    def move_if_large() -> None:
+        if axes.get_legend() and sheet.inches(box)[0] > 0.6 * sheet.inches(axes)[0]:
+            box.remove()
+            known = [one.get_label() for one in sheet.key]
+            sheet.key += [one for one in handles if one.get_label() not in known]
+
+    if asked().is_sized and not layout:
+        sheet.when_sized.append(move_if_large)
 
 
 def logarithmic(axes: Axes, which: str = "x") -> None:

@@ -12,7 +12,7 @@ from seisdb.columns import Columns
 from seisdb.datasets.model_fields import Key, LayerField, NodeField
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
-from seisdb.figures.axes.places import Points
+from seisdb.figures.axes.places import Points, View
 from seisdb.figures.axes.style import Scale, finite
 from seisdb.figures.kinds.plotted_run import evenly
 from seisdb.geometry import Frame, flatten_depth
@@ -39,6 +39,7 @@ class Field:
     background: LayerField | None = None
     masked: str = ""  # what is not shown, in words
     reference: str = "the reference model"  # what its anomalies are from, in words
+    view: View | None = None  # its levels are cut to this, so that a zoomed map has fine cells
 
     @property
     def is_surface(self) -> bool:
@@ -93,6 +94,7 @@ class Field:
         nodes, half = self.nodes, self.nodes.spacing_km / 2
         ends = [(axis[0], axis[-1]) for axis in nodes.axes[:2]]
         ends = [(a - half, b + half) if a == b or self._is_blocks else (a, b) for a, b in ends]
+        ends = self._in_view(ends)
         step = 2 * half / np.ceil(2 * half * _CELLS / np.ptp(ends, axis=1).max())
         edges = [np.linspace(a, b, max(round((b - a) / step), 2) + 1) for a, b in ends]
         middles = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
@@ -101,6 +103,19 @@ class Field:
         found = self._read(values, lambda field: nodes.on_axes(field, axes)[..., 0], depth)
         corners = np.stack(np.meshgrid(*edges, indexing="ij"), axis=-1)
         return *nodes.frame.unproject(corners), found
+
+    def _in_view(self, ends: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        """Narrow its extent across and along, by whole node spacings, to what the view shows."""
+        if self.view is None:
+            return ends
+        (east, north), steps = self.view.half_km, np.linspace(-1, 1, 21)
+        seen = self.nodes.frame.project(*self.view.unproject(east * steps, north * steps[:, None]))
+        spacing, narrowed = self.nodes.spacing_km, []
+        for (first, last), axis in zip(ends, seen.reshape(-1, 2).T, strict=True):
+            low = first + spacing * max((axis.min() - first) // spacing, 0)
+            high = last - spacing * max((last - axis.max()) // spacing, 0)
+            narrowed.append((low, high) if high - low > spacing / 2 else (first, last))
+        return narrowed
 
     def under(self, values: str, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
         """The values at some depths under each of some places; NaN beyond the grid."""
@@ -188,9 +203,10 @@ def on_grid(key: Key, stored: NodeField) -> Field:
     else:
         frame = Frame.around(rows["longitude"], rows["latitude"])
         placed = frame.project(rows["longitude"], rows["latitude"])
-        step = max(np.ptp(placed, axis=0).max() / 70, 1e-3)
-        across, along = (np.arange(axis.min() - step, axis.max() + step, step) for axis in placed.T)
         levels = np.unique(rows["depth_km"])
+        count = np.clip(2 * np.sqrt(len(placed)), 70, 350) if levels.size == 1 else 70
+        step = max(np.ptp(placed, axis=0).max() / count, 1e-3)
+        across, along = (np.arange(axis.min() - step, axis.max() + step, step) for axis in placed.T)
         nodes = NodeGrid(frame, across, along, levels[evenly(levels.size, 30)])
         value = stored.at(nodes.places)
         rows = {name: np.full(nodes.count, np.nan) for name in (*APPRAISALS.values(), "reference")}

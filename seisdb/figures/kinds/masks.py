@@ -8,6 +8,7 @@ import numpy as np
 from seisdb.arrays import Flags
 from seisdb.datasets.model_fields import NodeField, read_fields
 from seisdb.errors import SeisdbError
+from seisdb.figures.axes.places import View
 from seisdb.figures.kinds.fields import APPRAISALS, Field, on_grid
 from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, evenly, near
 
@@ -16,7 +17,9 @@ def all_fields(plotted: PlottedRun) -> list[Field]:
     """Every gridded quantity of the run, masked as the options ask."""
     stored = read_fields(plotted.catalog, plotted.run)
     grids = [on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
-    return [_masked(plotted, field) for field in grids]
+    region = plotted.options.region
+    view = View.of_region(region) if region else None
+    return [_masked(plotted, replace(field, view=view)) for field in grids]
 
 
 def choose(plotted: PlottedRun, fields: list[Field], most: int = 6) -> list[Field]:

@@ -34,7 +34,19 @@ def section(plotted: PlottedRun) -> Figure:
         lines = [field.under("absolute", *places, np.zeros(1))[:, 0] for field in surfaces]
         cuts.append(Section(profile, extent, interfaces_km=lines))
     said = "Lines: interfaces, where they are resolved." * bool(surfaces)
-    return sections(cuts, plotted.stations, events, said, plotted.options.exaggeration)
+    level = None
+    if plotted.options.quantity and surfaces:
+        (field,) = choose(plotted, surfaces)
+        *corners, depths_km = field.on_level("absolute", field.depths_km[0])
+        level = Slice(
+            field.name,
+            corners[0],
+            corners[1],
+            depths_km,
+            field.scale("absolute", depths_km),
+            events,
+        )
+    return sections(cuts, plotted.stations, events, said, plotted.options.exaggeration, level=level)
 
 
 def field_sections(plotted: PlottedRun, named: Sequence[tuple[str, Field]], values: str) -> Figure:
@@ -78,8 +90,8 @@ def _resolved_depths(
         return depth_range(plotted, [])
     (top, bottom), events, deepest = field.depths_km, plotted.local_events, []
     for profile in profiles:
-        *places, depths = cells(profile, (top, bottom))
-        deepest += list(depths[np.isfinite(field.under("absolute", *places, depths)).any(axis=0)])
+        places = cells(profile, (top, bottom))
+        deepest += list(places[2][np.isfinite(field.under("absolute", *places)).any(axis=0)])
         under = events.depth_km[profile.holds(events) & (events.depth_km <= bottom)]
         deepest.append(np.quantile(np.append(under, top), 0.98, method="lower"))
     return top, min(top + 1.1 * max(max(deepest) - top, (bottom - top) / 20), bottom)

@@ -1,6 +1,5 @@
 """Slices of a run's gridded model, and of its resolution tests."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from seisdb.figures.axes.places import NOWHERE, View
 from seisdb.figures.axes.slices import Slice, slice_maps
 from seisdb.figures.axes.style import finite
-from seisdb.figures.finishing import finish
 from seisdb.figures.kinds.fields import Field
 from seisdb.figures.kinds.masks import all_fields, choose, tested_name
 from seisdb.figures.kinds.plotted_run import PlottedRun, evenly, grouped
@@ -24,18 +22,6 @@ def slices(plotted: PlottedRun) -> Figure:
     levels = [(field, depth) for field in fields for depth in depths_to_show(plotted, field, 6)]
     cuts = cut_slices(plotted, levels, values)
     return slice_maps(cuts, view_of(fields), plotted.stations, caption(plotted, fields, values))
-
-
-def frames(plotted: PlottedRun) -> Iterator[tuple[str, list[str], Iterator[Figure]]]:
-    """For a run's first two volumes: its caption, its depths, and a figure at each of them."""
-    volumes = [field for field in all_fields(plotted) if field.shown.any()][:2]
-    depths = depths_to_show(plotted, volumes[0], 16, 0.003) if volumes else []
-    for field in volumes:
-        values = field.usual_values
-        cuts = cut_slices(plotted, [(field, depth) for depth in depths], values)
-        maps = (slice_maps([cut], view_of(volumes), plotted.stations, "") for cut in cuts)
-        figures = (finish(one, "", plotted.options) for one in maps)
-        yield caption(plotted, [field], values), [f"{depth:.4g} km" for depth in depths], figures
 
 
 def recovery(plotted: PlottedRun) -> Figure:
@@ -90,9 +76,7 @@ def view_of(fields: list[Field]) -> View:
     return View.of(*(field.places for field in fields)).widened(fields[0].nodes.spacing_km / 2)
 
 
-def depths_to_show(
-    plotted: PlottedRun, field: Field, most: int, share: float = 0.08
-) -> list[float]:
+def depths_to_show(plotted: PlottedRun, field: Field, most: int) -> list[float]:
     """Those asked for; or levels in the ground that have a share of the best one's rays."""
     levels = field.nodes.depths_km
     if levels.size == 1:
@@ -101,9 +85,7 @@ def depths_to_show(
     rays = field.rows["n_rays"]
     weight = (field.shown * (rays if rays.max() > 0 else 1)).reshape(-1, levels.size).sum(axis=0)
     ground = np.median(finite(plotted.stations.depth_km))
-    good = levels[
-        (weight >= share * weight.max()) & ((levels >= ground) | (weight == weight.max()))
-    ]
+    good = levels[(weight >= 0.08 * weight.max()) & ((levels >= ground) | (weight == weight.max()))]
     return list(plotted.options.depth_km) or good[evenly(good.size, most)].tolist()
 
 
