@@ -22,7 +22,7 @@ _REMARKS = ("note", "rerun_of", "refresh_of")
 _PREFACE = """# Tables
 
 `seisdb schema --format markdown` writes this page. Every table also has `run_id`, the run that
-wrote the row. [The catalog](catalog.md) explains runs and SQL."""
+wrote the row."""
 
 
 def runs(catalog: Store, options: Runs) -> None:

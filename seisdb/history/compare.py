@@ -141,7 +141,8 @@ def _intervals(found: Comparison) -> Records:
         {
             **{key: row[key] for key in ("data", "run_id")},
             **{name: interval(row, name) for name in ("rms", "mean_abs")},
-            "verdict": row["verdict"] + ("" if row["fair"] else "; unfair, as a run fitted these"),
+            "verdict": row["verdict"]
+            + ("" if row["fair"] else "; unfair, as one run fitted these data"),
         }
         for row in found.misfit_changes
     ]

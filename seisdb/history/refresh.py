@@ -59,7 +59,8 @@ def _fresh(
     given |= {"keep": run.id} if "keep" in declared else {}
     given |= {"name": name or run.name}
     given |= {"threads": options.threads} if "threads" in declared else {}
-    imports = [one for one in catalog.imports() if one.tables.keys() & kind.reads]
+    read = kind.tables_read(run.parameters)
+    imports = [one for one in catalog.imports() if one.tables.keys() & read]
     now = Store(catalog.folder, notes=catalog.notes | {"refresh_of": run.id})
     if "swept" in run.inputs:
         given["run"] = renewed(run.inputs["swept"][0])
@@ -80,7 +81,7 @@ def _say_what_moved(catalog: Store, old: StoredRun, new: StoredRun) -> None:
     ]
     for moved in hypocentre_shifts(catalog, [old, new]):
         lines.append(
-            "epicentres moved by {median_h_km:.3f} km in the median, and {max_h_km:.3f} km at "
+            "epicentres moved by a median of {median_h_km:.3f} km, and {max_h_km:.3f} km at "
             "most; depths by {median_abs_z_km:.3f} km".format(**moved)
         )
     log.info("%s takes the place of %s.%s", new.id, old.id, "".join(f"\n  {x}" for x in lines))

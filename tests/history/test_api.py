@@ -21,7 +21,7 @@ def test_the_public_names_are_the_commands_and_a_few_more():
     public = {name for name in vars(package.Catalog) if not name.startswith("_")}
     assert public == methods | {"import_", "inventory", "folder"}
     assert inspect.signature(package.Catalog.invert_3d).parameters["holdout"].default == 0
-    assert "max_gap: Largest azimuthal gap" in package.Catalog.select.__doc__
+    assert "max_gap: Maximum azimuthal gap" in package.Catalog.select.__doc__
 
 
 def test_a_method_gives_the_tables_of_its_command(catalog, checksums):

@@ -145,8 +145,8 @@ def _draw(
     )
     marks: Look = {
         "mfc": "white",
-        "ms": 5,
-        "mew": 0.6,
+        "ms": np.clip(35 / np.sqrt(stations.size + 1), 2, 5),
+        "mew": 0.5,
         "clip_on": False,
         "in_layout": False,
         "zorder": 5,
