@@ -51,6 +51,7 @@ class Kind(Command):
     model_only: tuple[str, ...] = ()  # those of them that then lend no origins
     starts: tuple[str, ...] = ("import", "estimate-curves")  # or else from a model that these give
     reads: tuple[str, ...] = ()  # imported tables that it needs, besides its events' own
+    reads_with: Mapping[str, str] = field(default_factory=dict)  # one more, if an option is given
     inversion: bool = False  # whether it solves for a model
     figure: str = ""  # its main figure; by default, the first that suits its tables
     figures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # own: title, function
@@ -60,6 +61,10 @@ class Kind(Command):
     amplitude: float = 0.05  # of the anomalies that those tests simulate
     shift: str = ""  # function(catalog, run, options) that inverts from displaced hypocentres
     no_rerun: str = ""  # why `rerun` refuses it
+
+    def tables_read(self, parameters: Mapping[str, Any]) -> tuple[str, ...]:
+        asked = (table for key, table in self.reads_with.items() if parameters.get(key))
+        return (*self.reads, *asked)
 
     @property
     def name(self) -> str:

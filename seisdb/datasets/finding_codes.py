@@ -55,6 +55,10 @@ CODES: dict[str, dict[str, Meaning]] = {
             "The velocity model, not the picks, causes most of the location errors.",
             "Improve the model with `invert 1d` or `invert 3d`, or use `relocate`.",
         ),
+        "no_source_terms": Meaning(
+            "Source-specific terms did not improve the prediction of unseen picks.",
+            "Nothing. The locations are those with plain station corrections.",
+        ),
         "cluster_bends": Meaning(
             "Relocated events are placed much better beside their neighbours than within their "
             "whole cluster.",

@@ -32,7 +32,7 @@ def appraise(
     """Exactly where that is cheap, and by probing elsewhere."""
     products = np.sum(np.diff(system.matrix.indptr).astype(float) ** 2)
     small = system.matrix.shape[1] <= _MOST_EXACT_UNKNOWNS and products <= _MOST_EXACT_PRODUCTS
-    if isinstance(system, IterativeSystem) and not small:
+    if isinstance(system, IterativeSystem) and not (small and system.can_factor):
         return appraise_by_probing(system, penalty, strength, colour, seed)
     if not isinstance(system, DirectSystem):
         system = DirectSystem(system.matrix, system.weight, system.local)

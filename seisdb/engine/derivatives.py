@@ -16,6 +16,7 @@ from scipy import sparse
 from seisdb.arrays import Flags, Floats, Singles
 from seisdb.compute.memory import return_freed_memory
 from seisdb.compute.shares import Shares, keep
+from seisdb.engine.combined import CombinedRows
 from seisdb.engine.linear import IterativeSystem, NormalProduct, System
 from seisdb.engine.local import Local
 from seisdb.engine.sparse_rows import ABSOLUTE, COUNTED, column_sums
@@ -72,11 +73,18 @@ class Derivatives:
     local: Local
     totals: Totals | None = None
     scale: float = 1.0
+    combination: sparse.csr_array | None = None  # see `CombinedRows`
 
     @classmethod
     def of(
-        cls, rows: sparse.csr_array | RowBlocks, residual: Floats, weights: Weights, local: Local
+        cls,
+        rows: sparse.csr_array | RowBlocks | CombinedRows,
+        residual: Floats,
+        weights: Weights,
+        local: Local,
     ) -> "Derivatives":
+        if isinstance(rows, CombinedRows):
+            return cls(rows.matrix, residual, weights, local, combination=rows.combination)
         if not isinstance(rows, RowBlocks):
             return cls(rows, residual, weights, local)
         ids = weights.data.ids[np.minimum(local.offsets[:-1], residual.size - 1)]
@@ -101,7 +109,10 @@ class Derivatives:
         """The `rays` and `exposure` of `Totals`."""
         if self.totals:
             return self.totals.rays, self.totals.exposure
-        return _coverage(self.matrix, ~self.weights.data.held_out)
+        fitted = ~self.weights.data.held_out
+        if self.combination is not None:
+            fitted = fitted @ abs(self.combination) > 0
+        return _coverage(self.matrix, fitted)
 
 
 class _Block(NamedTuple):

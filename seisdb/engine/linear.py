@@ -34,6 +34,7 @@ class System:
     """The derivatives G by the active unknowns, with weights W and the events' own unknowns."""
 
     dtype: type[np.floating] = np.float64
+    can_factor = True  # whether a `DirectSystem` of the same matrix is the same problem
 
     def __init__(self, matrix: sparse.csr_array, weight: Floats, local: Local) -> None:
         self.matrix = sparse.csr_array(

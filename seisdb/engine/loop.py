@@ -12,6 +12,7 @@ from seisdb.arrays import Flags, Floats, Integers
 from seisdb.compute.checkpoint import Checkpoint
 from seisdb.engine import resuming, tuning
 from seisdb.engine.appraisal import PROBES, Appraisal, appraise
+from seisdb.engine.combined import CombinedRows, CombinedSystem
 from seisdb.engine.derivatives import Derivatives
 from seisdb.engine.history import Iteration
 from seisdb.engine.linear import DirectSystem, IterativeSystem, System
@@ -104,6 +105,19 @@ class Inversion(resuming.Progress[S]):
         )
         return 1 - own / max(min(of_start), 1e-300)
 
+    def losses_on(self, tested: Flags, strengths: list[Strength]) -> Floats:
+        """For each strength, the loss of some data in a linearised fit to all the others."""
+        found = self.derivatives()
+        system, active = self._linearise(found)
+        penalty, others = self._penalty.among(active), system.reweighted(found.robust * ~tested)
+        anomaly = np.nan_to_num(found.residual) + system.predict(self.state.model[active])
+        sides = np.tile(others.descent_direction(anomaly), (len(strengths), 1)).T
+        models = others.solve([(penalty, one) for one in strengths], sides, _STEP_TOLERANCE / 50)
+        left = anomaly - system.predict(models).T
+        return np.array(
+            [found.weights.cost(others.elimination.remainder(one) * tested) for one in left]
+        )
+
     @property
     def _penalty(self) -> Penalty:
         return self.problem.prior.loosened(self.slack)
@@ -152,9 +166,11 @@ class Inversion(resuming.Progress[S]):
         """The system in the active unknowns: those that data touch, or that have moved."""
         prior = self.problem.prior
         active = found.touched | (prior.limits is not None) | (self.state.model != 0)
+        matrix = keep_columns(found.matrix, active)
+        if found.combination is not None:
+            return CombinedSystem(CombinedRows(found.combination, matrix), found.robust), active
         direct = self.settings.direct or prior.limits or active.sum() <= _MOST_DIRECT_UNKNOWNS
         kind = DirectSystem if direct else IterativeSystem
-        matrix = keep_columns(found.matrix, active)
         return kind(matrix, found.scale * found.robust, found.local), active
 
     def direction(self) -> Floats:

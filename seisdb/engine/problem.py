@@ -7,6 +7,7 @@ from scipy import sparse
 
 from seisdb.arrays import Floats
 from seisdb.compute.checkpoint import Arrays
+from seisdb.engine.combined import CombinedRows
 from seisdb.engine.derivatives import RowBlocks
 from seisdb.engine.local import Local
 from seisdb.engine.prior import Prior
@@ -36,7 +37,7 @@ class Problem(Protocol[S]):
     def predict(self, model: Floats, previous: S, weights: Weights) -> S:
         """Predict the data in `model`, refitting the local unknowns from where they were."""
 
-    def derivatives(self, state: S) -> sparse.csr_array | RowBlocks:
+    def derivatives(self, state: S) -> sparse.csr_array | RowBlocks | CombinedRows:
         """Derivatives of the predictions by the model vector."""
 
 

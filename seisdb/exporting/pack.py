@@ -94,7 +94,7 @@ def _needed(catalog: Store, target: StoredRun) -> list[StoredRun]:
         if fault := next(integrity.checksum_faults(run, run.tables), None):
             raise SeisdbError(f"Run {run.id} is damaged: {fault}. Nothing was packed.")
         found.add(run.id)
-        reads = set(kind_named(run.kind).reads)
+        reads = set(kind_named(run.kind).tables_read(run.parameters))
         pending += map(catalog.run, run.input_ids)
         pending += [
             one

@@ -82,7 +82,7 @@ class Staleness:
         seen = {one.id for one in then.runs()}
         later = [one for one in self._now.runs() if one.id not in seen]
         computed = [one for one in then.runs() if one.id in run.input_ids and not one.is_import]
-        for table in kind.reads:
+        for table in kind.tables_read(run.parameters):
             if table == "stations":
                 yield from self._moved_stations(then)
             elif not any(table in one.tables for one in computed) and (

@@ -67,7 +67,15 @@ class Locate(PickFitting, Marching):
         metavar="RUN",
     )
 
-    HEADINGS = headings(inputs="keep", hypocentres="fix_depth keep_depth ignore_origins")
+    source_terms: bool = option(
+        False,
+        "Use source-specific station terms: corrections that vary with the event's place. They "
+        "sharpen a catalog that has no waveforms.",
+    )
+
+    HEADINGS = headings(
+        main="source_terms", inputs="keep", hypocentres="fix_depth keep_depth ignore_origins"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,7 +255,18 @@ class Invert3D(Imaging):
         maximum=16,
     )
 
-    HEADINGS = headings(grid="rotation grids")
+    differential: bool = option(
+        False,
+        "Double-difference tomography: also fit cross-correlation and catalog differential times, "
+        "which sharpen the image among the events.",
+    )
+
+    HEADINGS = headings(main="differential", grid="rotation grids")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.differential and "hypocentres" not in self.unknowns:
+            raise SeisdbError("--differential moves the events, so --solve must have hypocentres.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ from seisdb.options.base import option
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.headings import headings
 
+NEIGHBOURS = 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class Relocate(Modelled, Marching):
@@ -18,7 +20,7 @@ class Relocate(Modelled, Marching):
         metavar="KINDS",
     )
     neighbours: int = option(
-        8, "Number of nearest events with which each event's picks are paired.", minimum=1
+        NEIGHBOURS, "Number of nearest events with which each event's picks are paired.", minimum=1
     )
     max_separation_km: float | None = option(
         None,

@@ -51,10 +51,10 @@ def gridded_volume(stack: Sequence[Field], middle_deg: float, every: int = 1) ->
     half_km = max(np.ptp(nodes.along_km), np.ptp(nodes.across_km)) / 6  # of a section's width
     axes = [_axis(axis[::every], smooth, half_km) for axis in nodes.axes[:2]]
     if is_deep:
-        levels = _axis(nodes.depths_km, smooth and not first._tops_km) | _DEPTH
-        if first._tops_km:
-            bottom = max(levels["edges"][-1], 2 * nodes.depths_km[-1] - first._tops_km[-1])
-            levels["edges"] = [*first._tops_km, bottom][: nodes.depths_km.size + 1]
+        levels = _axis(nodes.depths_km, smooth and not first.tops_km) | _DEPTH
+        if first.tops_km:
+            bottom = max(levels["edges"][-1], 2 * nodes.depths_km[-1] - first.tops_km[-1])
+            levels["edges"] = [*first.tops_km, bottom][: nodes.depths_km.size + 1]
     else:
         levels = _axis([_level(field)[1] for field in stack], False) | _level(first)[0]
     weight = (resolved * np.maximum(rays, 1)).sum(axis=(0, 1))

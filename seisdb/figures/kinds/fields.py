@@ -132,11 +132,11 @@ class Field:
     @property
     def depths_km(self) -> tuple[float, float]:
         """Its top and its bottom."""
-        levels = np.append(self._tops_km, self.nodes.depths_km)
+        levels = np.append(self.tops_km, self.nodes.depths_km)
         return float(levels.min()), float(levels.max())
 
     @property
-    def _tops_km(self) -> list[float]:
+    def tops_km(self) -> list[float]:
         """Of its layers, if each level of nodes stands for one."""
         return self.geometry.get("boundaries_km") or self.geometry.get("layer_tops_km") or []
 
@@ -151,8 +151,8 @@ class Field:
     def _snapped(self, across: Floats, along: Floats, depth: Floats) -> tuple[Floats, ...]:
         """Blocks and layers are uniform: a place in one takes its node's value."""
         nodes = self.nodes
-        if self._tops_km:
-            layer = np.searchsorted(self._tops_km, depth, side="right") - 1
+        if self.tops_km:
+            layer = np.searchsorted(self.tops_km, depth, side="right") - 1
             depth = nodes.depths_km[np.clip(layer, 0, nodes.depths_km.size - 1)]
         if self._is_blocks:
             across, along = (

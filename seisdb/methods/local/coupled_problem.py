@@ -38,7 +38,7 @@ class CoupledState:
         cls, model: Floats, events: Events, hypocentres: Floats, before: Self | None = None
     ) -> "CoupledState":
         """`before` is a state in the same model, whose rays serve the events that stay."""
-        known = before and (before.hypocentres, before.residual, before.local)
+        known = (before.hypocentres, before.residual, before.local) if before else None
         residual, local = events.linearise(hypocentres, known)
         # An event pressed against the ceiling can't give way in depth when the model changes.
         stiffness = local.stiffness.copy()

@@ -17,6 +17,9 @@ from seisdb.methods.local.coupled_problem import (
     CoupledState,
     coupled_rows,
 )
+from seisdb.methods.local.differential import sharpen
+from seisdb.methods.relocation.pairs import Differences
+from seisdb.methods.relocation.stages import Relocation
 from seisdb.methods.traveltimes.grid_planning import plan_marching
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
 from seisdb.methods.traveltimes.marching import Marcher
@@ -45,6 +48,7 @@ class LocalImage:
     term_error_s: Floats
     march_km: float
     gain: float  # over the start, on events that were not fitted; NaN if it was not tested
+    pairs: Relocation | None = None  # the fit of the differential times, if there are any
 
 
 class _GridProblem(CoupledProblem):
@@ -75,6 +79,7 @@ class Tomography:
     solver: str = "sweep"
     march_km: float | None = None
     with_errors: bool = True
+    differences: Differences | None = None
 
     @property
     def final_nodes(self) -> NodeGrid:
@@ -94,6 +99,8 @@ class Tomography:
         self, model: GridModel, quantities: tuple[str, ...] = (), march_km: float | None = None
     ) -> GridStructure:
         arrivals = self.setup.arrivals
+        if self.differences:
+            arrivals = arrivals.followed_by(self.differences.rays)
         grid = plan_marching(model.nodes, arrivals, march_km or self.march_km)
         return GridStructure(
             model, Marcher(grid, model.background, arrivals, self.solver), quantities
@@ -111,15 +118,20 @@ class Tomography:
         problem = setup.problem(structure, _GridProblem)
         inversion = Inversion(problem, problem.begin(hypocentres), setup.weights(), settings).run()
         rows = inversion.derivatives()
-        appraisal, term_error = self._appraise(problem, inversion, rows, nodes)
         gain = inversion.gain_on_unseen(rows) if self.with_errors and self.quantities else np.nan
-        del rows
+        appraised: Inversion[Any] = inversion
+        pairs = None
+        if self.differences:
+            retune = settings.damping is None and settings.smoothing is None
+            appraised, inversion, pairs = sharpen(inversion, self.differences, retune)
+            rows = appraised.derivatives()
+        appraisal, term_error = self._appraise(problem, appraised, rows, nodes)
+        del rows, appraised
         model = structure.model(problem.split(inversion.state.model)[0])
         if setup is not self.setup:
             inversion = self._on_picks(inversion, structure)
-        return LocalImage(
-            model, inversion, appraisal, term_error, structure.marcher.grid.spacing_km[0], gain
-        )
+        march_km = structure.marcher.grid.spacing_km[0]
+        return LocalImage(model, inversion, appraisal, term_error, march_km, gain, pairs)
 
     def _on_picks(
         self, inversion: Inversion[CoupledState], structure: GridStructure
@@ -135,17 +147,20 @@ class Tomography:
     def _appraise(
         self,
         problem: CoupledProblem,
-        inversion: Inversion[CoupledState],
+        inversion: Inversion[Any],
         rows: derivatives.Derivatives,
         nodes: NodeGrid,
     ) -> tuple[NodeAppraisal, Floats]:
+        count = problem.prior.count  # any further unknowns are hypocentres, and are not probed
         rays, seconds = rows.coverage()
-        resolution = error = np.full(problem.prior.count, np.nan)
+        resolution = error = np.full(count, np.nan)
         if self.with_errors:
             terms = np.arange(problem.prior.blocks[1].count)
             fields = [nodes.colours() + 16 * field for field in range(len(self.quantities))]
-            found = inversion.appraise(rows, np.concatenate([*fields, terms]) % PROBES)
-            resolution, error = found.resolution, found.standard_error
+            colours = np.full(rays.size, -1)
+            colours[:count] = np.concatenate([*fields, terms]) % PROBES
+            found = inversion.appraise(rows, colours)
+            resolution, error = found.resolution[:count], found.standard_error[:count]
         columns = (
             problem.split(c)[0].reshape(-1, nodes.count) for c in (rays, seconds, resolution, error)
         )
@@ -173,6 +188,7 @@ class Tomography:
         done = first.inversion.state
         state = problem.begin(done.hypocentres, done.model[done.model.size - problem.prior.count :])
         inversion = first.inversion.continued(problem, state, first.inversion.weights).run()
-        return LocalImage(
-            model, inversion, appraisal, first.term_error_s, first.march_km, first.gain
-        )
+        pairs = None
+        if self.differences:
+            _, inversion, pairs = sharpen(inversion, self.differences, retune=False)
+        return replace(first, model=model, inversion=inversion, appraisal=appraisal, pairs=pairs)

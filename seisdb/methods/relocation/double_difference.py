@@ -26,7 +26,7 @@ from seisdb.engine.loop import Inversion
 from seisdb.engine.prior import Block, Prior
 from seisdb.engine.weights import Weights
 from seisdb.geometry import displace
-from seisdb.methods.relocation.pairs import CORRELATION, Differences
+from seisdb.methods.relocation.pairs import CORRELATION, Differences, typical_ray_km
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME, travel_times
 from solvers_cython.medium import Medium
 from solvers_cython.pairs import UNKNOWNS, summed_products, tied_product
@@ -40,7 +40,13 @@ _OUTER_CURVATURE = 0.4
 _MODEL_SHARE = 0.3
 _ROUNDING = 1e-6  # keeps the matrix positive, though its blocks are in single precision
 _BLOCKS_PER_TASK = 20_000
+_PRIOR_SHIFT = 0.05  # of the typical ray's length
 _RIGID = 1e6  # times an unknown's own curvature
+
+
+def usual_shift_km(data: Differences, hypocentres: Floats) -> float:
+    """The prior deviation of a shift, unless the user gives one."""
+    return float(f"{_PRIOR_SHIFT * typical_ray_km(data.rays, hypocentres):.2g}")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from seisdb.arrays import Flags, Floats, Integers
 from seisdb.compute.memory import require_memory
 from seisdb.compute.parallel import slices
 from seisdb.geometry import compass, to_surface
-from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, Arrivals, Sites
+from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, PHASES, Arrivals, Sites
 
 CORRELATION, CATALOG = range(2)
 KINDS = ("correlation", "catalog")
@@ -127,6 +127,17 @@ def distinct_rays(
         held_out=zeros > 0,
     )
     return rays, place.reshape(key.shape)
+
+
+def picks_of_rays(picks: Arrivals, rays: Arrivals) -> Integers:
+    """For each ray, the row of the first pick of its event, site and wave; -1 if it has none."""
+    own, wanted = (
+        (one.event.astype(np.int64) * len(one.sites) + one.site) * len(PHASES) + one.phase
+        for one in (picks, rays)
+    )
+    order = np.argsort(own, kind="stable")
+    found = order[np.minimum(np.searchsorted(own, wanted, sorter=order), own.size - 1)]
+    return np.where(own[found] == wanted, found, -1)
 
 
 def positions_km(hypocentres: Floats) -> Floats:

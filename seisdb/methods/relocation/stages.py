@@ -73,6 +73,12 @@ class Relocation:
         residual = self.state.residual
         return (self.weights.robust(residual) > 0) & ~self.weights.outliers(residual)
 
+    @cached_property
+    def to_stations(self) -> tuple[Floats, Floats]:
+        """Each ray's epicentral distance in km, and its azimuth."""
+        east, north = self.problem.data.rays.to_stations_km(self.state.hypocentres)
+        return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
+
 
 def relocate(problem: PairProblem, rules: Schedule) -> Relocation:
     """Run the stages. Each starts, and centres its prior, where the one before ended."""

@@ -76,6 +76,12 @@ class Arrivals:
         given = [name for name in (*columns, "named", "branch") if getattr(self, name) is not None]
         return replace(self, **{name: getattr(self, name)[chosen] for name in given})
 
+    def followed_by(self, other: "Arrivals") -> "Arrivals":
+        """Both sets of rays, no longer in order of event: enough to plan their marching."""
+        names = "ids", "event", "site", "phase", "time_s", "variance", "held_out"
+        both: dict[str, Any] = {name: np.append(getattr(self, name), getattr(other, name)) for name in names}
+        return replace(self, **both, named=None, branch=np.append(self.predicted, other.predicted))
+
     @property
     def predicted(self) -> NDArray[np.int8]:
         """The phase whose time each datum is compared with."""

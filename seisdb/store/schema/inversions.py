@@ -30,6 +30,7 @@ TABLES = {
         shared.FREQUENCY,
         Column("branch", TEXT, "", "What was predicted: P, S, Pg, Sg, Pn, Sn, PmP, SmS or S-P"),
         Column("clock_s", REAL, "s", "Taken off the observed time while its clock was wrong"),
+        Column("source_term_s", REAL, "s", "Source-specific term, added to the predicted time"),
     ),
     "iterations": table(
         "The progress of an inversion.",

@@ -7,7 +7,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.compute.memory import return_freed_memory
 from seisdb.datasets.arrivals import PickData
-from seisdb.datasets.picks import read_picks
+from seisdb.datasets.picks import Picks, read_picks
 from seisdb.datasets.selection import Selected, select_events
 from seisdb.engine.loop import Inversion
 from seisdb.engine.problem import Settings
@@ -169,14 +169,18 @@ class LocalStudy:
 
 
 def read_study(
-    catalog: Store, options: PickFitting, curved: bool = False, selected: Selected | None = None
+    catalog: Store,
+    options: PickFitting,
+    curved: bool = False,
+    selected: Selected | None = None,
+    picks: Picks | None = None,
 ) -> LocalStudy:
     """Read the selected events with their picks. `options` must name its runs by id.
 
     Between `curved` interfaces the later phases are PmP and SmS; elsewhere also Pg, Pn, Sg and Sn.
     """
     selected = selected or select_events(catalog, options)
-    picks = read_picks(catalog, selected)
+    picks = read_picks(catalog, selected) if picks is None else picks
     data = PickData.of(picks, selected.time, options.holdout, options.seed, True, not curved)
     data = data.as_s_minus_p(options.s_minus_p)
     return_freed_memory()

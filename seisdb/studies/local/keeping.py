@@ -31,7 +31,7 @@ class Kept:
     @classmethod
     def of(cls, catalog: Store, options: Locate, selected: Selected) -> "Kept | None":
         """None if it would save little, or if the old results no longer apply."""
-        if options.keep is None:
+        if options.keep is None or options.source_terms:  # which depend on all the neighbours
             return None
         run = catalog.run(options.keep, "origins")
         asked = {k: list(v) if isinstance(v, tuple) else v for k, v in options.parameters().items()}

@@ -97,6 +97,7 @@ INVERT_3D = Kind(
     checks=_GRID_CHECKS,
     repeat="studies.local.synthetic:repeat_volume",
     shift="studies.local.shift:shift_in_volume",
+    reads_with={"differential": "differential_times"},
 )
 INTERFACES = Kind(
     "invert interfaces",

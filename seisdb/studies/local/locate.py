@@ -4,22 +4,28 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from seisdb.compute.parallel import farm, threads
 from seisdb.datasets.findings import commit
-from seisdb.datasets.results import Summary, Tables
+from seisdb.datasets.results import Summary, Tables, figures
 from seisdb.datasets.selection import Selected, select_events
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
+from seisdb.engine.history import Iteration
+from seisdb.engine.loop import Inversion
+from seisdb.methods.local.coupled_problem import CoupledState
+from seisdb.methods.local.source_terms import source_terms
 from seisdb.methods.traveltimes.gridded import GridStructure
 from seisdb.methods.traveltimes.structure import Structure
 from seisdb.options.local import Locate
 from seisdb.progress import hushed, log
 from seisdb.store.catalog import Store
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import NOTE, Finding, StoredRun
 from seisdb.studies.local import parts
 from seisdb.studies.local.inputs import LocalStudy, NoPicksError, read_study
 from seisdb.studies.local.keeping import Kept
 from seisdb.studies.local.kinds import LOCATE
-from seisdb.studies.local.results import pick_results
+from seisdb.studies.local.results import model_error, pick_results
 
 
 def locate(catalog: Store, options: Locate) -> StoredRun:
@@ -31,8 +37,8 @@ def locate(catalog: Store, options: Locate) -> StoredRun:
     options = replace(options, keep=kept.run.id if kept else None)
     events, job = kept.to_locate if kept else selected, _Job(catalog, options, model)
     with threads(options.threads):
-        # Each part would have to march all the fields of a grid again.
-        spans = [events] if model.grid else parts.split(catalog, events)
+        # Each part would have to march all the fields of a grid again, and would lack neighbours.
+        spans = [events] if model.grid or options.source_terms else parts.split(catalog, events)
         in_parts = _in_parts(job, spans) if len(spans) > 1 else None
         tables, summary = in_parts or job.results(events)
     if kept:
@@ -58,7 +64,29 @@ class _Job(NamedTuple):
             study = study.with_branches(model.layers)
         structure = model.structure(study.arrivals, options)
         study = inside_grid(study, structure).report()
-        return pick_results(study, study.locate(structure))
+        located = study.locate(structure)
+        return (_with_source_terms if options.source_terms else pick_results)(study, located)
+
+
+def _with_source_terms(
+    study: LocalStudy, located: Inversion[CoupledState]
+) -> tuple[Tables, Summary]:
+    """The terms hide the model's error from the residuals, so that is judged without them."""
+    found, plain = source_terms(located), located.state
+    located.state = CoupledState.at(plain.model, plain.events, found.fit.hypocentres)
+    model = model_error(study, located)
+    located.state, located.weights = found.fit, found.weights
+    located.history.append(Iteration.of(found.fit.residual, found.weights, np.nan))
+    tables, summary = pick_results(study, located, model=model)
+    column = tables["residuals"]["source_term_s"] = np.full(len(study.data.picks), np.nan)
+    column[study.data.pick_of] = found.terms_s
+    if np.isinf(found.radius_km):
+        message = (
+            "Source-specific terms predict unseen picks no better than plain station corrections, "
+            "so they are all zero. The model fits already, or the events lie too far apart."
+        )
+        tables["findings"].append(Finding(NOTE, "no_source_terms", message))
+    return tables, summary | {"radius of the source terms, km": figures(found.radius_km, 2)}
 
 
 def _in_parts(job: _Job, spans: list[Selected]) -> tuple[Tables, Summary] | None:

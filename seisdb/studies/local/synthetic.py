@@ -13,6 +13,7 @@ from seisdb.datasets.results import figures
 from seisdb.engine.nodes import NodeGrid
 from seisdb.methods.local.hypocentre_fit import moved, shifts
 from seisdb.methods.local.simulation import random_shifts, simulate
+from seisdb.methods.relocation.pairs import KINDS
 from seisdb.methods.traveltimes.arrivals import DEPTH, PHASES, S_MINUS_P, WAVE_OF, P, S
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
 from seisdb.methods.traveltimes.interfaces import InterfaceStructure
@@ -24,6 +25,7 @@ from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.local.clocks import Clocks
+from seisdb.studies.local.differential import simulated_times
 from seisdb.studies.local.inputs import LocalStudy
 from seisdb.studies.local.invert_interfaces import InterfaceStudy
 from seisdb.studies.local.tomography import TomographyStudy
@@ -38,17 +40,19 @@ class RepeatedPicks:
     run: StoredRun
     found: Floats  # the run's hypocentres, which are the truth of a simulation
     noise_s: Floats  # the robust deviation of its P and S residuals
+    pair_noise_s: Floats  # and of its correlation and catalog differential times
     is_simulated: bool = False
 
     @classmethod
     def of(cls, catalog: Store, run: StoredRun, plan: Any) -> Self:
         residuals = catalog.written(run, "residuals")
         noise = catalog.rows(
-            f"""SELECT left(phase, 1), mad(residual) / 0.6745 FROM {residuals}
-            WHERE status IN ('used', 'outlier') GROUP BY ALL"""
+            f"""SELECT if(event_b IS NULL, left(phase, 1), kind), mad(residual) / 0.6745
+            FROM {residuals} WHERE status IN ('used', 'outlier') GROUP BY ALL"""
         )
         by_wave = np.array([dict(noise).get(PHASES[wave], 0.0) for wave in (P, S)])
-        return cls(plan, run, plan.study.hypocentres_in(catalog, run), by_wave)
+        by_kind = np.array([dict(noise).get(kind, 0.0) for kind in KINDS])
+        return cls(plan, run, plan.study.hypocentres_in(catalog, run), by_wave, by_kind)
 
     @property
     def n_sources(self) -> int:
@@ -129,8 +133,11 @@ class RepeatedImaging(RepeatedPicks):
         truth = GridStructure(GridModel(start.background, nodes, anomaly), marcher)
         medium = truth.medium(truth.start, self.found)
         study = self.simulated_study(medium, plan.grids[0].spacing_km, options)
+        if rows := plan.pair_rows:
+            rows = simulated_times(study, rows, medium, self.found, self.pair_noise_s, options.seed)
         del medium, truth, marcher  # their fields are large
-        return self.located_in(tomography.structure(coarse.reference), study, options)
+        repeated = replace(self, plan=replace(plan, differences=rows))
+        return repeated.located_in(tomography.structure(coarse.reference), study, options)
 
     def stored_values(self, rows: Columns) -> Floats:
         return values_by_name(rows, self.quantities)

@@ -1,10 +1,12 @@
 """seisdb invert 3d and invert 2d"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from seisdb.compute.parallel import threads
+from seisdb.datasets.differential_times import PairRows, supplying_runs
 from seisdb.datasets.findings import commit, no_better
 from seisdb.datasets.grid_tables import image_tables
 from seisdb.datasets.results import Summary, Tables, figures, recorded
@@ -25,6 +27,12 @@ from seisdb.options.local import Imaging, Invert2D, Invert3D, parse_profile
 from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.local.differential import (
+    among_events,
+    read_with_differences,
+    with_formed,
+    with_pair_results,
+)
 from seisdb.studies.local.inputs import LocalStudy, read_study
 from seisdb.studies.local.kinds import INVERT_2D, INVERT_3D
 from seisdb.studies.local.locate import inside_grid
@@ -58,7 +66,10 @@ def _invert(catalog: Store, options: Imaging, kind: Kind) -> StoredRun:
         prior_term_s=plan.term_deviation_s * image.inversion.slack,
         **strength._asdict(),
     )
-    return commit(catalog, kind, options.name, parameters, plan.study.inputs, tables, summary)
+    inputs = plan.study.inputs
+    if plan.differences:
+        inputs["differential_times"] = [run.id for run in supplying_runs(catalog)]
+    return commit(catalog, kind, options.name, parameters, inputs, tables, summary)
 
 
 @dataclass(frozen=True)
@@ -69,11 +80,16 @@ class TomographyStudy:
     study: LocalStudy
     start: GridModel
     grids: list[NodeGrid]
+    differences: PairRows | None = None
 
     @classmethod
     def of(cls, catalog: Store, options: Imaging) -> "TomographyStudy":
         model = read_model(catalog, options.model)
-        study = read_study(catalog, options).suited_to(model.layers).with_branches(model.layers)
+        if isinstance(options, Invert3D) and options.differential:
+            study, rows = read_with_differences(catalog, options)
+        else:
+            study, rows = read_study(catalog, options), None
+        study = study.suited_to(model.layers).with_branches(model.layers)
         if options.origins is None and "hypocentres" in options.unknowns:
             log.info("Locating the events in the starting model.")
             structure = model.structure(study.arrivals, options)
@@ -86,15 +102,25 @@ class TomographyStudy:
         else:
             assert isinstance(options, Invert3D)
             grids = _plan_volume(study, model, options)
-        for nodes in grids:
-            marching = plan_marching(nodes, study.arrivals, options.march_km)
+        marched = [plan_marching(nodes, study.arrivals, options.march_km) for nodes in grids]
+        for marching in marched:
             study = study.without(
                 ~marching.holds(study.arrivals.sites)[study.arrivals.site], "outside_grid"
             )
         log.info("Grid: %s.", grids[0])
+        start, study = model.grid or GridModel.plain(model.layers, grids[0]), study.report()
         return cls(
-            options, study.report(), model.grid or GridModel.plain(model.layers, grids[0]), grids
+            options,
+            study,
+            start,
+            grids,
+            None if rows is None else with_formed(study, rows, marched),
         )
+
+    @cached_property
+    def pair_rows(self) -> PairRows | None:
+        """The differential times between the events that the study still has."""
+        return self.differences and among_events(self.study, self.differences)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -116,7 +142,7 @@ class TomographyStudy:
             slack=None if solving and not options.prior_term_s else 1,
             seed=options.seed,
         )
-        setup = CoupledSetup(terms, study.prior, study.weigh)
+        setup, rows = CoupledSetup(terms, study.prior, study.weigh), self.pair_rows
         return Tomography(
             setup,
             self.start,
@@ -125,10 +151,16 @@ class TomographyStudy:
             settings,
             options.solver,
             options.march_km,
+            differences=rows.differences(study.arrivals.sites, len(study.selected))[0]
+            if rows
+            else None,
         )
 
     def results(self, image: LocalImage) -> tuple[Tables, Summary]:
         tables, summary = pick_results(self.study, image.inversion, image.term_error_s)
+        if image.pairs and self.pair_rows:
+            tables, of_pairs = with_pair_results(self.study, self.pair_rows, image.pairs, tables)
+            summary |= of_pairs
         summary["grid"] = str(image.model.nodes)
         summary |= {
             name: figures(value, 3) for name, value in image.inversion.strength._asdict().items()

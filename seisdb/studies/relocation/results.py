@@ -9,10 +9,11 @@ import numpy as np
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded, by_column, encode
 from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.differential_times import STATUSES, ImportedTimes, PairRows
 from seisdb.datasets.origins import error_columns, known_only
-from seisdb.datasets.results import Summary, Tables, figures, fit_status, iteration_rows
+from seisdb.datasets.pair_results import pair_residuals, pair_summary, stacked
+from seisdb.datasets.results import Summary, Tables, figures, iteration_rows
 from seisdb.datasets.selection import Selected
-from seisdb.engine.history import misfits
 from seisdb.geometry import largest_gaps
 from seisdb.methods.local.location_errors import too_uncertain
 from seisdb.methods.relocation.errors import beside_partners, within_clusters
@@ -20,12 +21,10 @@ from seisdb.methods.relocation.pairs import KINDS
 from seisdb.methods.relocation.stages import Relocation
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
 from seisdb.store.runs import NOTE, Finding
-from seisdb.studies.relocation.data import CODE, STATUSES, ImportedTimes, PairRows, joined
 from seisdb.studies.relocation.starting_origins import StartingOrigins
 
 _BENDING = 3.0
 _FEWEST_FITTED = 0.35  # of an event's differential times, which its partners' faults spoil too
-_ROW_KINDS = np.array([*KINDS, "pick"], object)
 
 
 @dataclass(frozen=True)
@@ -42,18 +41,13 @@ class PairStudy:
 
 def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple[Tables, Summary]:
     """One origin for every selected event, and one residual for every datum of theirs."""
-    east, north = found.problem.data.rays.to_stations_km(found.state.hypocentres)
-    distance, azimuth = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
-    origins = _origins(study, found, distance, azimuth)
-    residuals = _residuals(study, found, fitted, distance, azimuth)
-    summary = _event_summary(origins) | _data_summary(study, residuals)
-    if study.pick_status is not None:
-        residuals = _with_picks(residuals, study, study.pick_status)
-    for key in ("event_id", "event_b"):
-        residuals[key] = np.ma.masked_less(residuals[key], 0)
+    origins, residuals = _origins(study, found), pair_residuals(study.rows, found, fitted)
+    summary = _event_summary(origins) | pair_summary(study.rows, residuals)
+    if study.imported.elsewhere:
+        summary["differential times of other events"] = study.imported.elsewhere
     tables: Tables = {
         "origins": origins,
-        "residuals": {**residuals, "unit": "s"},
+        "residuals": stacked(residuals, *_pick_rows(study)),
         "iterations": iteration_rows(found.history),
         "schedule": _schedule(found),
     }
@@ -63,7 +57,8 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
     return tables, summary
 
 
-def _origins(study: PairStudy, found: Relocation, distance: Floats, azimuth: Floats) -> Tables:
+def _origins(study: PairStudy, found: Relocation) -> Tables:
+    distance, azimuth = found.to_stations
     data, cluster, used = found.problem.data, found.problem.cluster, found.used
     rays, hypocentres, covariance = data.rays, found.state.hypocentres, beside_partners(found)
 
@@ -122,56 +117,20 @@ def _bending(origins: Tables) -> Iterator[Finding]:
         )
 
 
-def _residuals(
-    study: PairStudy, found: Relocation, fitted: Integers, distance: Floats, azimuth: Floats
-) -> Tables:
-    rows, data, residual = study.rows, found.problem.data, found.state.residual
-    own_status, weight = fit_status(residual, found.weights)
-    linked = data.between(found.problem.cluster > 0)
-    status = rows.status.copy()
-    status[fitted] = np.select(
-        [np.isnan(residual), found.too_far, ~linked],
-        [CODE["no_ray"], CODE["too_far"], CODE["unlinked"]],
-        own_status,
-    )
-
-    def by_row(values: Floats, otherwise: float = np.nan) -> Floats:
-        column = np.full(len(rows), otherwise)
-        column[fitted] = np.where(linked, values, otherwise)
-        return column
-
-    return {
-        "datum_id": rows.ids,
-        "event_id": rows.event_id[0],
-        "event_b": rows.event_id[1],
-        "kind": Coded(rows.kind, _ROW_KINDS),
-        "network": rows.network,
-        "station": rows.station,
-        "phase": rows.phase,
-        "status": Coded(status, STATUSES),
-        "residual": by_row(residual),
-        "weight": by_row(weight / max(weight.max(), 1e-300), 0.0),
-        "distance_km": by_row(distance[data.ray_a]),
-        "azimuth_deg": by_row(azimuth[data.ray_a]),
-        "separation_km": by_row(data.by_datum(data.separations_km(found.state.hypocentres))),
-    }
-
-
-def _with_picks(residuals: Tables, study: PairStudy, status: Integers) -> Tables:
-    """Add a row for each pick, to say whether it went into a pair. It has no residual."""
-    picks = study.picks.picks
-    rows = {
-        "datum_id": picks.pick_id,
-        "event_id": study.selected.event_id[picks.event],
-        "event_b": np.full(len(picks), -1),
-        "kind": Coded(np.full(len(picks), len(KINDS)), _ROW_KINDS),
-        "network": picks.network,
-        "station": picks.station,
-        "phase": picks.phase,
-        "status": Coded(status, STATUSES),
-    }
-    nothing = np.full(len(picks), np.nan)
-    return {key: joined(values, rows.get(key, nothing)) for key, values in residuals.items()}
+def _pick_rows(study: PairStudy) -> Iterator[Tables]:
+    """A row for each pick, to say whether it went into a pair. It has no residual."""
+    if study.pick_status is not None:
+        picks = study.picks.picks
+        yield {
+            "datum_id": picks.pick_id,
+            "event_id": study.selected.event_id[picks.event],
+            "kind": "pick",
+            "network": picks.network,
+            "station": picks.station,
+            "phase": picks.phase,
+            "unit": "s",
+            "status": Coded(study.pick_status, STATUSES),
+        }
 
 
 def _formed(study: PairStudy, found: Relocation) -> Tables:
@@ -224,20 +183,3 @@ def _event_summary(origins: Tables) -> Summary:
             np.ma.median(origins["error_cluster_km"]), 2
         ),
     }
-
-
-def _data_summary(study: PairStudy, residuals: Tables) -> Summary:
-    summary: Summary = {}
-    for kind in np.flatnonzero(np.bincount(study.rows.kind)):
-        own, name = study.rows.kind == kind, KINDS[kind]
-        status, residual = residuals["status"].codes[own], residuals["residual"][own]
-        counts = np.bincount(status)
-        summary[f"{name} times"] = ", ".join(
-            f"{n:,} {STATUSES[code]} ({n / status.size:.1%})" for code, n in enumerate(counts) if n
-        )
-        summary[f"{name} RMS of those used, s"] = figures(misfits(residual[status == 0])[0])
-        if (held := residual[status == CODE["held_out"]]).size:
-            summary[f"{name} held-out mean absolute residual, s"] = figures(misfits(held)[1])
-    if study.imported.elsewhere:
-        summary["differential times of other events"] = study.imported.elsewhere
-    return summary

@@ -1,5 +1,6 @@
 """Differential times, imported or formed from picks, each with the reason if it is set aside."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -13,11 +14,22 @@ from seisdb.datasets.event_references import read_with_event_ids
 from seisdb.datasets.selection import Selected
 from seisdb.datasets.station_matching import MATCHED_PICKS, SITE_STATUS, match_sites
 from seisdb.engine.weights import draw_lots
-from seisdb.methods.relocation.pairs import CATALOG, KINDS, Differences, distinct_rays
-from seisdb.methods.traveltimes.arrivals import Sites
-from seisdb.options.relocation import Relocate
+from seisdb.errors import SeisdbError
+from seisdb.methods.relocation.pairs import (
+    CATALOG,
+    KINDS,
+    Differences,
+    distinct_rays,
+    pair_picks,
+    typical_ray_km,
+)
+from seisdb.methods.traveltimes.arrivals import Arrivals, Sites
+from seisdb.options.fitting import Fitting
+from seisdb.options.relocation import NEIGHBOURS
+from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
+from seisdb.store.runs import StoredRun
 
 STATUSES = np.append(
     PICK_STATUSES,
@@ -32,6 +44,7 @@ STATUSES = np.append(
     ],
 )
 CODE = {status: code for code, status in enumerate(STATUSES)}
+_PAIRING_REACH = 0.5  # of the typical ray's length
 _SITE_COLUMNS = ("network", "station", "longitude", "latitude", "elevation_m")
 
 
@@ -65,9 +78,26 @@ class PairRows:
         status = np.where(dropped & (self.status == 0), np.int8(CODE[reason]), self.status)
         return replace(self, status=status)
 
+    def report(self) -> None:
+        """Say what is used, and what is not."""
+        counts = np.bincount(self.status, minlength=1)
+        aside = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n and code)
+        if not counts[0]:
+            cause = aside or "none is imported for these events, and their picks form no pairs"
+            raise SeisdbError(f"No differential time can be used: {cause}.")
+        kinds = np.bincount(self.kind[self.status == 0])
+        using = " and ".join(f"{n:,} {KINDS[kind]}" for kind, n in enumerate(kinds) if n)
+        log.info("Using %s times%s.", using, aside and f"; set aside: {aside}")
+
+    def with_catalog_times(self, n_events: int) -> Flags:
+        """The events that have usable catalog times, and so need none formed from their picks."""
+        covered = np.zeros(n_events, bool)
+        covered[self.event[:, (self.kind == CATALOG) & (self.status == 0)]] = True
+        return covered
+
     def followed_by(self, other: "PairRows") -> "PairRows":
         names = [field.name for field in fields(self)]
-        return PairRows(*(joined(getattr(self, name), getattr(other, name)) for name in names))
+        return PairRows(*(_joined(getattr(self, name), getattr(other, name)) for name in names))
 
     def differences(self, sites: Sites, n_events: int) -> tuple[Differences, Integers]:
         """The usable data, and the row that each came from."""
@@ -81,7 +111,7 @@ class PairRows:
         return Differences(rays, ray_a, ray_b, *values, self.held_out[rows]), rows
 
 
-def joined(first: Any, second: Any) -> Any:
+def _joined(first: Any, second: Any) -> Any:
     """One column after another: arrays, or texts."""
     if not isinstance(first, Coded):
         return np.concatenate([first, second], axis=-1)
@@ -89,6 +119,23 @@ def joined(first: Any, second: Any) -> Any:
     parts = np.split(both.codes, [first.labels.size])
     codes = [np.append(new, -1)[old.codes] for new, old in zip(parts, (first, second), strict=True)]
     return Coded(np.concatenate(codes, dtype=np.int32), both.labels)
+
+
+def paired_arrivals(
+    arrivals: Arrivals,
+    hypocentres: Floats,
+    seeking: Flags,
+    neighbours: int = NEIGHBOURS,
+    reach_km: float | None = None,
+) -> Integers:
+    """(2, times): the arrivals whose differences tie the `seeking` events to their neighbours."""
+    if not (seeking & arrivals.has_data).any():
+        return np.empty((2, 0), int)
+    reach_km = reach_km or _PAIRING_REACH * typical_ray_km(arrivals, hypocentres)
+    both = np.array(pair_picks(arrivals, hypocentres, seeking, neighbours, reach_km))
+    formed = counted(both.shape[1], "differential time")
+    log.info("Formed %s from the picks of events up to %.3g km apart.", formed, reach_km)
+    return both
 
 
 def formed_rows(data: PickData, selected: Selected, first: Integers, second: Integers) -> PairRows:
@@ -121,14 +168,19 @@ class ImportedTimes:
     elsewhere: int  # how many more concern only other events
 
 
+def supplying_runs(catalog: Store) -> list[StoredRun]:
+    """The runs whose differential times `read_imported` reads."""
+    return catalog.imports("differential_times")
+
+
 def read_imported(
-    catalog: Store, selected: Selected, sites: Columns, options: Relocate
+    catalog: Store, selected: Selected, sites: Columns, options: Fitting, kinds: Collection[str]
 ) -> ImportedTimes:
     table = read_with_event_ids(catalog, "differential_times")
     kind = (table["kind"] == KINDS[CATALOG]).astype(np.int8)
     event_id = np.array([table["event_a"], table["event_b"]])
     event = _places(selected.event_id, event_id)
-    wanted = np.array([name in options.data for name in KINDS])[kind]
+    wanted = np.array([name in kinds for name in KINDS])[kind]
     kept = wanted & (event >= 0).any(axis=0)
     network, station, phase = (_coded(table[key])[kept] for key in ("network", "station", "phase"))
     ids, dt_s, weight = (table[key][kept] for key in ("datum_id", "dt_s", "weight"))

@@ -1,0 +1,65 @@
+"""Data that are sums and differences of fewer quantities, as differential times are of rays.
+
+Their derivatives are C G, where G has a row for each quantity and C a few entries for each datum.
+The product would be many times the size of both, so it is never formed.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from seisdb.arrays import Floats, Singles
+from seisdb.engine.linear import IterativeSystem
+from seisdb.engine.local import Local
+from seisdb.engine.sparse_rows import column_sums, product
+
+_PROBES = 16
+
+
+class CombinedRows(NamedTuple):
+    combination: sparse.csr_array
+    matrix: sparse.csr_array
+
+
+class CombinedSystem(IterativeSystem):
+    """Its data have no local unknowns."""
+
+    can_factor = False
+
+    def __init__(self, rows: CombinedRows, weight: Floats) -> None:
+        super().__init__(rows.matrix, weight, Local.none(weight.size))
+        self.combination = rows.combination
+
+    def reweighted(self, weight: Floats) -> "CombinedSystem":
+        return CombinedSystem(CombinedRows(self.combination, self.matrix), weight)
+
+    def predict(self, model: Floats) -> Floats:
+        return self.combination @ super().predict(model)
+
+    def descent_direction(self, residual: Floats) -> Floats:
+        return column_sums(self.matrix, (self.weight * residual) @ self.combination)
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.matrix.T)
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """Estimated as the mean square of Gᵀ Cᵀ W^½ z, for random signs z."""
+        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), (self.weight.size, _PROBES))
+        pulls = self.combination.T @ (np.sqrt(self.weight, dtype=np.float32)[:, None] * signs)
+        return np.mean(product(self._transposed, pulls) ** 2, axis=1, dtype=float)
+
+    @cached_property
+    def times_normal(self) -> Callable[[Singles], Singles]:
+        # Double precision here: the quantities that a datum subtracts are nearly equal.
+        coupling = sparse.csr_array(self.combination.T @ (self.combination * self.weight[:, None]))
+
+        def times_normal(vectors: Singles) -> Singles:
+            pulls = product(coupling, product(self.matrix, vectors).astype(float))
+            return product(self._transposed, pulls.astype(np.float32))
+
+        return times_normal
