@@ -5,7 +5,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
 
-.PHONY: install demo test lint package
+.PHONY: install demo test lint docs docs-update package
 
 install: .venv/installed
 
@@ -20,12 +20,19 @@ demo: install
 test: install
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
-lint: install
+lint: install docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+
+docs-update: install
+	$(BIN)/python docs/scripts/reference.py
+	$(BIN)/python docs/scripts/tutorials.py --update
 
 package: install
 	.ci/package

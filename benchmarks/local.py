@@ -2,7 +2,7 @@
 
     python benchmarks/local.py [CASE...]
 
-The real data sets must be in ../shared/data. See docs/benchmarks.md for the results.
+The real data sets must be in ../shared/data. See docs/reference/benchmarks.md for the results.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ def fast_body(folder: Path) -> str:
     distance, slowness = np.repeat(_RINGS, _PER_RING, axis=0).T
     azimuth = np.arange(distance.size) * 137.5 % 360
     centre = np.repeat(geographic(np.zeros((1, 3))), distance.size, axis=0)
-    places = Geod(ellps="WGS84").fwd(*centre.T[:2], azimuth, 111_195 * distance)[:2]
+    places = Geod(ellps="WGS84").fwd(centre[:, 0], centre[:, 1], azimuth, 111_195 * distance)[:2]
     write_events(folder, np.column_stack([*places, np.full(distance.size, 30.0)]))
 
     sine, turn = slowness * _VP_KM_S, np.radians(azimuth)

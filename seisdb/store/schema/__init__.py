@@ -1,7 +1,7 @@
 """Every table and column of a catalog.
 
 Columns may be added: older files read them as null. After a change, run
-`seisdb schema --format markdown > docs/tables.md`.
+`python docs/scripts/reference.py`.
 """
 
 from seisdb.store.schema import (
