@@ -11,6 +11,7 @@ from seisdb.geometry import east_north_km
 from seisdb.options.surface import DispersionChoice
 from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
+from seisdb.store.ids import content_ids
 from seisdb.store.runs import StoredRun
 
 _SAME_PERIOD = 1e-3  # relative
@@ -45,6 +46,12 @@ class Measurements:
     @property
     def usable(self) -> Flags:
         return np.asarray(self.status == "used")
+
+    @property
+    def pair_ids(self) -> Integers:
+        """One id for each row, which depends only on its two stations' names, in either order."""
+        names = np.sort(self.stations[self.ends], axis=1)
+        return content_ids("path", encode(names[:, 0]), encode(names[:, 1]))
 
     def without(self, dropped: Flags, reason: str) -> "Measurements":
         return replace(self, status=np.where(dropped & self.usable, reason, self.status))

@@ -21,6 +21,7 @@ from seisdb.store.runs import UNRELIABLE, WARNING, Finding, StoredRun
 _STILL_FALLING = 0.03  # of the misfit, in the last iteration
 _LITTLE_RESOLVED = 0.02  # of the nodes that rays touch
 _LEAST_GAIN = 0.005
+_HIGHEST_GROUND_KM = -6.0  # some programs close their grids with a level far up in the air
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def unphysical_nodes(result: Result) -> Iterator[Finding]:
     if not rows["value"].size:
         return
     low, high = np.full((2, rows["value"].size), np.nan)
-    below = rows["depth_km"] - rows["depth_km"].min()
+    below = np.maximum(rows["depth_km"] - max(rows["depth_km"].min(), _HIGHEST_GROUND_KM), 0)
     for quantity, limits in Bounds().at(below).items():
         own = rows["quantity"] == quantity
         low[own], high[own] = limits[:, own]

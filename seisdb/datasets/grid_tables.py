@@ -36,6 +36,12 @@ def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> di
     }
 
 
+def resolved_share(rows: dict[str, Any]) -> str:
+    """For a summary, from the rows of `model_nodes`."""
+    resolved, sampled = rows["resolved"].sum(), np.sum(rows["status"] == "sampled")
+    return f"{resolved:,} of the {sampled:,} values that rays touch"
+
+
 def image_tables(image: LocalImage, solved: tuple[str, ...]) -> Tables:
     """`model_nodes` for Vp, Vs and whatever else was solved for, and the layers behind them."""
     model, found = image.model, image.appraisal

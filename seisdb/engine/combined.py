@@ -49,7 +49,9 @@ class CombinedSystem(IterativeSystem):
     @cached_property
     def curvature(self) -> Floats:
         """Estimated as the mean square of Gᵀ Cᵀ W^½ z, for random signs z."""
-        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), (self.weight.size, _PROBES))
+        signs = np.random.default_rng(0).choice(
+            np.array([-1, 1], np.float32), (self.weight.size, _PROBES)
+        )
         pulls = self.combination.T @ (np.sqrt(self.weight, dtype=np.float32)[:, None] * signs)
         return np.mean(product(self._transposed, pulls) ** 2, axis=1, dtype=float)
 

@@ -24,7 +24,6 @@ from seisdb.progress import log
 
 _MOST_DIRECT_UNKNOWNS = 600
 _STEP_LENGTHS = (1.0, 0.4, 0.1)
-_STEP_TOLERANCE = 5e-3
 _WORTH_SAVING_S = 1.0
 _RETUNE = 1.4  # the fall in the noise level that calls for another cross-validation
 
@@ -104,19 +103,6 @@ class Inversion(resuming.Progress[S]):
             [(tuner.penalty, self.strength), (tuner.penalty, tuning.RIGID), (free, tuning.RIGID)]
         )
         return 1 - own / max(min(of_start), 1e-300)
-
-    def losses_on(self, tested: Flags, strengths: list[Strength]) -> Floats:
-        """For each strength, the loss of some data in a linearised fit to all the others."""
-        found = self.derivatives()
-        system, active = self._linearise(found)
-        penalty, others = self._penalty.among(active), system.reweighted(found.robust * ~tested)
-        anomaly = np.nan_to_num(found.residual) + system.predict(self.state.model[active])
-        sides = np.tile(others.descent_direction(anomaly), (len(strengths), 1)).T
-        models = others.solve([(penalty, one) for one in strengths], sides, _STEP_TOLERANCE / 50)
-        left = anomaly - system.predict(models).T
-        return np.array(
-            [found.weights.cost(others.elimination.remainder(one) * tested) for one in left]
-        )
 
     @property
     def _penalty(self) -> Penalty:
@@ -206,7 +192,7 @@ class Inversion(resuming.Progress[S]):
             room = Limits(prior.limits.matrix, prior.limits.floor - prior.limits.matrix @ model)
             return system.solve_within(penalty.at(self.strength), side, room)
         priors = [(penalty, self.strength)]
-        change[active] = system.solve(priors, side[:, None], _STEP_TOLERANCE)[:, 0]
+        change[active] = system.solve(priors, side[:, None], self.settings.step_tolerance)[:, 0]
         return change
 
     @property

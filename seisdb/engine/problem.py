@@ -52,6 +52,7 @@ class Settings:
     agreement: float = 0.94
     direct: bool = False  # factor the normal matrix whatever its size
     slack: float | None = 1.0  # see `Prior.loosened`; None: by cross-validation
+    step_tolerance: float = 5e-3  # of conjugate gradients; see `IterativeSystem`
     seed: int = 0
     quiet: bool = False
 

@@ -10,17 +10,17 @@ to their differences. So ρ is measured in the residuals, and the weights follow
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from seisdb.arrays import Flags, Integers
+from seisdb.arrays import Integers
 from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
 from seisdb.engine.prior import Strength
-from seisdb.engine.weights import Data, Weights, draw_lots
+from seisdb.engine.weights import Data, Weights
 from seisdb.geometry import EARTH_RADIUS_KM, to_surface
 from seisdb.methods.local.coupled_problem import CoupledProblem, CoupledState
 from seisdb.methods.local.differential_problem import DifferentialProblem, DifferentialState
@@ -32,13 +32,10 @@ from seisdb.methods.traveltimes.arrivals import Arrivals, S
 from seisdb.progress import hushed, log
 
 _ROUNDS = 2
-_TOLERANCE = 3e-3
+_SETTINGS: dict[str, Any] = {"tolerance": 1e-3, "step_tolerance": 3e-4, "quiet": True}
 _CUT_OFF = 3.5  # deviations, as in `relocate`
 _RELOCATING = 12  # iterations
 _MOST_SHARED = 0.9
-_WEAKER = (1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08)  # factors on the strengths of the picks alone
-_TESTED = 0.15  # of the rays
-_AS_GOOD = 1.01
 
 
 class Sharpened(NamedTuple):
@@ -49,8 +46,8 @@ class Sharpened(NamedTuple):
     pairs: stages.Relocation
 
 
-def sharpen(first: Inversion[CoupledState], data: Differences, retune: bool) -> Sharpened:
-    """Go on from an inversion of the picks. With `retune` the model may become rougher."""
+def sharpen(first: Inversion[CoupledState], data: Differences) -> Sharpened:
+    """Go on from an inversion of the picks alone."""
     assert isinstance(first.problem, CoupledProblem)
     picks, arrivals = first.state, first.state.events.arrivals
     pick_of_ray = picks_of_rays(arrivals, data.rays)
@@ -59,24 +56,22 @@ def sharpen(first: Inversion[CoupledState], data: Differences, retune: bool) -> 
     fixed = np.isinf(first.problem.events.stiffness)
     start = np.where(fixed, np.nan_to_num(picks.hypocentres), pairs.state.hypocentres)
     station_pairs, done = _station_pairs(arrivals), first
-    for round_ in range(_ROUNDS):
+    for _ in range(_ROUNDS):
         placed = replace(pairs.problem, start=start, start_lag_s=pairs.state.lag_s)
         basis = sparse.eye_array(placed.prior.count, format="csr")
         problem = DifferentialProblem(first.problem, placed, pick_of_ray, station_pairs, basis)
         state = problem.at(np.append(picks.model, np.zeros(placed.prior.count)), picks)
         weights = _joined(problem, state, done.weights, pairs.weights)
         problem = problem.scaled(state, weights.robust(state.residual))
-        settings = replace(done.settings, **done.strength._asdict(), slack=done.slack)
-        joint = Inversion(
-            problem, state, weights, replace(settings, tolerance=_TOLERANCE, quiet=True)
-        )
-        if retune and not round_ and problem.prior.tunable:
-            joint.strength = _validated(joint)
+        # Cross-validation balanced the prior against the picks at their full weight.
+        share = float(np.sqrt(problem.by_kind(weights.emphasis)[0].mean()))
+        strength = Strength(*(share * part for part in first.strength))._asdict()
+        settings = replace(first.settings, **strength, slack=first.slack / share, **_SETTINGS)
+        joint = Inversion(problem, state, weights, settings)
         picks, start = joint.run().state.picks, joint.state.pairs.hypocentres
 
         refitted = done.weights.refit(picks.residual, picks.local)
         done = done.continued(first.problem, picks, refitted)
-        done.strength = joint.strength
         done.history.append(Iteration.of(picks.residual, refitted, np.nan))
         fit, freedom = joint.state.pairs, placed.freedom(joint.state.pairs, pairs.weights)
         pairs = replace(pairs, state=fit, weights=pairs.weights.rescaled(fit.residual, freedom))
@@ -154,23 +149,3 @@ def _joined(
     return PairWeights(
         known, pairs.loss, one, one, True, emphasis=emphasis, sample=np.empty(0, int)
     )
-
-
-def _validated(joint: Inversion[DifferentialState]) -> Strength:
-    """The strongest regularisation that predicts unseen rays about as well as any weaker one.
-
-    Differences resolve finer detail than the picks did. A ray is left out with all its data.
-    """
-    problem = joint.problem
-    assert isinstance(problem, DifferentialProblem)
-    data, seed = problem.pairs.data, joint.settings.seed + (1 << 40)
-    picks = draw_lots(problem.picks.arrivals.ids, seed) < _TESTED
-    unpicked = draw_lots(data.rays.ids, seed) < _TESTED
-    rays: Flags = np.where(problem.pick_of_ray < 0, unpicked, picks[problem.pick_of_ray])
-    of_stations = picks[problem.station_pairs].any(axis=0)
-    tested = np.concatenate([picks, rays[data.ray_a] | rays[data.ray_b], of_stations])
-    strengths = [Strength(*(factor * part for part in joint.strength)) for factor in _WEAKER]
-    losses = joint.losses_on(tested, strengths)
-    best = strengths[int(np.argmax(losses <= _AS_GOOD * losses.min()))]
-    log.info("With the differences, validation chose damping %.3g and smoothing %.3g.", *best)
-    return best

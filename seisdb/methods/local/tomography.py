@@ -20,7 +20,7 @@ from seisdb.methods.local.coupled_problem import (
 from seisdb.methods.local.differential import sharpen
 from seisdb.methods.relocation.pairs import Differences
 from seisdb.methods.relocation.stages import Relocation
-from seisdb.methods.traveltimes.grid_planning import plan_marching
+from seisdb.methods.traveltimes.grid_planning import plan_marching, sharper_marching
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
 from seisdb.methods.traveltimes.marching import Marcher
 from seisdb.progress import log
@@ -98,10 +98,13 @@ class Tomography:
     def structure(
         self, model: GridModel, quantities: tuple[str, ...] = (), march_km: float | None = None
     ) -> GridStructure:
-        arrivals = self.setup.arrivals
+        arrivals, march_km = self.setup.arrivals, march_km or self.march_km
         if self.differences:
             arrivals = arrivals.followed_by(self.differences.rays)
-        grid = plan_marching(model.nodes, arrivals, march_km or self.march_km)
+        if self.differences and not march_km:
+            grid = sharper_marching(model.nodes, arrivals)
+        else:
+            grid = plan_marching(model.nodes, arrivals, march_km)
         return GridStructure(
             model, Marcher(grid, model.background, arrivals, self.solver), quantities
         )
@@ -122,8 +125,7 @@ class Tomography:
         appraised: Inversion[Any] = inversion
         pairs = None
         if self.differences:
-            retune = settings.damping is None and settings.smoothing is None
-            appraised, inversion, pairs = sharpen(inversion, self.differences, retune)
+            appraised, inversion, pairs = sharpen(inversion, self.differences)
             rows = appraised.derivatives()
         appraisal, term_error = self._appraise(problem, appraised, rows, nodes)
         del rows, appraised
@@ -190,5 +192,5 @@ class Tomography:
         inversion = first.inversion.continued(problem, state, first.inversion.weights).run()
         pairs = None
         if self.differences:
-            _, inversion, pairs = sharpen(inversion, self.differences, retune=False)
+            _, inversion, pairs = sharpen(inversion, self.differences)
         return replace(first, model=model, inversion=inversion, appraisal=appraisal, pairs=pairs)

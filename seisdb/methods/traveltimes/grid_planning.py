@@ -19,6 +19,7 @@ _LEVEL_GROWTH = 1.4  # of the vertical spacing, below most of the events
 _MOST_NODES = 150_000
 _MOST_MARCHED_NODES = 2_000_000  # in one field
 _MOST_STORED_NODES = 300_000_000  # in all fields together
+_CHEAP_STORED_NODES = 50_000_000
 _REFINEMENT = 1.25  # marching cells to one cell of unknowns
 
 
@@ -186,6 +187,17 @@ def plan_marching(
     fields = 16 * used.size * np.prod(size / spacing + 3)
     require_memory(fields + BYTES_PER_PICK * len(arrivals), "Raise --march-km, or use fewer picks.")
     return MarchingGrid.between(nodes.frame, low - margin, low + size + margin, spacing)
+
+
+def sharper_marching(nodes: NodeGrid, arrivals: Arrivals) -> MarchingGrid:
+    """Up to twice as fine as usual, where that is cheap. Differential times need it.
+
+    They depend on how the time changes within a cell, and a coarse field blurs that.
+    """
+    usual = plan_marching(nodes, arrivals)
+    stored = 2 * np.unique(arrivals.site).size * np.prod(usual.shape)
+    factor = min(np.cbrt(_CHEAP_STORED_NODES / stored), 2)
+    return plan_marching(nodes, arrivals, usual.spacing_km[0] / factor) if factor > 1 else usual
 
 
 def _round(length: float) -> float:

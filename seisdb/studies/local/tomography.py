@@ -8,7 +8,7 @@ import numpy as np
 from seisdb.compute.parallel import threads
 from seisdb.datasets.differential_times import PairRows, supplying_runs
 from seisdb.datasets.findings import commit, no_better
-from seisdb.datasets.grid_tables import image_tables
+from seisdb.datasets.grid_tables import image_tables, resolved_share
 from seisdb.datasets.results import Summary, Tables, figures, recorded
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
 from seisdb.engine.nodes import NodeGrid
@@ -180,7 +180,10 @@ class TomographyStudy:
                 summary[quantity] = (
                     f"{low:+.1f}% to {high:+.1f}% at 98% of {np.sum(rays > 0):,} sampled nodes"
                 )
-        return tables | image_tables(image, self.quantities), summary
+        tables |= image_tables(image, self.quantities)
+        if image.pairs and self.quantities and np.isfinite(image.gain):
+            summary["resolved"] = resolved_share(tables["model_nodes"])
+        return tables, summary
 
 
 def _plan_volume(study: LocalStudy, model: StoredModel, options: Invert3D) -> list[NodeGrid]:

@@ -71,11 +71,13 @@ class MapStudy:
     terms: dict[WavePeriod, Flags] = field(default_factory=dict)  # (kinds, stations)
 
     @classmethod
-    def of(cls, catalog: Store, options: InvertSurface) -> "MapStudy":
+    def of(cls, catalog: Store, options: InvertSurface, whole_pairs: bool = False) -> "MapStudy":
+        """With `whole_pairs`, two stations are held out with all their periods."""
         data = read_measurements(catalog, options, options.from_)
         data = data.without(np.isnan(data.distance_km), "no_station")
         data = data.without(data.distance_km < 1e-6, "same_place")
-        held_out = draw_lots(data.rows["datum_id"], options.seed) < options.holdout
+        lots = draw_lots(data.pair_ids if whole_pairs else data.rows["datum_id"], options.seed)
+        held_out = lots < options.holdout
         data = _with_enough_paths(data, held_out)
         used, paths = np.unique(data.ends[data.usable]), max(map(len, data.by_curve().values()))
         if data.distance_km[data.usable].max() > 10_000:

@@ -1,6 +1,6 @@
 """A finished map, its station terms, and what is wrong with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,34 +53,41 @@ def physical_range(path_km_s: Floats) -> tuple[float, float]:
     return 0.4 * slow, 1.6 * fast
 
 
-def checks(data: Measurements, maps: list[Map]) -> Tables:
-    """`path_terms` and `findings`."""
+def station_results(data: Measurements, terms_s: Mapping[WavePeriod, Floats]) -> Tables:
+    """`path_terms`, and the findings about stations. See `Map.terms_s`."""
     rows = [
         {
             "station": data.stations[station],
-            "wave": one.curve.wave,
-            "kind": one.curve.kind,
-            "period_s": one.curve.period_s,
+            "wave": curve.wave,
+            "kind": curve.kind,
+            "period_s": curve.period_s,
             "term": KINDS[kind],
-            "term_s": one.terms_s[0, kind, station],
-            "error_s": one.terms_s[1, kind, station],
+            "term_s": own[0, kind, station],
+            "error_s": own[1, kind, station],
         }
-        for one in maps
-        for kind, station in np.argwhere(one.terms_s[0] ** 2 > 0)
+        for curve, own in terms_s.items()
+        for kind, station in np.argwhere(own[0] ** 2 > 0)
     ]
-    found = [*_terms(data, maps), *_unexplained(data), *_unphysical(data, maps)]
+    found = [*_terms(data, terms_s), *_unexplained(data)]
+    return {"findings": found} | ({"path_terms": by_column(rows)} if rows else {})
+
+
+def checks(data: Measurements, maps: list[Map]) -> Tables:
+    """`path_terms` and `findings`."""
+    tables = station_results(data, {one.curve: one.terms_s for one in maps})
+    found = [*tables["findings"], *_unphysical(data, maps)]
     if straight := [str(one.curve) for one in maps if not one.is_bent]:
         message = (
             f"Great circles fit clearly better than bent rays, and were kept, for "
             f"{listed(straight)}. The ground probably changes within a Fresnel zone."
         )
         found.append(Finding(NOTE, "great_circles", message))
-    return {"findings": found} | ({"path_terms": by_column(rows)} if rows else {})
+    return tables | {"findings": found}
 
 
-def _terms(data: Measurements, maps: list[Map]) -> Iterator[Finding]:
-    value, error = np.swapaxes([one.terms_s for one in maps], 0, 1)
-    least = np.array([_LARGE * one.curve.period_s for one in maps])[:, None, None]
+def _terms(data: Measurements, terms_s: Mapping[WavePeriod, Floats]) -> Iterator[Finding]:
+    value, error = np.swapaxes(list(terms_s.values()), 0, 1)
+    least = np.array([_LARGE * curve.period_s for curve in terms_s])[:, None, None]
     clear = np.abs(value) > np.maximum(_CLEAR * error, least)
     messages = (
         "Every path is late (+) or early at {}, as from a reversed sensor, a wrong response, or a "
@@ -97,7 +104,7 @@ def _terms(data: Measurements, maps: list[Map]) -> Iterator[Finding]:
             yield Finding(
                 WARNING,
                 f"station_{KINDS[kind]}",
-                f"{message.format(names)} The maps allow for it: see `path_terms`.",
+                f"{message.format(names)} The run allows for it: see `path_terms`.",
                 station=data.stations[order[0]],
                 value=sizes[order[0]],
             )
