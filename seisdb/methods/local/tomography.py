@@ -49,6 +49,7 @@ class LocalImage:
     march_km: float
     gain: float  # over the start, on events that were not fitted; NaN if it was not tested
     pairs: Relocation | None = None  # the fit of the differential times, if there are any
+    last_stage: Inversion[Any] | None = None  # the inversion of the picks and those times together
 
 
 class _GridProblem(CoupledProblem):
@@ -128,12 +129,21 @@ class Tomography:
             appraised, inversion, pairs = sharpen(inversion, self.differences)
             rows = appraised.derivatives()
         appraisal, term_error = self._appraise(problem, appraised, rows, nodes)
-        del rows, appraised
+        del rows
         model = structure.model(problem.split(inversion.state.model)[0])
         if setup is not self.setup:
             inversion = self._on_picks(inversion, structure)
         march_km = structure.marcher.grid.spacing_km[0]
-        return LocalImage(model, inversion, appraisal, term_error, march_km, gain, pairs)
+        return LocalImage(
+            model,
+            inversion,
+            appraisal,
+            term_error,
+            march_km,
+            gain,
+            pairs,
+            appraised if pairs else None,
+        )
 
     def _on_picks(
         self, inversion: Inversion[CoupledState], structure: GridStructure
