@@ -15,7 +15,7 @@ from seisdb.datasets.station_matching import (
     NO_STATION,
     match_sites,
 )
-from seisdb.methods.local.clocks import clock_errors
+from seisdb.methods.local.clocks import ClockError, clock_errors
 from seisdb.store.catalog import Store
 from seisdb.store.sql import literal
 
@@ -188,7 +188,7 @@ def _impossible_speeds(rays: Columns) -> DataProblem:
     is_early = times_s < distance_km / _FASTEST - _ALLOWANCE_S
     rows, waves = np.nonzero(is_early | (times_s > distance_km / _SLOWEST + _ALLOWANCE_S))
     return DataProblem(
-        "picks that imply an impossible speed",
+        "picks that imply an impossible velocity",
         len(rows),
         [
             f"{_ray(rays, row)}: {'PS'[wave]} takes {times_s[row, wave]:.2f} s "
@@ -203,32 +203,49 @@ def _clocks(rays: Columns) -> DataProblem:
     stations = encode(rays["name"])
     distance_km = np.where(rays["distance_km"] < _FARTHEST_KM, rays["distance_km"], np.nan)
     event = np.unique(rays["event_id"], return_inverse=True)[1]
-    errors = clock_errors(event, stations.codes, rays["p_s"], rays["s_s"], distance_km)
+    date_us = rays["time"].astype("datetime64[us]").view(np.int64)
+    errors = clock_errors(event, stations.codes, rays["p_s"], rays["s_s"], distance_km, date_us)
     days = rays["time"].astype("datetime64[D]")
     names = [stations.labels[error.station] for error in errors]
     cures = [
-        clock_cure(name.rpartition(".")[2], error.offset_s, None if error.always else (first, last))
+        clock_cure(name.rpartition(".")[2], error, None if error.always else (first, last))
         for name, error in zip(names, errors, strict=True)
         for first, last in [rays["time"][[error.first, error.last]] + [0, _LONGEST_RAY_US]]
     ]
+    suspects = dict.fromkeys(names)
+    advice = f"Fit only S-P there, with --s-minus-p {','.join(suspects)}, or:"
+    if len(errors) > 1:
+        advice = f"Bad S picks can look like this; `locate` tells which are clocks. {advice}"
     return DataProblem(
         "stations whose clock seems off",
-        len(errors),
+        len(suspects),
         [
-            f"{name} is {abs(error.offset_s):.2f} s {'late' if error.offset_s > 0 else 'early'} "
-            f"from {days[error.first]} to {days[error.last]}"
+            f"{name} {clock_words(error)} "
+            + ("between {} and {}" if error.drift_s else "from {} to {}").format(
+                *days[[error.first, error.last]]
+            )
             for name, error in zip(names[:_EXAMPLES], errors, strict=False)
         ],
-        "\n  ".join([f"Fit only S-P there, with --s-minus-p {','.join(names)}, or:", *cures]),
+        "\n  ".join([advice, *cures]),
     )
 
 
-def clock_cure(station: str, late_s: float, during: tuple[Any, Any] | None) -> str:
+def clock_words(error: ClockError) -> str:
+    """What the clock does, to follow its station's name."""
+    first, last = (f"{abs(s):.2f} s {'late' if s > 0 else 'early'}" for s in error.ends_s)
+    return f"drifts from {first} to {last}" if error.drift_s else f"is {first}"
+
+
+def clock_cure(station: str, error: ClockError, during: tuple[Any, Any] | None) -> str:
     """The command that takes a clock's error off its picks."""
     where = f"station = {literal(station)}"
     where += " AND time BETWEEN '{}' AND '{}'".format(*during) if during else ""
     quoted = f'"{where}"' if re.fullmatch(r"[\w.-]+", station) else shlex.quote(where)
-    return f'seisdb edit picks --where {quoted} --shift-s {-late_s:.3f} --reason "clock error"'
+    shift = f"--shift-s {-error.ends_s[0]:.3f}"
+    if error.drift_s and during and during[1] > during[0]:
+        days = (during[1] - during[0]) / np.timedelta64(1, "D")
+        shift += f" --drift-s-per-day {-error.drift_s / days:.5g}"
+    return f'seisdb edit picks --where {quoted} {shift} --reason "clock error"'
 
 
 def _duplicates(catalog: Store) -> DataProblem:

@@ -49,7 +49,11 @@ def edit(catalog: Store, options: Edit) -> StoredRun | str:
             raise SeisdbError(f'--set must be COLUMN=VALUE, not "{setting}".')
         new[name] = literal(_value(_column(editable, name), text))
     if options.shift_s is not None:
-        new["time"] = f"time + to_microseconds({round(1e6 * options.shift_s)})"
+        shift_us = str(round(1e6 * options.shift_s))
+        if options.drift_s_per_day:
+            elapsed_us = "epoch_us(time) - (SELECT epoch_us(min(time)) FROM chosen)"
+            shift_us += f" + ({literal(options.drift_s_per_day / 86400)} * ({elapsed_us}))::BIGINT"
+        new["time"] = f"time + to_microseconds({shift_us})"
     if options.exclude:
         new[EXCLUDED] = "true"
     if not new:

@@ -24,6 +24,12 @@ class Edit(Named):
     shift_s: float | None = option(
         None, "Add this to the times of picks or origins, s.", minimum=-1e9, maximum=1e9
     )
+    drift_s_per_day: float | None = option(
+        None,
+        "Let --shift-s grow by this much each day, from the earliest of the chosen rows, s.",
+        minimum=-86400,
+        maximum=86400,
+    )
     exclude: bool = option(
         False, "Exclude the rows from later runs. Excluding an event also excludes its picks."
     )
@@ -35,6 +41,10 @@ class Edit(Named):
             raise SeisdbError("--reason cannot be empty.")
         if not (self.where or self.file):
             raise SeisdbError("Choose the rows with --where or --file. For all: --where true")
+        if self.drift_s_per_day is not None and self.shift_s is None:
+            raise SeisdbError(
+                "--drift-s-per-day needs --shift-s, the shift at its start, even if 0."
+            )
         if self.exclude and (self.set or self.shift_s is not None):
             raise SeisdbError("--exclude cannot go with --set or --shift-s.")
         if self.shift_s is not None and self.table == "stations":

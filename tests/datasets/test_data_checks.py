@@ -62,7 +62,9 @@ def test_each_faulty_pick_is_counted_and_named(findings):
     found = findings(spoil, known=N_STATIONS - 1)
     assert found["picks at unknown stations"].examples == ["S9 (120)"]
     assert found["S picks before their P"].examples[0].startswith("event 3 at S2")
-    assert found["picks that imply an impossible speed"].examples[0].startswith("event 5 at S4: S")
+    assert (
+        found["picks that imply an impossible velocity"].examples[0].startswith("event 5 at S4: S")
+    )
     assert [finding.number for finding in found.values()] == [120, 1, 1]
 
 

@@ -3,8 +3,13 @@
 A clock error moves P and S alike. Slow ground delays S more than P, and so leaves the origin time
 of Wadati (1933), t0 = tP - (tS - tP) / (Vp/Vs - 1), where it was. Each station's t0 is therefore
 compared with its event's. Stations that have few S picks are compared with a travel-time curve.
+
+A clock that has lost its time signal drifts. So a suspected station's offsets are also divided into
+level and sloping pieces, by optimal partitioning.
 """
 
+from collections.abc import Iterator
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +24,8 @@ _LEAST_S, _LEAST_SHARE = 0.3, 0.1  # the latter of the spread of P times, for a 
 _DEVIATIONS = 6
 _STRUCTURE = 0.1  # the share of a travel time that the ground can explain
 _FITTED_PICKS = 5000
+_CUTS = 100  # evenly spread places where a piece may end, and as many again at the largest jumps
+_PENALTY = 2  # times that of the Bayesian information criterion, since a swarm's errors are alike
 
 
 class ClockError(NamedTuple):
@@ -28,11 +35,30 @@ class ClockError(NamedTuple):
     offset_s: float
     first: int
     last: int
-    always: bool  # whether those span all the station's data
+    always: bool  # whether it is steady, and those span all the station's data
+    drift_s: float = 0.0  # its growth from the first to the last; `offset_s` holds halfway in time
+    steps: tuple["ClockError", ...] = ()  # the steady errors that it takes the place of
+
+    def overlaps(self, other: "ClockError") -> bool:
+        apart = self.last < other.first or other.last < self.first
+        return self.station == other.station and not apart
+
+    @property
+    def ends_s(self) -> tuple[float, float]:
+        return self.offset_s - self.drift_s / 2, self.offset_s + self.drift_s / 2
+
+    @property
+    def largest_s(self) -> float:
+        return max(self.ends_s, key=abs)
 
 
 def clock_errors(
-    event: Integers, station: Integers, p_s: Floats, s_s: Floats, distance_km: Floats
+    event: Integers,
+    station: Integers,
+    p_s: Floats,
+    s_s: Floats,
+    distance_km: Floats,
+    date_us: Integers,
 ) -> list[ClockError]:
     """Return the spans in which stations' clocks are off, worst first.
 
@@ -45,13 +71,28 @@ def clock_errors(
     least_s = min(
         _LEAST_S, _LEAST_SHARE * np.median(np.abs(np.append(delays[np.isfinite(delays)], 0)))
     )
-    found = _doubtful(station, by_wadati, np.zeros(len(event)), least_s)
+    found, limit_s = _doubtful(station, by_wadati, np.zeros(len(event)), least_s)
     counts = np.bincount(station, np.isfinite(by_wadati))
     has_few = counts < np.maximum(_FEWEST_EVENTS, np.bincount(station, np.isfinite(by_curve)) / 4)
     has_few[[error.station for error in found]] = False
-    others = _doubtful(station, by_curve, _STRUCTURE * np.abs(p_s - by_curve), _LEAST_S)
+    others, curve_limit_s = _doubtful(
+        station, by_curve, _STRUCTURE * np.abs(p_s - by_curve), _LEAST_S
+    )
     found += [error for error in others if has_few[error.station]]
-    return sorted(found, key=lambda error: -abs(error.offset_s))
+    if not found:
+        return []
+    by_s_curve, errors = _curve_offsets(event, s_s, distance_km), []
+    for suspect in dict.fromkeys(error.station for error in found):
+        rows, few = np.flatnonzero(station == suspect), has_few[suspect]
+        measures = (by_curve, by_s_curve) if few else (by_wadati, by_curve, by_s_curve)
+        errors += _with_drifts(
+            [error for error in found if error.station == suspect],
+            rows,
+            (date_us[rows] - date_us[rows[0]]) / 1e6,
+            _filled(*(offsets_s[rows] for offsets_s in measures)),
+            curve_limit_s if few else limit_s,
+        )
+    return sorted(errors, key=lambda error: -abs(error.largest_s))
 
 
 def _less_event_median(event: Integers, values: Floats) -> Floats:
@@ -93,14 +134,14 @@ def _curve_offsets(event: Integers, p_s: Floats, distance_km: Floats) -> Floats:
 
 def _doubtful(
     station: Integers, offsets_s: Floats, allowance_s: Floats, least_s: float
-) -> list[ClockError]:
-    """The spans in which a station's running median stands out from those of the network."""
+) -> tuple[list[ClockError], float]:
+    """The spans in which a station's running median stands out, and the least offset that does."""
     known = np.flatnonzero(np.isfinite(offsets_s))
     known = known[np.argsort(station[known], kind="stable")]
     series = np.split(known, np.flatnonzero(np.diff(station[known])) + 1)
     series = [rows for rows in series if len(rows) >= _FEWEST_EVENTS]
     if len(series) < _FEWEST_STATIONS:
-        return []
+        return [], least_s
     medians = [_running_median(offsets_s[rows]) for rows in series]
     deviation_s = 1.4826 * np.median(np.abs(np.concatenate(medians)))
     found, least_s = [], max(least_s, _DEVIATIONS * deviation_s)
@@ -124,7 +165,90 @@ def _doubtful(
                 found.append(
                     ClockError(int(station[own[0]]), offset_s, int(own[0]), int(own[-1]), always)
                 )
-    return found
+    return found, least_s
+
+
+def _filled(offsets_s: Floats, *others: Floats) -> Floats:
+    """With other measures in its gaps: a bulletin often drops the P picks of a very late clock."""
+    for other in others:
+        if (both := np.isfinite(offsets_s + other)).sum() >= _FEWEST_EVENTS:
+            aligned = other + np.median((offsets_s - other)[both])
+            offsets_s = np.where(np.isnan(offsets_s), aligned, offsets_s)
+    return offsets_s
+
+
+def _with_drifts(
+    steps: list[ClockError], rows: Integers, time_s: Floats, offsets_s: Floats, least_s: float
+) -> list[ClockError]:
+    """One station's errors, with a drift in place of the steps that were only parts of it."""
+    known = np.flatnonzero(np.isfinite(offsets_s))
+    if known.size < _WINDOW or not np.ptp(time_s[known]):
+        return steps
+    pieces = _pieces(time_s[known], offsets_s[known], least_s)
+    errors: list[ClockError] = []
+    for is_off, group in groupby(pieces, lambda piece: piece.largest_s > least_s):
+        chain = list(group)
+        # Rows with no offset of their own must not fall between two pieces.
+        cuts = [*(known[piece.start] for piece in chain), known[chain[-1].stop - 1] + 1]
+        seen = any(one.first <= rows[cuts[-1] - 1] and rows[cuts[0]] <= one.last for one in steps)
+        if not (is_off and seen and any(piece.rate for piece in chain)):
+            continue
+        for piece, first, stop in zip(chain, cuts, cuts[1:], strict=False):
+            ends_s = piece.at_zero_s + piece.rate * time_s[[first, stop - 1]]
+            span = int(rows[first]), int(rows[stop - 1])
+            drift_s = float(ends_s[1] - ends_s[0])
+            error = ClockError(steps[0].station, float(ends_s.mean()), *span, False, drift_s)
+            errors.append(error._replace(steps=tuple(filter(error.overlaps, steps))))
+    return errors + [one for one in steps if not any(map(one.overlaps, errors))]
+
+
+class _Piece(NamedTuple):
+    """A straight line through a slice of a series."""
+
+    start: int
+    stop: int
+    at_zero_s: float
+    rate: float
+    largest_s: float
+
+
+def _pieces(time_s: Floats, offsets_s: Floats, least_s: float) -> Iterator[_Piece]:
+    """The level and sloping pieces that fit best, for a penalty on each of their unknowns."""
+    count, median = offsets_s.size, _running_median(offsets_s)
+    # Unlike the scatter about the median, that between neighbours is not hidden by a steep drift.
+    deviation_s = max(1.4826 * np.median(np.abs(np.diff(offsets_s))) / 2**0.5, least_s / 100)
+    # A blunder agrees with its neighbours on neither side, whereas a jump has a side of its own.
+    threes = np.median(sliding_window_view(offsets_s, 3), axis=1)
+    sides = np.pad(threes[:-1], (3, 0), "edge"), np.pad(threes[1:], (0, 3), "edge")
+    good = np.abs(offsets_s - sides).min(axis=0) <= 3 * deviation_s
+    jumps = np.argsort(-np.abs(np.diff(median)), kind="stable")[:_CUTS] + 1
+    cuts = np.union1d(np.linspace(0, count, _CUTS + 1).astype(int), jumps)
+
+    scale_s = time_s[-1]
+    x, y = time_s / scale_s, offsets_s
+    sums = np.cumsum(good * np.array([np.ones(count), x, y, x * x, x * y, y * y]), axis=1)
+    sums = np.pad(sums, ((0, 0), (1, 0)))[:, cuts]
+    n, sx, sy, sxx, sxy, syy = sums[:, None] - sums[:, :, None]  # each by start and stop
+    long_enough, n = n >= _WINDOW // 2, n.clip(1)
+    sxx, sxy, syy = sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n
+    penalty = _PENALTY * np.log(count) * deviation_s**2
+    slope = sxy / sxx.clip(1e-12)
+    rise_s = slope * (x[(cuts - 1).clip(0)] - x[cuts.clip(max=count - 1), None])
+    slope *= (np.abs(rise_s) > least_s) & (slope * sxy > penalty)
+    cost = np.where(long_enough, syy - slope * sxy + penalty * (2 + (slope != 0)), np.inf)
+
+    total, before = np.zeros(cuts.size), np.zeros(cuts.size, int)
+    for stop in range(1, cuts.size):
+        before[stop] = np.argmin(total[:stop] + cost[:stop, stop])
+        total[stop] = total[before[stop]] + cost[before[stop], stop]
+    ends = [cuts.size - 1]
+    while ends[0]:
+        ends.insert(0, before[ends[0]])
+    for at in pairwise(ends):
+        start, stop = cuts[list(at)]
+        at_zero_s = (sy[at] - slope[at] * sx[at]) / n[at]
+        largest_s = np.abs(at_zero_s + slope[at] * x[[start, stop - 1]]).max()
+        yield _Piece(start, stop, at_zero_s, slope[at] / scale_s, largest_s)
 
 
 def _running_median(values: Floats) -> Floats:

@@ -96,7 +96,9 @@ class LocalStudy:
         study = self
         if not (curved or layers.moho):
             study = replace(self, data=self.data.first_arrivals())._locatable()
-        clocks = Clocks.of(study.arrivals, self.hypocentres, layers, self.terms_s)
+        clocks = Clocks.of(
+            study.arrivals, self.hypocentres, self.selected.time, layers, self.terms_s
+        )
         clocks = clocks.of_a_part(self.terms_s) if is_part else clocks
         data = replace(study.data, arrivals=clocks.corrected(study.arrivals))
         return replace(study, data=data, terms_s=clocks.taken_off(self.terms_s), clocks=clocks)

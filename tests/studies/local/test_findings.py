@@ -1,5 +1,8 @@
 """A run says what is wrong with its data or its result, and says nothing of clean data."""
 
+import re
+import shlex
+
 import numpy as np
 import pytest
 from truth import Network
@@ -32,6 +35,44 @@ def test_a_clock_that_jumps_is_dated_and_corrected(seisdb, crust):
     assert "early from 2020-01-01T05:00 to 2020-01-01T09:50" in finding.message
     assert seisdb.value("SELECT count(clock_s) FROM residuals") == 60
     assert seisdb.value("SELECT max(abs(residual)) FROM residuals") < 0.2
+
+
+DRIFTS = {
+    "to the end": lambda n: 0.05 * (n - 40).clip(0),
+    "until it is reset": lambda n: -0.04 * (n - 20).clip(0) * (n < 80),
+    "throughout": lambda n: 0.03 * n - 1,
+    "and then holds": lambda n: 0.05 * (n - 20).clip(0, 50),
+}
+
+
+@pytest.mark.parametrize("drift", DRIFTS)
+def test_a_clock_that_drifts_is_followed_and_its_printed_cure_mends_it(seisdb, crust, drift):
+    network, late_s = crust.network(events=120), DRIFTS[drift](np.arange(120))
+    network.times[:, 5] += late_s
+    crust.load(network, noise=NOISE)
+    seisdb("locate", "--holdout", 0.1)
+    (finding,) = found(seisdb).values()
+    assert "S5 drifts from" in finding.message
+    followed = seisdb.rows(
+        """SELECT coalesce(clock_s, 0) FROM residuals JOIN picks ON pick_id = datum_id
+        WHERE picks.station = 'S5' AND picks.phase = 'P' ORDER BY time"""
+    )
+    # The model-free origin times scatter by 0.08 s, which blurs the bends by a few events.
+    assert np.ravel(followed) == pytest.approx(late_s, abs=0.2)
+    for cure in re.findall(r"seisdb (edit picks .*)", finding.message):
+        seisdb(*shlex.split(cure))
+    seisdb("locate", "--name", "mended")
+    assert not found(seisdb)
+    worst_s = seisdb.value("SELECT max(abs(residual)) FROM residuals WHERE run_id = 'mended@1'")
+    assert worst_s < 0.2 + 3 * NOISE[1]
+
+
+def test_s_picks_that_grow_later_are_not_taken_for_a_drift(seisdb, crust):
+    network = crust.network(events=120)
+    network.times[1, 5] += DRIFTS["throughout"](np.arange(120))
+    crust.load(network, noise=NOISE)
+    seisdb("locate")
+    assert seisdb.value("SELECT count(clock_s) FROM residuals") == 0
 
 
 def test_bad_s_picks_are_not_taken_for_a_bad_clock(seisdb, crust):
