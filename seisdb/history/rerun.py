@@ -1,6 +1,6 @@
 """seisdb rerun"""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import product
 from typing import Any
 
@@ -14,6 +14,8 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 
 _LENT_BY_FROM = ("model", "origins", "terms")
+# What cross-validation chooses. A grid, unlike these, follows from the data and the other options.
+_REGULARISATION = ("damping", "smoothing", "prior_term_s")
 
 
 def rerun(catalog: Store, options: Rerun) -> StoredRun:
@@ -28,7 +30,8 @@ def rerun(catalog: Store, options: Rerun) -> StoredRun:
     if len(trials) > 1:
         from seisdb.history.sweep import member_name, sweep
 
-        name = member_name(run, options)
+        name, held = member_name(run, options), _held(run, recorded, values.keys())
+        trials = [held | one for one in trials]
         attempts = [_attempt(catalog, run, recorded, one, name, options.threads) for one in trials]
         return sweep(catalog, run, attempts, options)
     name = options.name or run.name
@@ -48,6 +51,23 @@ def as_settings(run: StoredRun, changes: Changes) -> tuple[str, ...]:
             items = value if isinstance(value, list) else [] if value is None else [value]
             settings.append(f"{key}={','.join(map(str, items))}")
     return tuple(settings)
+
+
+def _held(run: StoredRun, recorded: RecordedCommand, changed: Set[str]) -> Changes:
+    """The regularisation that the run chose. Chosen anew, it would hide the effect of a sweep."""
+    chosen = set(run.parameters.get("derived", ())) - changed
+    held = {key: run.parameters[key] for key in _REGULARISATION if key in chosen}
+    if held := {key: value for key, value in held.items() if value}:
+        values = " and ".join(f"{key}={value:.3g}" for key, value in held.items())
+        log.info("Holding %s, as %s chose. `--set KEY=` frees one.", values, run.id)
+    settled = {
+        *held,
+        *changed,
+        *(key for key, value in recorded.given.items() if value is not None),
+    }
+    if free := [key for key in _REGULARISATION[:2] if key in recorded.declared.keys() - settled]:
+        log.warning("Each run chooses its own %s. Give --set a value to hold.", " and ".join(free))
+    return held
 
 
 def _recorded(run: StoredRun) -> RecordedCommand:

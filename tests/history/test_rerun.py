@@ -70,6 +70,20 @@ def test_a_bad_change_is_refused_before_any_work(study, words, message):
     assert len(study.catalog.runs()) == 6
 
 
+def test_a_sweep_holds_the_regularisation_that_it_was_not_asked_to_vary(study):
+    study("invert", "3d", "--spacing-km", 15, "--iterations", 2, "--name", "auto")
+    chosen = study.catalog.run("auto").parameters
+
+    def members(*settings):
+        study("rerun", "auto", "--set", "smoothing=5,500", *settings)
+        runs = study.catalog.read("auto-sweep", "sweep_members")["member_run_id"]
+        return [study.catalog.run(one).parameters for one in runs]
+
+    for member in members():
+        assert all(member[key] == chosen[key] for key in ("damping", "prior_term_s"))
+    assert all("damping" in member["derived"] for member in members("--set", "damping="))
+
+
 def test_a_sweep_trades_fit_against_roughness_and_equals_single_runs(study, checksums):
     fixed = "--set", "damping=2", "--set", "iterations=2"
     shown = study("rerun", "tomo", "--set", "smoothing=5,50,500", *fixed, "--threads", 2).stdout
