@@ -1,5 +1,6 @@
 """Set runs side by side."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -75,9 +76,22 @@ def compare_runs(catalog: Store, options: Compare) -> Comparison:
         shifts=hypocentre_shifts(catalog, runs),
         station_terms=_against_first(catalog, runs, "station_terms", _TERMS),
         models=_models(catalog, runs),
-        parameters=_differences(settings),
+        parameters=_differences(_comparable(runs, settings)),
         inputs=_differences({run.id: run.inputs for run in runs}),
     )
+
+
+def _comparable(
+    runs: list[StoredRun], settings: dict[str, dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """Without the options that only one of the runs could have been given."""
+    if len({run.kind for run in runs}) == 1:
+        return settings
+    counts = Counter(key for values in settings.values() for key in values)
+    return {
+        run: {key: value for key, value in values.items() if counts[key] > 1}
+        for run, values in settings.items()
+    }
 
 
 def hypocentre_shifts(catalog: Store, runs: list[StoredRun]) -> Records:

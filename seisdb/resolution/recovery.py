@@ -211,7 +211,15 @@ def _offered(run: StoredRun, test: str) -> Callable[..., Any]:
     if function := getattr(kind_named(run.kind), test):
         return load(function)
     able = " or ".join(f"`{kind.words}`" for kind in kinds().values() if getattr(kind, test))
-    raise SeisdbError(f"{run.id} is a run of {run.kind}, but this tests a run of {able}.")
+    own, instead = kind_named(run.kind), []
+    if own.shift:
+        instead.append(f"`seisdb test shift {run.id}`")
+    if own.repeat:
+        instead.append(f"`seisdb test checkerboard {run.id}`")
+    if "ensemble" in run.parameters:
+        instead.append(f"`seisdb {own.words} --ensemble 10`, which starts from other models")
+    advice = f" Test it with {', or '.join(instead)}." if instead else ""
+    raise SeisdbError(f"{run.id} is a run of {run.kind}, but this tests a run of {able}.{advice}")
 
 
 def _has_surfaces(run: StoredRun) -> bool:

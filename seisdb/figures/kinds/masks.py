@@ -12,14 +12,29 @@ from seisdb.figures.axes.places import View
 from seisdb.figures.kinds.fields import APPRAISALS, Field, on_grid
 from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, evenly, near
 
+_ELASTIC = {"vp", "vs", "vp_vs"}  # any two give the third
+
+
+class _Untested(SeisdbError):
+    """The test that is to mask a field says nothing of it."""
+
 
 def all_fields(plotted: PlottedRun) -> list[Field]:
-    """Every gridded quantity of the run, masked as the options ask."""
+    """Every gridded quantity of the run, masked as the options ask, that --mask has tested."""
     stored = read_fields(plotted.catalog, plotted.run)
     grids = [on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
     region = plotted.options.region
     view = View.of_region(region) if region else None
-    return [_masked(plotted, replace(field, view=view)) for field in grids]
+    masked, untested, asked = [], [], plotted.options.quantity
+    for field in grids:
+        try:
+            masked.append(_masked(plotted, replace(field, view=view)))
+        except _Untested as error:
+            if asked in (None, field.key.quantity):
+                untested.append(error)
+    if untested and not any(asked in (None, field.key.quantity) for field in masked):
+        raise untested[0]
+    return masked
 
 
 def choose(plotted: PlottedRun, fields: list[Field], most: int = 6) -> list[Field]:
@@ -33,8 +48,9 @@ def choose(plotted: PlottedRun, fields: list[Field], most: int = 6) -> list[Fiel
             own = np.array([field.key[at] or np.nan for field in fields], float)
             fields = list(compress(fields, near(asked, own, noun)))
     if not (fields := [field for field in fields if field.shown.any()]):
+        way = "Without --mask, " if options.mask else ""
         raise NothingToDraw(
-            f"Every node of {plotted.run.id} is masked. `--min-rays 0` shows them all."
+            f"Every node of {plotted.run.id} is masked. {way}`--min-rays 0` shows them all."
         )
     if fields[0].nodes.depths_km.size > 1:
         return fields[:1]
@@ -76,9 +92,14 @@ def tested_name(field: Field) -> str:
 
 def _trusted(test: PlottedRun, field: Field) -> Flags:
     rows = test.catalog.read(test.run, "recovery")
-    own = np.flatnonzero(rows["quantity"] == tested_name(field))[: field.nodes.count]
-    if own.size != field.nodes.count or not np.allclose(
-        rows["latitude"][own], field.nodes.places[1]
-    ):
-        raise SeisdbError(f"{test.run.id} did not test {field.name} on this grid.")
-    return np.asarray(rows["status"][own] == "trusted")
+    names, trusted = {tested_name(field)}, np.ones(field.nodes.count, bool)
+    if names < _ELASTIC and not np.any(rows["quantity"] == tested_name(field)):
+        names = _ELASTIC - names
+    for name in names:
+        own = np.flatnonzero(rows["quantity"] == name)[: field.nodes.count]
+        if own.size != field.nodes.count or not np.allclose(
+            rows["latitude"][own], field.nodes.places[1]
+        ):
+            raise _Untested(f"{test.run.id} did not test {field.name} on this grid.")
+        trusted &= rows["status"][own] == "trusted"
+    return trusted
