@@ -8,7 +8,7 @@ import numpy as np
 
 from seisdb.columns import Columns, encode
 from seisdb.datasets.arrivals import WAVES
-from seisdb.datasets.duplicates import likely_duplicates
+from seisdb.datasets.duplicates import SAME_READING_S, likely_duplicates
 from seisdb.datasets.station_matching import (
     AMBIGUOUS_STATION,
     MATCHED_PICKS,
@@ -28,6 +28,7 @@ _FASTEST, _SLOWEST = (12.0, 7.0), (1.0, 0.5)
 _SWAPPED_KM = 500
 _LONGEST_RAY_US = 120_000_000
 
+_BRANCHES = literal([wave + branch for wave in "PS" for branch in "gbn"])
 _SITED = f"""
     SELECT pick.*, concat_ws('.', nullif(pick.network, ''), pick.station) AS name
     FROM ({MATCHED_PICKS.format(picks="picks")}) AS pick
@@ -133,9 +134,23 @@ def _lost_picks(catalog: Store, spans: Columns) -> list[DataProblem]:
 
 def _repeated_picks(catalog: Store, spans: Columns) -> DataProblem:
     rows = catalog.rows(
-        f"""SELECT sum(count(*) - 1) OVER (), source_id, min(name), phase
-        FROM ({_SITED}) JOIN events USING (event_id) WHERE weight > 0 AND site >= 0 AND phase != '?'
-        GROUP BY event_id, source_id, site, phase HAVING count(*) > 1
+        # Two copies of a bulletin may name one reading differently, as P and as Pn.
+        f"""WITH repeats AS (
+            SELECT event_id, min(name) AS name,
+                list_sort(list(DISTINCT phase)) AS phases, list_sort(list(epoch(time))) AS times,
+                greatest(count(*) - len(phases), len(list_filter(
+                    range(1, len(times)), lambda n: times[n + 1] - times[n] < {SAME_READING_S}
+                )) * (list_has_any(phases, ['P', 'S']) AND list_has_any(phases, {_BRANCHES}))::INT
+                ) AS extra
+            FROM ({_SITED}) SEMI JOIN (
+                SELECT event_id AS twice, station AS code FROM picks
+                GROUP BY event_id, station, phase[1] HAVING count(*) > 1
+            ) ON event_id = twice AND station = code
+            WHERE weight > 0 AND site >= 0 AND phase != '?'
+            GROUP BY event_id, site, phase[1]
+        )
+        SELECT sum(extra) OVER (), source_id, name, array_to_string(phases, ' and ')
+        FROM repeats JOIN events USING (event_id) WHERE extra > 0
         ORDER BY 2, 3, 4 LIMIT {_EXAMPLES}""",
         spans=spans,
     )
@@ -143,7 +158,8 @@ def _repeated_picks(catalog: Store, spans: Columns) -> DataProblem:
         "picks that repeat a phase of one event at one station",
         int(rows[0][0]) if rows else 0,
         [f"event {event} at {name}, {phase}" for _, event, name, phase in rows],
-        "All are fitted. To keep one, leave the others out with `seisdb edit picks --exclude`.",
+        "All are fitted. Import only one copy of a bulletin, or leave the repeats out with "
+        "`seisdb edit picks --exclude`.",
     )
 
 

@@ -4,10 +4,12 @@ import numpy as np
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Columns
+from seisdb.datasets.selection import Selected
 from seisdb.methods.local.event_matching import Pairs, match_probabilities
 from seisdb.store.catalog import Store
 
 SAME_PICK_S = 0.5
+SAME_READING_S = 0.015  # two copies of one reading differ only by their rounding
 _WINDOW_US = 30_000_000
 _NEIGHBOURS = 10  # over which the rate of events is measured
 _KM_PER_DEGREE = 111.2
@@ -61,14 +63,31 @@ def matches(catalog: Store, events: Columns, first: Integers, second: Integers) 
 
 
 def likely_duplicates(catalog: Store) -> list[str]:
-    """Pairs that share most of their picks or, with none in common, nearly their origins."""
+    """The pairs of events in the whole catalog that seem to be one, by name."""
     events = read_events(catalog)
+    return [
+        f"{one} and {other}" for one, other in events["source_id"][_duplicates(catalog, events)]
+    ]
+
+
+def duplicates_among(catalog: Store, selected: Selected) -> Integers:
+    """The positions of the selected events that seem to be one, (pairs, 2)."""
+    dated = np.flatnonzero(selected.time != 0)
+    events = vars(selected) | {"time_us": selected.time}
+    names = "event_id", "source_id", "time_us", "latitude", "longitude", "depth_km"
+    return dated[_duplicates(catalog, {name: events[name][dated] for name in names})]
+
+
+def _duplicates(catalog: Store, events: Columns) -> Integers:
+    """Pairs that share most of their picks or, with none in common, nearly their origins."""
     first, second = _near_in_time(events["time_us"], events["time_us"], _WINDOW_US // 10)
-    found, _ = _described(catalog, events, first[first < second], second[first < second])
+    pairs = np.column_stack([first, second])[first < second]
+    if not pairs.size:
+        return pairs
+    found, _ = _described(catalog, events, *pairs.T)
     by_picks = (found["shared_picks"] >= 3) & (found["pick_offset_s"] < SAME_PICK_S / 2)
     by_origins = (found["common"] < 3) & (np.abs(found["dt_s"]) < 1) & (found["distance_km"] < 10)
-    names = (found[key][by_picks | by_origins] for key in ("source_id", "other_source_id"))
-    return [f"{one} and {other}" for one, other in zip(*names, strict=True)]
+    return pairs[by_picks | by_origins]
 
 
 def _near_in_time(first: Integers, second: Integers, window_us: int) -> tuple[Integers, Integers]:

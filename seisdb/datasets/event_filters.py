@@ -23,6 +23,10 @@ _LIMITS = {
     "max_nearest_km": "nearest_km <=",
 }
 _NEED_PICKS = ("max_gap", "min_picks", "min_p", "min_s", "max_nearest_km", "where")
+NEED_ORIGINS = (
+    *("--region", "--polygon", "--min-depth", "--max-depth"),
+    *("--max-rms", "--max-gap", "--max-nearest-km"),
+)
 # Lets an epicentre that lies on a box's edge survive the rounding of its longitude.
 _EDGE_DEG = 1e-9
 

@@ -47,6 +47,19 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Over 15% of the events lie on the top of a layer, where a velocity step holds them.",
             "Use thinner layers (`--split-km`), or a gradient.",
         ),
+        "poor_depths": Meaning(
+            "Over a third of the depths have an error above half the depth, and above twice the "
+            "horizontal error.",
+            "Do not interpret those depths. Select events with `--max-nearest-km` and `--min-s`.",
+        ),
+        "repeated_events": Meaning(
+            "Two of the events seem to be one earthquake, which was therefore fitted twice.",
+            "Import one copy of a bulletin only, or use `seisdb merge` or `seisdb edit events`.",
+        ),
+        "repeated_picks": Meaning(
+            "An event has the same wave at the same time and station more than once.",
+            "Import one copy of a bulletin only, or use `seisdb edit picks --exclude`.",
+        ),
         "later_phases": Meaning(
             "Picks named P or S fit Pg or Sg beyond the crossover distance, and were so predicted.",
             "Nothing. `residuals.branch` shows which picks they are.",
@@ -65,6 +78,31 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Use `error_cluster_km` to judge the cluster's shape, length and dip.",
         ),
     },
+    "Cross-correlation": {
+        "channel_reversed": Meaning(
+            "A channel's polarity is the opposite, in some period, of what it is otherwise.",
+            "The run allowed for it. Check that channel's first motions before you use them.",
+        ),
+        "clock_change": Meaning(
+            "A station's differential times show a step in its clock.",
+            "The times are corrected. Correct its picks with `seisdb edit picks --shift-s`.",
+        ),
+        "ambiguous_lags": Meaning(
+            "Over half of the lags with a high enough coefficient failed a test for cycle skips.",
+            "Widen `--band`, or raise `--max-lag` or `--min-coefficient`.",
+        ),
+        "nothing_correlates": Meaning(
+            "No pair of windows gave a differential time.",
+            "Check the picks, or try a lower `--band`.",
+        ),
+        "same_waveforms": Meaning(
+            "The windows of two events matched the very same samples.",
+            "If they are one earthquake, exclude one of them with `seisdb edit events`.",
+        ),
+        "waveforms_lost": Meaning(
+            "Waveform files have moved or changed since they were indexed.", "Import them again."
+        ),
+    },
     "Inversions": {
         "no_better_than_start": Meaning(
             "A 3-D model predicts unseen events less than 0.5% better than its starting model.",
@@ -73,6 +111,10 @@ CODES: dict[str, dict[str, Meaning]] = {
         "little_resolved": Meaning(
             "Under 2% of the nodes or layers that rays touch are resolved.",
             "Add data, or use fewer unknowns.",
+        ),
+        "unreliable_model": Meaning(
+            "The run used a velocity model whose own verdict is `unreliable`.",
+            "Read that run's findings with `seisdb show`, or choose another with `--model`.",
         ),
         "stopped_early": Meaning(
             "The last iteration that was allowed still lowered the misfit by 3%.",
@@ -83,8 +125,10 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Check the phase names and clocks. Widen the bound if the rock really is unusual.",
         ),
         "unphysical_velocity": Meaning(
-            "Resolved velocities lie beyond those of rock at their depth.",
-            "Check the data and the starting model, or raise `--damping`.",
+            "Velocities that the data determine lie beyond those of rock at their depth, or a "
+            "layer has the Vp of the mantle but not its Vp/Vs.",
+            "Check the data and the starting model. Raise `--damping` on a grid, or give "
+            "`--keep-vp-vs` for layers.",
         ),
         "cycle_skips": Meaning(
             "Teleseismic delays lay far from the rest of their wave, and were set aside.",
@@ -144,7 +188,7 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Run the commands that the message gives, or `locate --ignore-origins`.",
         ),
         "corner_undecided": Meaning(
-            "The usable band is too narrow to decide some events' corner frequencies.",
+            "The usable band is too narrow to resolve some events' corner frequencies.",
             "Use only events whose status is `ok`. Try a wider `--band`, or `--shared-corner`.",
         ),
         "few_records": Meaning(

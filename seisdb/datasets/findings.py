@@ -16,7 +16,7 @@ from seisdb.methods.traveltimes.bounds import Bounds
 from seisdb.options.base import Options
 from seisdb.store.catalog import Inputs, Store
 from seisdb.store.commit import conform
-from seisdb.store.runs import UNRELIABLE, WARNING, Finding, StoredRun
+from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding, StoredRun
 
 _STILL_FALLING = 0.03  # of the misfit, in the last iteration
 _LITTLE_RESOLVED = 0.02  # of the nodes that rays touch
@@ -53,8 +53,20 @@ def commit(
     found = [finding for check in checks for finding in check(Result(tables, given))]
     checked = {finding.code for finding in found}
     own = [finding for finding in tables.get("findings", ()) if finding.code not in checked]
-    tables = {**tables, "findings": [*own, *found]}
+    tables = {**tables, "findings": [*own, *found, *_unreliable_model(catalog, inputs)]}
     return catalog.commit(kind.name, name, given, inputs, tables, summary, notes)
+
+
+def _unreliable_model(catalog: Store, inputs: Inputs) -> Iterator[Finding]:
+    models = inputs.get("model") or ()
+    for model in [models] if isinstance(models, str) else models:
+        if catalog.run(model).verdict == UNRELIABLE:
+            yield Finding(
+                NOTE,
+                "unreliable_model",
+                f"This run used the model of {model}, whose verdict is unreliable. "
+                f"`seisdb show {model}` says why.",
+            )
 
 
 def stopped_early(result: Result) -> Iterator[Finding]:
@@ -85,9 +97,9 @@ def little_resolved(result: Result) -> Iterator[Finding]:
         yield Finding(
             WARNING if share else UNRELIABLE,
             "little_resolved",
-            f"The data decide only {rows['resolved'][sampled].sum():,} of the {sampled.sum():,} "
-            f"{names[table]} that rays touch; the rest show the prior. Interpret only those that "
-            "are `resolved`, and add data or use fewer unknowns.",
+            f"The data resolve {rows['resolved'][sampled].sum():,} of the {sampled.sum():,} "
+            f"{names[table]} that rays touch; the rest depend on the starting model. Interpret "
+            "only those that are `resolved`, and add data or use fewer unknowns.",
             value=share,
         )
 

@@ -10,12 +10,13 @@ from seisdb.datasets.findings import Result
 from seisdb.methods.local.location_errors import ellipsoids, horizontal_error, qualities
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
 from seisdb.progress import tally
-from seisdb.store.runs import UNRELIABLE, WARNING, Finding
+from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding
 
 _FAILED = ("unconstrained", "poor_fit")
 _MANY_FAILED, _MOST_FAILED = 0.15, 0.5
 _ON_TOP_KM = 0.02
 _PILE, _FEWEST_IN_PILE = 0.15, 10
+_MANY_POOR = 1 / 3
 
 
 def error_columns(covariance: Floats, gap_deg: Floats, located: Flags) -> dict[str, Any]:
@@ -89,3 +90,20 @@ def piled_depths(result: Result) -> Iterator[Finding]:
         if count >= max(_FEWEST_IN_PILE, _PILE * free.sum()):
             share = count / free.sum()
             yield Finding(WARNING, code, f"{share:.0%} of the depths lie {advice}.", value=share)
+
+
+def poor_depths(result: Result) -> Iterator[Finding]:
+    """Depths that the picks can hardly tell from the surface, though they give the epicentres."""
+    origins = result.read("origins")
+    free = (origins["status"] == "located") & np.isin(origins["depth_type"], ("free", "ceiling"))
+    depth, down, across = (origins[key][free] for key in ("depth_km", "error_z_km", "error_h_km"))
+    poor = (down > (depth - depth.min(initial=0)) / 2) & (down > 2 * across)
+    if poor.sum() > _MANY_POOR * poor.size:
+        yield Finding(
+            NOTE,
+            "poor_depths",
+            f"{poor.sum():,} of {poor.size:,} depths are poorly constrained: their errors, "
+            f"typically {np.median(down[poor]):.2g} km, exceed half the depth. A depth needs a "
+            "station within about that distance, so select with --max-nearest-km and --min-s.",
+            value=float(poor.mean()),
+        )

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from seisdb.arrays import Flags, Floats, Labels
 from seisdb.columns import to_arrow, to_columns, to_numpy
-from seisdb.datasets.event_filters import conditions, needs_picks
+from seisdb.datasets.event_filters import NEED_ORIGINS, conditions, needs_picks
 from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
 from seisdb.geometry import compass
@@ -122,11 +122,13 @@ def _filtered_events(
     total = events.num_rows
     if with_coverage:
         events = add_coverage(catalog, events)
-    removed = {}
+    removed, unplaced = {}, 0
     for label, condition in filters.items():
         kept = _passing(catalog, events, condition)
+        if label.split()[0] in NEED_ORIGINS:
+            unplaced += events["latitude"].null_count - kept["latitude"].null_count
         removed[label], events = events.num_rows - kept.num_rows, kept
-    _report(total, removed, subset, origins)
+    _report(total, removed, subset, origins, unplaced)
     data = [run.id for run in catalog.data_runs()]
     named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
     return events, {"data": data, **named}, removed
@@ -169,12 +171,21 @@ def _passing(catalog: Store, events: pa.Table, condition: str) -> pa.Table:
 
 
 def _report(
-    total: int, removed: dict[str, int], subset: StoredRun | None, origins: StoredRun | None
+    total: int,
+    removed: dict[str, int],
+    subset: StoredRun | None,
+    origins: StoredRun | None,
+    unplaced: int,
 ) -> None:
     left = total - sum(removed.values())
     scope = f" in {subset.id}" if subset else ""
     source = f"origins from {origins.id}" if origins else "imported origins"
     causes = ", ".join(f"{label} removed {count:,}" for label, count in removed.items())
+    if unplaced:
+        causes += (
+            f". {counted(unplaced, 'event')} had no origin to test: run `seisdb locate`, or "
+            "`seisdb invert 1d` if you have no model, and give that run to --origins"
+        )
     message = f"{left:,} of {counted(total, 'event')}{scope} selected"
     if left == 0:
         raise SeisdbError(f"{message}: {causes}." if causes else f"{message}.")

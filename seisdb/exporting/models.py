@@ -59,7 +59,7 @@ def model_dataset(
     if "model_layers" in run.tables and "model_nodes" not in run.tables:
         parts += _layered(catalog, run, depths, mask, source)
         if not (nodes or depths.size or is_linear(catalog, run)):
-            summary += " Each depth is the top of a layer of constant speed."
+            summary += " Each depth is the top of a layer of constant velocity."
     model = xarray.merge(parts, join="outer", compat="no_conflicts", combine_attrs="override")
     model.attrs = {}
     if depths.size and "depth" not in model.dims:

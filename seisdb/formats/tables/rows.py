@@ -140,7 +140,7 @@ def _nodes(sheet: Sheet) -> Contents:
     quantity = columns["quantity"].decode()
     sheet.refuse(~np.isin(quantity, _QUANTITIES), "quantity", f"is not {', '.join(_QUANTITIES)}")
     is_speed = np.isin(quantity, ["vp", "vs"])
-    sheet.refuse(is_speed & ((value < low) | (value > high)), "value", "is not a speed in km/s")
+    sheet.refuse(is_speed & ((value < low) | (value > high)), "value", "is not a velocity in km/s")
     return node_model(columns) if is_speed.any() else Contents({"model_nodes": columns})
 
 

@@ -46,7 +46,7 @@ TABLES = {
         key=("datum_id",),
     ),
     "path_terms": table(
-        "Station terms of surface-wave maps, for the stations that need them.",
+        "Station corrections of surface-wave maps, for the stations that need them.",
         shared.STATION,
         shared.WAVE,
         Column("kind", TEXT, "", "group or phase"),

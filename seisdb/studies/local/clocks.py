@@ -45,7 +45,7 @@ class _Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Clocks:
-    """An error that lasts throughout goes into the station corrections; any other into `clock_s`."""
+    """A lasting, steady error goes into the station corrections; any other into `clock_s`."""
 
     spans: tuple[_Span, ...] = ()
 

@@ -38,7 +38,8 @@ def estimate_wadati(catalog: Store, options: estimates.Wadati) -> StoredRun:
         raise SeisdbError(
             f"The picks give {counted(rows.size, 'usable P and S pair')} and no Wadati line. It "
             f"needs {FEWEST_PAIRS}, with S-P times that grow with the P times, from events that "
-            "have an origin or pairs at two stations."
+            "have an origin or pairs at two stations. A pair is a P and an S pick of one event at "
+            "one station."
         )
     # The row of a pair is that of its S pick, as for any S-P time.
     partner, status = arrivals.partners(), data.status.copy()

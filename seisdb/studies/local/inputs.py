@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from seisdb.arrays import Flags, Floats, Labels
+from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.compute.memory import return_freed_memory
 from seisdb.datasets.arrivals import PickData
+from seisdb.datasets.duplicates import duplicates_among
 from seisdb.datasets.picks import Picks, read_picks
 from seisdb.datasets.selection import Selected, select_events
 from seisdb.engine.loop import Inversion
@@ -45,6 +46,8 @@ class LocalStudy:
     event_status: Labels  # "located", or why the event is left out
     fitted_model: bool  # whether the model may have been fitted to these picks
     clocks: Clocks = field(default_factory=Clocks)  # whose errors are off the times and terms
+    # Pairs of events that seem to be one.
+    duplicates: Integers = field(default_factory=lambda: np.zeros((0, 2), int))
 
     @property
     def arrivals(self) -> Arrivals:
@@ -201,6 +204,7 @@ def read_study(
     status = np.full(len(selected), "located", object)
     knows_picks = options.model is None or not catalog.run(options.model).is_import
     study = LocalStudy(options, selected, data, hypocentres, prior, terms, status, knows_picks)
+    study = replace(study, duplicates=duplicates_among(catalog, selected))
     unknown = (np.isinf(prior.stiffness) & np.isnan(prior.anchor)).sum(axis=1) > 0
     return study.without_events(unknown, "no_origin")._locatable()
 

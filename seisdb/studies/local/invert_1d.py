@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import farm, threads
 from seisdb.datasets.findings import commit
 from seisdb.datasets.results import Summary, Tables, figures
@@ -32,6 +32,8 @@ from seisdb.studies.local.starting_model import StartingModel, read_start
 
 _RESOLVED, _WIDEST = 0.5, 0.04  # a resolved layer's least resolution and greatest relative error
 _ENOUGH_RAYS = 10
+# Melt and serpentine raise the mantle's Vp/Vs beyond these only by lowering its Vp below that.
+_MANTLE_VP_KM_S, _MANTLE_VP_VS, _UPPERMOST_MANTLE_KM = 7.7, (1.65, 1.85), 200
 _HOLDING_DAMPING = 999  # VELEST's damping for a layer that must not move
 
 
@@ -92,6 +94,9 @@ def solve(
     )
     solved = ~np.isnan(found.resolution)
     resolved = np.all(decided | ~solved, axis=0) & solved.any(axis=0)
+    tied = options.vp_vs or options.keep_vp_vs
+    unlike = _unlike_mantle(found.layers, error_km_s) & decided.all(axis=0) & (not tied)
+    resolved &= ~unlike
     sampled = found.rays.any(axis=0)
     columns = {
         name.format(wave): values[index]
@@ -106,16 +111,44 @@ def solve(
     tables |= layer_tables(
         found.layers, status=np.where(sampled, "sampled", "unsampled"), resolved=resolved, **columns
     )
-    tables["findings"] += _at_bounds(found)
+    tables["findings"] += [*_at_bounds(found), *_not_rock(found.layers, unlike)]
     summary["layers sampled"] = f"{sampled.sum()} of {sampled.size}"
     summary["layers resolved"] = int(resolved.sum())
-    for top, (vp, vs), rays in zip(
-        found.layers.tops_km, found.layers.speeds_km_s.T, found.rays.T, strict=True
+    for top, (vp, vs), rays, doubtful in zip(
+        found.layers.tops_km, speeds.T, found.rays.T, solved.any(axis=0) & ~resolved, strict=True
     ):
         summary[f"from {top:.4g} km"] = (
             f"Vp {vp:.2f}, Vs {vs:.2f} km/s; {counted(rays.sum(), 'ray')}"
+            + ("; not resolved" if doubtful else "")
         )
     return LayeredResult(inversion, found.layers, tables, summary)
+
+
+def _unlike_mantle(layers: Layers, error_km_s: Floats) -> Flags:
+    """Layers with the mantle's Vp, whose Vp/Vs is beyond the mantle's by more than its error."""
+    (vp, vs), (least, most) = layers.speeds_km_s, _MANTLE_VP_VS
+    error = vp / vs * np.hypot(*(error_km_s / layers.speeds_km_s))
+    mantle = (vp > _MANTLE_VP_KM_S) & (layers.tops_km < _UPPERMOST_MANTLE_KM)
+    return np.asarray(mantle & (np.maximum(least - vp / vs, vp / vs - most) > error))
+
+
+def _not_rock(layers: Layers, unlike: Flags) -> Iterator[Finding]:
+    tops, (vp, vs) = layers.tops_km[unlike], layers.speeds_km_s[:, unlike]
+    if tops.size:
+        values = [
+            f"Vp {p:.2f} km/s and Vp/Vs {p / s:.2f} from {top:.3g} km"
+            for top, p, s in zip(tops, vp, vs, strict=True)
+        ]
+        yield Finding(
+            WARNING,
+            "unphysical_velocity",
+            f"The model has {listed(values, 3)}, but mantle rock with such a Vp has a Vp/Vs of "
+            f"{_MANTLE_VP_VS[0]} to {_MANTLE_VP_VS[1]}. The P and S picks may have taken different "
+            "paths, as when distant S picks are Sg or the Moho's depth varies. The layer serves "
+            "to locate events, but is not marked as resolved: do not interpret it. --keep-vp-vs "
+            "holds the starting model's ratio.",
+            value=float(vp[0] / vs[0]),
+        )
 
 
 def _at_bounds(found: LayerAppraisal) -> Iterator[Finding]:
@@ -129,7 +162,7 @@ def _at_bounds(found: LayerAppraisal) -> Iterator[Finding]:
         yield Finding(
             WARNING,
             "velocity_at_bound",
-            f"The bounds, not the picks, decide {listed(stopped, 4)}. Check the phase names and "
+            f"The bounds, not the picks, set {listed(stopped, 4)}. Check the phase names and "
             "the stations, or widen --vp-bounds, --vs-bounds or --vp-vs-bounds.",
         )
 

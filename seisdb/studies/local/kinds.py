@@ -4,7 +4,11 @@ from seisdb.kinds import Kind
 
 _MODELS = ("invert-1d", "invert-3d", "invert-interfaces")
 
-_CHECKS = ("datasets.origins:failed_events", "datasets.origins:piled_depths")
+_CHECKS = (
+    "datasets.origins:failed_events",
+    "datasets.origins:piled_depths",
+    "datasets.origins:poor_depths",
+)
 _GRID_CHECKS = (*_CHECKS, "datasets.findings:unphysical_nodes")
 
 LOCATE = Kind(
@@ -53,7 +57,7 @@ CURVES = Kind(
 )
 INVERT_1D = Kind(
     "invert 1d",
-    "Find the layers, hypocentres and station terms that fit best.",
+    "Find the layers, hypocentres and station corrections that fit best.",
     "options.local:Invert1D",
     "studies.local.invert_1d:invert_1d",
     "seisdb invert 1d --subset good --model start --name min1d\n"
@@ -77,7 +81,7 @@ INVERT_2D = Kind(
     "options.local:Invert2D",
     "studies.local.tomography:invert_2d",
     "seisdb invert 2d --from located --profile -68.5/-26.7/-65.5/-26.7 --swath-km 80",
-    details="Speeds vary along the profile and with depth. Rays keep their true ends.",
+    details="Velocities vary along the profile and with depth. Rays keep their true ends.",
     follows=("invert-1d", "locate"),
     inversion=True,
     figure="section",
@@ -87,7 +91,7 @@ INVERT_2D = Kind(
 )
 INVERT_3D = Kind(
     "invert 3d",
-    "Image Vp and Vs in 3-D, with hypocentres and station terms.",
+    "Image Vp and Vs in 3-D, with hypocentres and station corrections.",
     "options.local:Invert3D",
     "studies.local.tomography:invert_3d",
     "seisdb invert 3d --from located --holdout 0.1 --name tomo",
@@ -101,7 +105,7 @@ INVERT_3D = Kind(
 )
 INTERFACES = Kind(
     "invert interfaces",
-    "Find the shapes of the interfaces, with layer speeds, hypocentres and station terms.",
+    "Find the interfaces' shapes, with layer velocities, hypocentres and station corrections.",
     "options.interfaces:InvertInterfaces",
     "studies.local.invert_interfaces:invert_interfaces",
     "seisdb invert interfaces --from min1d --holdout 0.1 --name moho\n"

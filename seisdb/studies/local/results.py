@@ -8,6 +8,7 @@ import numpy as np
 from seisdb.arrays import Flags, Floats, Integers
 from seisdb.columns import Coded
 from seisdb.datasets.arrivals import CODE, STATUSES
+from seisdb.datasets.duplicates import SAME_READING_S
 from seisdb.datasets.origins import error_columns, known_only
 from seisdb.datasets.results import (
     Summary,
@@ -35,11 +36,14 @@ from seisdb.methods.traveltimes.arrivals import (
     Arrivals,
     S,
 )
-from seisdb.store.runs import NOTE, Finding
+from seisdb.methods.traveltimes.layered import LayeredStructure
+from seisdb.progress import counted, listed
+from seisdb.store.runs import NOTE, WARNING, Finding
 from seisdb.studies.local.inputs import LocalStudy
 from seisdb.studies.local.station_checks import station_findings
 
 _MOSTLY = 0.8
+_MANY_REPEATED = 0.02
 
 
 def pick_results(
@@ -64,7 +68,8 @@ def pick_results(
             *study.clocks.findings(study.data, study.selected.time),
             *station_findings(study.data.stations, fit, weights, east, north),
             *_later_phases(fit.events.arrivals),
-            *_wrong_model(errors, origins["status"] == "located"),
+            *_fitted_twice(study),
+            *_wrong_model(study, errors, origins["status"] == "located", _problem(inversion)),
         ],
     }
     statuses, counts = np.unique(origins["status"], return_counts=True)
@@ -107,14 +112,53 @@ def _later_phases(arrivals: Arrivals) -> Iterator[Finding]:
         )
 
 
-def _wrong_model(errors: LocationErrors, located: Flags) -> Iterator[Finding]:
+def _fitted_twice(study: LocalStudy) -> Iterator[Finding]:
+    """A copy counts double, shrinks the errors, and betrays a held-out pick to the fit."""
+    arrivals, names = study.arrivals, study.selected.source_id
+    twins = study.duplicates[arrivals.has_data[study.duplicates].all(axis=1)]
+    if len(twins):
+        pairs = [f"{one} and {other}" for one, other in names[twins]]
+        yield Finding(
+            WARNING,
+            "repeated_events",
+            f"{counted(len(pairs), 'earthquake')} may have been fitted twice, as the events "
+            f"{listed(pairs, 3)}. Import only one copy of a bulletin, join two bulletins with "
+            "`seisdb merge`, or leave an event out with `seisdb edit events --exclude`.",
+            value=float(len(pairs)),
+        )
+    key = (arrivals.event.astype(np.int64) * len(arrivals.sites) + arrivals.site) * len(PHASES)
+    key += arrivals.phase
+    order = np.argsort(key, kind="stable")
+    same = (np.diff(key[order]) == 0) & (np.abs(np.diff(arrivals.time_s[order])) < SAME_READING_S)
+    if arrivals.named is not None:  # Pg and Pn do arrive together at the crossover
+        named = arrivals.named[order]
+        same &= (np.diff(named) == 0) | (np.minimum(named[1:], named[:-1]) <= S)
+    if count := int(same.sum()):
+        yield Finding(
+            WARNING if count > _MANY_REPEATED * len(arrivals) else NOTE,
+            "repeated_picks",
+            f"{counted(count, 'arrival')} counted twice, because another pick has the same event, "
+            "station, wave and time. `seisdb check` lists such picks.",
+            value=float(count),
+        )
+
+
+def _wrong_model(
+    study: LocalStudy, errors: LocationErrors, located: Flags, problem: CoupledProblem
+) -> Iterator[Finding]:
     if located.any() and (share := float(np.median(errors.model_share[located]))) > _MOSTLY:
+        if not isinstance(problem.structure, LayeredStructure):
+            advice = "`relocate` improves"
+        elif problem.structure.waves or study.fitted_model:
+            advice = "`invert 3d` may improve the model, and `relocate` improves"
+        else:
+            advice = "`invert 1d` and `invert 3d` improve the model, and `relocate`"
         yield Finding(
             NOTE,
             "model_error",
-            f"The model and the station terms, not the picks, cause {share:.0%} of a typical "
-            "event's variance, so neighbours are wrong together. `invert 1d` and `invert 3d` "
-            "improve the model, and `relocate` the events' places relative to one another.",
+            f"The model and the station corrections, not the picks, cause {share:.0%} of a typical "
+            f"event's variance, so neighbouring events are mislocated alike. {advice} the events' "
+            "positions relative to one another.",
             value=share,
         )
 

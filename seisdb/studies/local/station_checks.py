@@ -57,7 +57,7 @@ def station_findings(
             unfit * (unfit >= _UNFIT),
             "{} ({:.0%})",
             "Many picks are outliers at {}. Check the clock, coordinates and picks there, or let "
-            "`invert 1d` find station terms.",
+            "`invert 1d` find station corrections.",
         ),
     }
     for code, (size, form, message) in faults.items():

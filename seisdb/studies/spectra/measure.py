@@ -56,7 +56,8 @@ def spectra_measure(catalog: Store, options: Measure) -> StoredRun:
     if pairs is None or not any(record.frequency_hz.size for record in records):
         raise SeisdbError(
             f"No waveform holds a window of {options.phase} from these events. Check --window, "
-            "that times are UTC, and that the stations have picks or places under the same codes."
+            "that times are UTC, and that the stations have picks or coordinates under the same "
+            "codes."
         )
     gain_checks.mark_weak(records)
     gain_checks.settle_units(records, options)
@@ -198,7 +199,7 @@ def _summary(records: list[EventRecord], pairs: EventRecords, table: dict[str, A
     lost = {pairs.instruments[row].station for row in np.flatnonzero(np.isnan(pairs.onsets_s[S]))}
     if lost := lost - set(table["station"]):
         log.warning(
-            "%s with neither picks nor a place: %s.",
+            "%s with neither picks nor coordinates: %s.",
             counted(len(lost), "station"),
             listed(sorted(lost)),
         )

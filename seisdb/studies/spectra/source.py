@@ -207,7 +207,7 @@ def _findings(rows: list[Row]) -> Iterator[Finding]:
     doubts = {
         "corner_undecided": (
             [row for row in events if row["status"].startswith("corner")],
-            "The usable band cannot decide the corner of {}, and so neither the stress drop nor "
+            "The usable band cannot resolve the corner of {}, and so neither the stress drop nor "
             "t*. Use only events whose status is `ok`; a wider --band or --shared-corner may help.",
         ),
         "few_records": (

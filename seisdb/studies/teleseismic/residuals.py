@@ -115,7 +115,7 @@ class RelativeResiduals:
                 "station_delay",
                 f"Every wave is late (+) or early, beside the neighbours, at {told}. Unless thick "
                 "sediments explain it, check the polarity and the clock. An inversion with no "
-                "--solve gives these stations terms.",
+                "--solve gives these stations corrections.",
                 station=code[odd[0][0]],
                 value=odd[0][1],
             )

@@ -117,5 +117,7 @@ class TeleseismicImage:
                     "sampled nodes"
                 )
         tilt = " and the tilt across the array are" if self.problem.plane else " is"
-        summary["note"] = f"each layer's mean{tilt} unresolved: compare speeds only within a layer"
+        summary["note"] = (
+            f"each layer's mean{tilt} unresolved: compare velocities only within a layer"
+        )
         return summary

@@ -164,3 +164,20 @@ def test_a_return_to_an_earlier_model_is_no_sign_of_stopping_early():
         return [one.code for one in stopped_early(Result(tables, {"iterations": 2}))]
 
     assert codes(1.0) == ["stopped_early"] and codes(np.nan) == []
+
+
+def test_an_earthquake_that_is_fitted_twice_is_named_until_one_copy_is_excluded(
+    seisdb, crust, write
+):
+    crust.load(crust.network(), noise=NOISE)
+    rows = seisdb.rows(
+        """SELECT station, phase, picks.time FROM picks JOIN events USING (event_id)
+        WHERE source_id = '7'"""
+    )
+    lines = [f"copy,{station},{phase},{time.isoformat()}\n" for station, phase, time in rows]
+    seisdb("import", write("copy.csv", "event_id,station,phase,time\n" + "".join(lines)))
+    seisdb("locate")
+    assert "7 and copy" in found(seisdb)["repeated_events"].message
+    seisdb("edit", "events", "--where", "source_id = 'copy'", "--exclude", "--reason", "a copy")
+    seisdb("locate")
+    assert not found(seisdb)

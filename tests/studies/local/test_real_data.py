@@ -107,3 +107,40 @@ def test_ne_tibet_has_a_crust_that_rock_can_have(seisdb, shared_data, tmp_path):
         WHERE run_id LIKE 'half%' AND vp_km_s > 7.5 GROUP BY run_id"""
     (one,), (other,) = seisdb.rows(mohos)
     assert abs(one - other) < 8 and 30 < one < 65
+
+
+def codes(seisdb, run):
+    return {one.code: one for one in seisdb.catalog.findings(seisdb.catalog.run(run))}
+
+
+def test_alaska_is_told_that_its_top_mantle_is_no_rock_and_its_depths_are_poor(seisdb, shared_data):
+    folder = shared_data / "local/alaska_aec"
+    seisdb("import", *folder.glob("*.nor"), folder / "STATION0.HYP")
+    seisdb("select", "--name", "good", "--max-gap", 180, "--min-picks", 8)
+    summary = run(seisdb, "min1d", "invert", "1d", "--subset", "good", "--holdout", 0.1)
+    found = codes(seisdb, "min1d")
+    assert found.keys() == {"unphysical_velocity", "poor_depths", "model_error"}
+    assert "`invert 1d`" not in found["model_error"].message
+    assert summary["from 31 km"].endswith("not resolved")
+    layers = seisdb.catalog.read("min1d", "model_layers")
+    assert np.all((layers["vp_km_s"] / layers["vs_km_s"])[layers["resolved"]] < 1.85)
+    run(seisdb, "tied", "invert", "1d", "--subset", "good", "--keep-vp-vs")
+    assert "unphysical_velocity" not in codes(seisdb, "tied")
+
+
+def test_two_copies_of_the_alaska_bulletin_are_not_fitted_in_silence(seisdb, shared_data):
+    seisdb("import", shared_data / "local/alaska_aec")
+    assert "at one station: 395" in seisdb("check").stdout
+    run(seisdb, "located", "locate")
+    found = codes(seisdb, "located")
+    assert (found["repeated_events"].value, found["repeated_picks"].value) == (1, 395)
+
+
+def test_picks_with_no_origins_are_told_how_to_get_them(seisdb, shared_data):
+    folder = shared_data / "local/alaska_nll"
+    seisdb("import", *folder.glob("*.obs"), folder / "station_coordinates.txt")
+    assert "7 events had no origin" in seisdb.error("select", "--max-gap", 180)
+    run(seisdb, "min1d", "invert", "1d", "--holdout", 0.1)
+    run(seisdb, "located", "locate")
+    assert "little_resolved" in codes(seisdb, "min1d")
+    assert "unreliable_model" in codes(seisdb, "located")

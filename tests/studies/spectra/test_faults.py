@@ -66,7 +66,7 @@ def test_a_long_coda_is_not_taken_for_the_direct_wave(seisdb):
     assert mw == pytest.approx(2.6, abs=0.07) and shape == pytest.approx([6, 0.02], rel=0.1)
     said = seisdb("spectra", "site", "--strict", status=3).stdout
     assert "too few events (1)" in said
-    assert "cannot decide the corner" in seisdb("spectra", "source", "--band", "8,40").stdout
+    assert "cannot resolve the corner" in seisdb("spectra", "source", "--band", "8,40").stdout
 
 
 def test_random_sources_come_back_within_their_errors_despite_wrong_gains(tmp_path):

@@ -77,7 +77,7 @@ def test_an_imported_grid_keeps_its_speeds_across_180_degrees(seisdb, write):
         (TSTAR + TSTAR.replace("0.233292", "-1.0"), "line 2: error -1 is negative"),
         ("2\nA06W  -176.2  -21.3  -2.602  15  0.0\n", "the count is 2, but 1 stations follow"),
         ("depth_top_km,qs\n0,200\n6,0\n", "line 3"),
-        ("quantity,latitude,longitude,depth_km,value\nvp,1,2,3,6000\n", "not a speed in km/s"),
+        ("quantity,latitude,longitude,depth_km,value\nvp,1,2,3,6000\n", "not a velocity in km/s"),
         ("quantity,latitude,longitude,depth_km,value\nv_p,1,2,3,6\n", '"v_p" is not vp, vs'),
         ('{"A.B..Z": "B.Z"}', "must become NETWORK.STATION.LOCATION.CHANNEL"),
     ],
