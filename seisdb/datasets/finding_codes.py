@@ -135,6 +135,24 @@ CODES: dict[str, dict[str, Meaning]] = {
             "If there are many, measure them again.",
         ),
     },
+    "Anisotropy": {
+        "no_anisotropy": Meaning(
+            "Anisotropy did not clearly improve the prediction of unseen data, and is zero.",
+            "Nothing. The data give no evidence for anisotropy.",
+        ),
+        "anisotropy_unresolved": Meaning(
+            "Anisotropy improves the fit, but no node has rays from enough directions.",
+            "Do not interpret the fast axes. Add paths at other azimuths.",
+        ),
+        "anisotropy_leakage": Meaning(
+            "The isotropic structure alone would give over a third of the anisotropy found.",
+            "Trust only anisotropy well above the leak, and run `seisdb test checkerboard`.",
+        ),
+        "anisotropy_left_out": Meaning(
+            "The run used only the isotropic part of an anisotropic model.",
+            "Expect residuals that vary with azimuth, or start from an isotropic run.",
+        ),
+    },
     "Ambient noise and surface waves": {
         "no_signal": Meaning(
             "The stacked correlations show no surface wave.",
