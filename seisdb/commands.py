@@ -7,6 +7,7 @@ from seisdb.kinds import Command, Group, Kind, load
 
 STUDIES = (
     "local",
+    "correlation",
     "relocation",
     "teleseismic",
     "noise",
@@ -114,9 +115,7 @@ _BEFORE_STUDIES = (
 )
 
 _AFTER_STUDIES = (
-    Group(
-        "test", "Test the resolution and stability of an inversion.", "seisdb test split tomo"
-    ),
+    Group("test", "Test the resolution and stability of an inversion.", "seisdb test split tomo"),
     Kind(
         "test checkerboard",
         "Checkerboard test: recover simulated anomalies of alternating sign.",

@@ -52,6 +52,7 @@ class Kind(Command):
     starts: tuple[str, ...] = ("import", "estimate-curves")  # or else from a model that these give
     reads: tuple[str, ...] = ()  # imported tables that it needs, besides its events' own
     reads_with: Mapping[str, str] = field(default_factory=dict)  # one more, if an option is given
+    supplies: tuple[str, ...] = ()  # tables of its own that others read beside the imported ones
     inversion: bool = False  # whether it solves for a model
     figure: str = ""  # its main figure; by default, the first that suits its tables
     figures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # own: title, function

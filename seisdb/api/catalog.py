@@ -26,6 +26,7 @@ from seisdb.options import (
 )
 from seisdb.options.base import UNRECORDED
 from seisdb.options.catalog import Import
+from seisdb.options.correlation import CorrelateEvents
 from seisdb.options.relocation import Relocate
 from seisdb.options.shared import Selection
 from seisdb.options.teleseismic import Array, InvertTeleseismic
@@ -70,6 +71,7 @@ class Catalog:
     refresh = step("refresh", history.Refresh)
     select = step("select", Selection)
     locate = step("locate", local.Locate)
+    correlate = step("correlate", CorrelateEvents)
     relocate = step("relocate", Relocate)
     rays = step("rays", interfaces.TraceRays)
     estimate_wadati = step("estimate wadati", estimates.Wadati)

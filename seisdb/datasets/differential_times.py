@@ -10,13 +10,14 @@ from seisdb.arrays import Flags, Floats, Integers, Labels
 from seisdb.columns import Coded, Columns, encode
 from seisdb.datasets.arrivals import STATUSES as PICK_STATUSES
 from seisdb.datasets.arrivals import WAVES, PickData
-from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.event_references import differential_times_sql, measuring_run
 from seisdb.datasets.selection import Selected
 from seisdb.datasets.station_matching import MATCHED_PICKS, SITE_STATUS, match_sites
 from seisdb.engine.weights import draw_lots
 from seisdb.errors import SeisdbError
 from seisdb.methods.relocation.pairs import (
     CATALOG,
+    CORRELATION,
     KINDS,
     Differences,
     distinct_rays,
@@ -41,6 +42,7 @@ STATUSES = np.append(
         "paired",
         "unpaired",
         "in_catalog_times",
+        "superseded",
     ],
 )
 CODE = {status: code for code, status in enumerate(STATUSES)}
@@ -83,7 +85,10 @@ class PairRows:
         counts = np.bincount(self.status, minlength=1)
         aside = ", ".join(f"{n:,} {STATUSES[code]}" for code, n in enumerate(counts) if n and code)
         if not counts[0]:
-            cause = aside or "none is imported for these events, and their picks form no pairs"
+            cause = (
+                aside
+                or "none is imported or measured for these events, and their picks form no pairs"
+            )
             raise SeisdbError(f"No differential time can be used: {cause}.")
         kinds = np.bincount(self.kind[self.status == 0])
         using = " and ".join(f"{n:,} {KINDS[kind]}" for kind, n in enumerate(kinds) if n)
@@ -160,7 +165,7 @@ def formed_rows(data: PickData, selected: Selected, first: Integers, second: Int
 
 @dataclass(frozen=True)
 class ImportedTimes:
-    """The imported differential times that concern the selected events."""
+    """The imported and measured differential times that concern the selected events."""
 
     rows: PairRows
     sites: Columns  # those of the picks, and after them any others that these rows need
@@ -170,13 +175,20 @@ class ImportedTimes:
 
 def supplying_runs(catalog: Store) -> list[StoredRun]:
     """The runs whose differential times `read_imported` reads."""
-    return catalog.imports("differential_times")
+    return [*catalog.imports("differential_times"), *filter(None, [measuring_run(catalog)])]
 
 
 def read_imported(
     catalog: Store, selected: Selected, sites: Columns, options: Fitting, kinds: Collection[str]
 ) -> ImportedTimes:
-    table = read_with_event_ids(catalog, "differential_times")
+    """The imported times, and those of the newest run of `correlate`."""
+    if (run := measuring_run(catalog)) and KINDS[CORRELATION] in kinds:
+        log.info("Using the correlation times of %s.", run.id)
+    table = catalog.query(
+        f"""SELECT datum_id, event_a, event_b, network, station, phase, dt_s, weight, kind,
+            time_a, time_b, superseded
+        FROM ({differential_times_sql(catalog)}) ORDER BY datum_id"""
+    )
     kind = (table["kind"] == KINDS[CATALOG]).astype(np.int8)
     event_id = np.array([table["event_a"], table["event_b"]])
     event = _places(selected.event_id, event_id)
@@ -186,10 +198,12 @@ def read_imported(
     ids, dt_s, weight = (table[key][kept] for key in ("datum_id", "dt_s", "weight"))
     event_id, event = event_id[:, kept], event[:, kept]
     site, sites = _find_sites(catalog, network, station, selected.time, event, sites)
-    lateness = _lateness_s(catalog, selected)
+    lateness = imported_lateness_s(catalog, selected)
+    zero = np.array([table["time_a"][kept], table["time_b"][kept]])
+    late = np.where(np.isnat(zero), lateness[event], (selected.time[event] - zero.view(int)) / 1e6)
     rows = PairRows(
         *(ids, event_id, event, site, network, station, phase),
-        dt_s=dt_s - lateness[event[0]] + lateness[event[1]],
+        dt_s=dt_s - late[0] + late[1],
         weight=weight,
         kind=kind[kept],
         held_out=draw_lots(ids, options.seed) < options.holdout,
@@ -199,6 +213,7 @@ def read_imported(
         "no_event": (event_id < 0).any(axis=0),
         "not_selected": (event < 0).any(axis=0),
         "same_event": event[0] == event[1],
+        "superseded": table["superseded"][kept],
         **{reason: (site == code).any(axis=0) for code, reason in SITE_STATUS.items()},
         "zero_weight": rows.weight <= 0,
         "unknown_phase": rows.wave < 0,
@@ -222,8 +237,11 @@ def _places(known: Integers, ids: Integers) -> Integers:
     return np.where(known[found] == ids, found, -1).astype(np.int32)
 
 
-def _lateness_s(catalog: Store, selected: Selected) -> Floats:
-    """Origins imported after the differential times, such as a .reloc, are not their reference."""
+def imported_lateness_s(catalog: Store, selected: Selected) -> Floats:
+    """Of `Selected.time` on the imported origin time, from which differential times count.
+
+    Origins imported after the differential times, such as a .reloc, are not their reference.
+    """
     newest = max((run.created_at for run in catalog.imports("differential_times")), default="~")
     lateness = np.full(len(selected), np.nan)
     for run in catalog.imports("origins"):

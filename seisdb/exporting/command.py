@@ -142,7 +142,7 @@ def _write_set(job: _Job, program: str, folder: Path) -> None:
 
 def _differential_times(job: _Job, kind: str) -> Iterator[str]:
     if not (rows := job.holdings.differential_times(kind)):
-        raise UnfitError(f"no {kind} times were imported for its events.")
+        raise UnfitError(f"no {kind} times were imported or measured for its events.")
     return hypodd.differential_times(job.numbered, rows, kind)
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from seisdb.columns import Columns, to_arrow
 from seisdb.datasets.arrivals import WAVES
-from seisdb.datasets.event_references import read_with_event_ids
+from seisdb.datasets.event_references import differential_times_sql
 from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
 from seisdb.formats.writers import quakeml, stationxml
@@ -116,17 +116,16 @@ class ExportedEvents:
         return OutputBulletin(self.title, events, self._picks | {"site": site}, stations, skip_bad)
 
     def differential_times(self, kind: str) -> list[Row]:
-        """The imported times of one kind, in order of their pairs."""
+        """The imported and measured times of one kind, in order of their pairs."""
         return [row for row in self._differential_times if row["kind"] == kind]
 
     @cached_property
     def _differential_times(self) -> list[Row]:
-        if not self._seen.imports("differential_times"):
-            return []
         return self._seen.records(
-            f"""SELECT event_a, event_b, network, station, phase, dt_s, weight, kind FROM times
-            WHERE {self._is_paired} ORDER BY event_a, event_b, station, phase, datum_id""",
-            times=read_with_event_ids(self._seen, "differential_times"),
+            f"""SELECT event_a, event_b, network, station, phase, dt_s, weight, kind,
+                epoch_us(time_a) AS time_a, epoch_us(time_b) AS time_b
+            FROM ({differential_times_sql(self._seen)}) WHERE NOT superseded AND ({self._is_paired})
+            ORDER BY event_a, event_b, station, phase, datum_id"""
         )
 
     @cached_property

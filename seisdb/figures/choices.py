@@ -47,11 +47,6 @@ def _is_section(run: PlottedRun) -> bool:
     return len(run.geometry.get("across_km", ())) == 1 and _has_volume(run)
 
 
-def has_slices(run: PlottedRun) -> bool:
-    """Whether its model varies with depth and both ways across."""
-    return _has_volume(run) and not _is_section(run)
-
-
 def _has_depths(run: PlottedRun) -> bool:
     has_events = bool(np.isfinite(run.local_events.depth_km).any())
     return has_events or _has_volume(run) or run.has("model_interfaces")
@@ -102,6 +97,7 @@ _GENERAL = {
         "figures.kinds.noise:correlations",
         lambda run: run.has("correlations") or "correlations" in run.run.inputs,
     ),
+    "family": FigureKind("repeating events", "figures.kinds.families:family", _having("families")),
     "map": FigureKind("map", "figures.kinds.events:station_map", _has_map),
     "section": FigureKind(
         "depth sections",

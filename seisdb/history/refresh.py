@@ -7,7 +7,7 @@ from seisdb.errors import SeisdbError
 from seisdb.history.compare import hypocentre_shifts
 from seisdb.history.recorded_command import RecordedCommand
 from seisdb.history.rerun import rerun
-from seisdb.history.staleness import Staleness
+from seisdb.history.staleness import Staleness, supplies
 from seisdb.kinds import load
 from seisdb.options.history import Refresh, Rerun
 from seisdb.progress import figure, log
@@ -60,14 +60,14 @@ def _fresh(
     given |= {"name": name or run.name}
     given |= {"threads": options.threads} if "threads" in declared else {}
     read = kind.tables_read(run.parameters)
-    imports = [one for one in catalog.imports() if one.tables.keys() & read]
+    supplied = [one for one in catalog.runs() if any(supplies(one, table) for table in read)]
     now = Store(catalog.folder, notes=catalog.notes | {"refresh_of": run.id})
     if "swept" in run.inputs:
         given["run"] = renewed(run.inputs["swept"][0])
         again = rerun(now, Rerun(**given))
     else:
         kept = [run] * ("keep" in declared)
-        seen = now.before(run, also=[*inputs.values(), *catalog.data_runs(), *imports, *kept])
+        seen = now.before(run, also=[*inputs.values(), *catalog.data_runs(), *supplied, *kept])
         again = load(kind.action)(seen, recorded.options_class.from_mapping(given))
     _say_what_moved(Store(catalog.folder), run, again)
     return done.setdefault(run.id, again)

@@ -47,6 +47,11 @@ def status(catalog: Store) -> Status:
     )
 
 
+def supplies(run: StoredRun, table: str) -> bool:
+    """Whether later runs read its rows of a table without being told to."""
+    return table in run.tables and (run.is_import or table in kind_named(run.kind).supplies)
+
+
 class Staleness:
     """A run is stale if data that it read, or would now select, have changed; or an input is."""
 
@@ -81,12 +86,12 @@ class Staleness:
         then, kind = self._now.before(run), kind_named(run.kind)
         seen = {one.id for one in then.runs()}
         later = [one for one in self._now.runs() if one.id not in seen]
-        computed = [one for one in then.runs() if one.id in run.input_ids and not one.is_import]
+        inputs = [one for one in then.runs() if one.id in run.input_ids]
         for table in kind.tables_read(run.parameters):
             if table == "stations":
                 yield from self._moved_stations(then)
-            elif not any(table in one.tables for one in computed) and (
-                ids := [one.id for one in later if one.is_import and table in one.tables]
+            elif all(supplies(one, table) for one in inputs if table in one.tables) and (
+                ids := [one.id for one in later if supplies(one, table)]
             ):
                 yield f"there are new {table.replace('_', ' ')} in {listed(ids)}"
         causes = [one.id for one in self._now.data_runs() if one.id not in seen]

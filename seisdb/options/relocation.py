@@ -15,8 +15,9 @@ NEIGHBOURS = 8
 class Relocate(Modelled, Marching):
     data: tuple[Literal["correlation", "catalog", "picks"], ...] = option(
         ("correlation", "catalog", "picks"),
-        "Differential times to use: imported cross-correlation times, imported catalog times, and"
-        " times formed from the picks of events that have no imported catalog times.",
+        "Differential times to use: cross-correlation times, imported or from the newest run of "
+        "correlate; imported catalog times; and times formed from the picks of events that have "
+        "no imported catalog times.",
         metavar="KINDS",
     )
     neighbours: int = option(

@@ -19,8 +19,25 @@ from seisdb.progress import listed
 from seisdb.store.catalog import Store
 from seisdb.store.runs import IMPORT, StoredRun
 
-_LISTS_EVENTS = ("subset_events", "residuals", "rays", "spectra", "source_fits", "events", "picks")
-_LISTS_STATIONS = ("residuals", "rays", "spectra", "source_fits", "site_terms", "station_terms")
+_LISTS_EVENTS = (
+    "subset_events",
+    "residuals",
+    "rays",
+    "spectra",
+    "source_fits",
+    "correlated_events",
+    "events",
+    "picks",
+)
+_LISTS_STATIONS = (
+    "residuals",
+    "rays",
+    "spectra",
+    "source_fits",
+    "site_terms",
+    "station_terms",
+    "correlation_windows",
+)
 _PAIRS = ("correlations", "dispersion")
 
 # A station goes by CODE or NETWORK.CODE, and is drawn where it stood last.

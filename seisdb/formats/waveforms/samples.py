@@ -5,7 +5,7 @@ import hashlib
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from seisdb.errors import FileError
 
 SAC_HEADER_BYTES = 632
 UNPACKED = "waveforms"  # the catalog's folder for what came in an archive
+_SHORT_BYTES = 100_000
 _ONE_READER = threading.Lock()  # libmseed's logging and Python's warning filters are global
 
 
@@ -45,13 +46,21 @@ def unpacked_name(path: str, content: bytes, folder: str = UNPACKED) -> str:
 
 def read_samples(piece: Indexed, start_us: int, end_us: int) -> Iterator[Samples]:
     """Yield all that the piece's file holds of its channel between two times."""
-    whole = [_sac(piece)] if piece.format == "SAC" else _through_obspy(piece, start_us, end_us)
-    for first_us, rate_hz, values in whole:
-        first, stop = (
-            max(round((time - first_us) * 1e-6 * rate_hz), 0) for time in (start_us, end_us)
-        )
-        if len(part := np.array(values[first:stop], float)):
-            yield Samples(first_us + first * 1e6 / rate_hz, rate_hz, part)
+    yield from read_channels([(piece, start_us, end_us)])[0]
+
+
+def read_channels(asked: Sequence[tuple[Indexed, int, int]]) -> list[list[Samples]]:
+    """As `read_samples`, for several pieces and times of one file, which is read once."""
+    piece = asked[0][0]
+    whole = {piece.seed_id: [_sac(piece)]} if piece.format == "SAC" else _through_obspy(asked)
+    found: list[list[Samples]] = [[] for _ in asked]
+    for parts, (piece, start_us, end_us) in zip(found, asked, strict=True):
+        for first_us, rate_hz, values in whole.get(piece.seed_id, ()):
+            first = max(round((start_us - first_us) * 1e-6 * rate_hz), 0)
+            stop = max(round((end_us - first_us) * 1e-6 * rate_hz), 0)
+            if len(part := np.array(values[first:stop], float)):
+                parts.append(Samples(first_us + first * 1e6 / rate_hz, rate_hz, part))
+    return found
 
 
 def sac_values(header: bytes) -> np.dtype[Any]:
@@ -70,20 +79,23 @@ def _sac(piece: Indexed) -> Samples:
     return Samples(piece.start_us, piece.rate_hz, values)
 
 
-def _through_obspy(piece: Indexed, start_us: int, end_us: int) -> list[Samples]:
+def _through_obspy(asked: Sequence[tuple[Indexed, int, int]]) -> dict[str, list[Samples]]:
     import obspy
 
-    start, end = (obspy.UTCDateTime(ns=time * 1000) for time in (start_us, end_us))
+    pieces, starts, ends = zip(*asked, strict=True)
+    piece, times = pieces[0], {"starttime": min(starts), "endtime": max(ends)}
+    limits = {key: obspy.UTCDateTime(ns=time * 1000) for key, time in times.items()}
     try:
+        # To trim many short traces takes longer than to decode all of them.
+        if len(pieces) > 1 and Path(piece.path).stat().st_size < _SHORT_BYTES * len(pieces):
+            limits = {}
         with _ONE_READER, warnings.catch_warnings(action="ignore"):
             pattern = glob.escape(piece.path)
-            stream = obspy.read(
-                pattern, piece.format, starttime=start, endtime=end, check_compression=False
-            )
+            stream = obspy.read(pattern, piece.format, check_compression=False, **limits)
     except Exception as error:  # ObsPy's readers raise every kind, bare Exception included
         raise FileError(piece.path, None, f"its samples cannot be read ({error}).") from None
-    return [
-        Samples(trace.stats.starttime.ns // 1000, trace.stats.sampling_rate, trace.data)
-        for trace in stream
-        if trace.id == piece.seed_id
-    ]
+    whole: dict[str, list[Samples]] = {}
+    for trace in stream:
+        samples = Samples(trace.stats.starttime.ns // 1000, trace.stats.sampling_rate, trace.data)
+        whole.setdefault(trace.id, []).append(samples)
+    return whole

@@ -50,8 +50,9 @@ def stations(bulletin: OutputBulletin) -> Iterator[str]:
 def differential_times(bulletin: OutputBulletin, rows: list[Row], kind: str) -> Iterator[str]:
     """dt.cc or dt.ct, from rows in order of their pair.
 
-    The catalog's differences count from the imported origin times, and these from the written
-    ones. Of the two travel times in dt.ct, hypoDD takes the difference, so the second is 0.
+    The catalog's differences count from the imported origin times, unless a row names its own, and
+    these from the written ones. Of the two travel times in dt.ct, hypoDD takes the difference, so
+    the second is 0.
     """
     by_id = {event["event_id"]: event for event in bulletin.events}
     known = [row for row in rows if row["event_a"] in by_id and row["event_b"] in by_id]
@@ -61,19 +62,19 @@ def differential_times(bulletin: OutputBulletin, rows: list[Row], kind: str) -> 
     pair_end, time_end = (" 0.0", "") if kind == "correlation" else ("", " 0.0")
     for pair, own in groupby(known, lambda row: (row["event_a"], row["event_b"])):
         first, second = (by_id[one] for one in pair)
-        shift_s = (_shift_us(first) - _shift_us(second)) / 1e6
         yield f"# {first['number']:9} {second['number']:9}{pair_end}"
         for row in own:
             if row["phase"] not in ("P", "S"):
                 raise UnfitError(f"a {kind} time is of {row['phase']}; only P and S fit.")
+            shift_s = (_shift_us(first, row["time_a"]) - _shift_us(second, row["time_b"])) / 1e6
             joined, dt_s = row["network"] + row["station"], row["dt_s"] - shift_s
             name = word(joined if joined in codes else row["station"], _CODE_WIDTH, "station")
             yield f"{name} {dt_s:10.6f}{time_end} {row['weight']:8.6g} {row['phase']}"
 
 
-def _shift_us(event: Row) -> int:
-    imported = event["imported_time"]
-    return 0 if imported is None else rounded(event["time"], 1000) - imported
+def _shift_us(event: Row, zero_us: int | None) -> int:
+    zero_us = event["imported_time"] if zero_us is None else zero_us
+    return 0 if zero_us is None else rounded(event["time"], 1000) - zero_us
 
 
 def _origin(event: Row) -> str:

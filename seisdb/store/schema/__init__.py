@@ -6,6 +6,7 @@ Columns may be added: older files read them as null. After a change, run
 
 from seisdb.store.schema import (
     corrections,
+    correlation,
     earthquakes,
     inversions,
     models,
@@ -20,6 +21,7 @@ _SUBJECTS = (
     runs,
     stations,
     earthquakes,
+    correlation,
     corrections,
     models,
     inversions,

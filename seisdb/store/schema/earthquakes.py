@@ -128,8 +128,12 @@ TABLES = {
         shared.STATION,
         shared.PHASE,
         Column("dt_s", REAL, "s", "Travel time of a minus that of b"),
-        Column("weight", REAL, "", "Weight, as the file gives it; 0 means do not use"),
+        Column(
+            "weight", REAL, "", "Relative inverse deviation, or as imported; 0 means do not use"
+        ),
         Column("kind", TEXT, "", "correlation or catalog"),
+        Column("coefficient", REAL, "", "The correlation coefficient, if correlate measured it"),
+        shared.UNCERTAINTY,
         key=("datum_id",),
     ),
     "schedule": table(
@@ -144,6 +148,15 @@ TABLES = {
         Column("cutoff_s_s", REAL, "s", "The same for S"),
         Column("n_used", INTEGER, "", "Data used at the end of the stage"),
         Column("rms_s", REAL, "s", "Their unweighted RMS residual"),
+    ),
+    "cluster_vp_vs": table(
+        "Vp/Vs among the events of each cluster, from their P and S correlation times.",
+        Column("cluster", INTEGER, "", "The cluster, as in origins"),
+        Column("vp_vs", REAL, "", "Vp/Vs; null unless the status is ok"),
+        Column("standard_error", REAL, "", "Its standard error"),
+        Column("status", TEXT, "", "ok, too_few_times, or too_compact if noise hides the slope"),
+        Column("n_events", INTEGER, "", "Events that took part"),
+        Column("n_times", INTEGER, "", "Pairs of a P and an S time that took part"),
     ),
     "wadati": table(
         "The line through a Wadati diagram.",
@@ -160,7 +173,7 @@ TABLES = {
         shared.STATION,
         shared.PHASE,
         Column("status", TEXT, "", "traced, or why it has no ray"),
-        Column("travel_time_s", REAL, "s", "Time along the ray, with no station term"),
+        Column("travel_time_s", REAL, "s", "Time along the ray, with no station correction"),
         Column("take_off_deg", REAL, "deg", "Angle at the source: 0 is down, 180 up"),
         Column("azimuth_deg", REAL, "deg", "Direction in which the ray leaves the source"),
         Column("distance_km", REAL, "km", "From the epicentre to the station"),

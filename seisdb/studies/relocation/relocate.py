@@ -19,6 +19,7 @@ from seisdb.datasets.findings import commit
 from seisdb.datasets.picks import read_picks
 from seisdb.datasets.results import recorded
 from seisdb.datasets.selection import select_events
+from seisdb.datasets.starting_origins import StartingOrigins, find_starts
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
 from seisdb.engine.weights import LOSSES
 from seisdb.methods.relocation import stages
@@ -30,7 +31,6 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.relocation.kinds import RELOCATE
 from seisdb.studies.relocation.results import PairStudy, pair_results
-from seisdb.studies.relocation.starting_origins import StartingOrigins, find_starts
 
 
 def relocate(catalog: Store, options: Relocate) -> StoredRun:

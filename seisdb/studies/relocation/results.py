@@ -14,16 +14,18 @@ from seisdb.datasets.origins import error_columns, known_only
 from seisdb.datasets.pair_results import pair_residuals, pair_summary, stacked
 from seisdb.datasets.results import Summary, Tables, figures, iteration_rows
 from seisdb.datasets.selection import Selected
+from seisdb.datasets.starting_origins import StartingOrigins
 from seisdb.geometry import largest_gaps
 from seisdb.methods.local.location_errors import too_uncertain
 from seisdb.methods.relocation.errors import beside_partners, within_clusters
 from seisdb.methods.relocation.pairs import KINDS
 from seisdb.methods.relocation.stages import Relocation
+from seisdb.methods.relocation.velocity_ratio import velocity_ratios
 from seisdb.methods.traveltimes.arrivals import DEPTH, LATITUDE, LONGITUDE, TIME
 from seisdb.store.runs import NOTE, Finding
-from seisdb.studies.relocation.starting_origins import StartingOrigins
 
 _BENDING = 3.0
+_RATIOS_SHOWN = 3
 _FEWEST_FITTED = 0.35  # of an event's differential times, which its partners' faults spoil too
 
 
@@ -52,6 +54,12 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
         "schedule": _schedule(found),
     }
     tables["findings"] = list(_bending(origins))
+    if ratios := velocity_ratios(found):
+        tables["cluster_vp_vs"] = by_column([ratio._asdict() for ratio in ratios])
+        known = [one for one in ratios if one.status == "ok"]
+        for one in known[:_RATIOS_SHOWN]:
+            label = f"Vp/Vs in cluster {one.cluster}"
+            summary[label] = f"{one.vp_vs:.3f} ± {max(one.standard_error, 0.001):.3f}"
     if len(study.rows) > len(study.imported.rows):
         tables["differential_times"] = _formed(study, found)
     return tables, summary

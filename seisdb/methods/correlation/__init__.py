@@ -1,0 +1,1 @@
+"""Differential times from the cross-correlation of events' waveforms."""
