@@ -82,7 +82,11 @@ def test_a_polygon_may_cross_the_date_line_and_have_holes(network, write):
 
 def test_an_empty_selection_says_which_filter_removed_what(network):
     message = network.error("select", "--max-gap", 100, "--min-s", 4)
-    assert message == "0 of 4 events selected: --max-gap 100 removed 3, --min-s 4 removed 1.\n"
+    assert message == (
+        "0 of 4 events selected: --max-gap 100 removed 3, --min-s 4 removed 1. 1 event had no "
+        "origin to test: run `seisdb locate`, or `seisdb invert 1d` if you have no model, and give "
+        "that run to --origins.\n"
+    )
 
 
 def test_a_subset_remembers_the_origins_that_it_was_selected_with(network):
