@@ -88,7 +88,8 @@ CODES: dict[str, dict[str, Meaning]] = {
             "The times are corrected. Correct its picks with `seisdb edit picks --shift-s`.",
         ),
         "ambiguous_lags": Meaning(
-            "Over half of the lags with a high enough coefficient failed a test for cycle skips.",
+            "Of the lags with a high enough coefficient, over half failed a test for cycle "
+            "skips, or over 5% opened triplets.",
             "Widen `--band`, or raise `--max-lag` or `--min-coefficient`.",
         ),
         "nothing_correlates": Meaning(
@@ -115,6 +116,11 @@ CODES: dict[str, dict[str, Meaning]] = {
         "unreliable_model": Meaning(
             "The run used a velocity model whose own verdict is `unreliable`.",
             "Read that run's findings with `seisdb show`, or choose another with `--model`.",
+        ),
+        "outside_model": Meaning(
+            "Over a quarter of the stations or events lie outside an imported 3-D model or Moho "
+            "map. Over 90% of both make the run unreliable.",
+            "Check the model's coordinates, or use one that covers the study.",
         ),
         "stopped_early": Meaning(
             "The last iteration that was allowed still lowered the misfit by 3%.",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from seisdb.columns import Columns, to_columns
+from seisdb.datasets.published_models import outside_model
 from seisdb.kinds import Kind, load
 from seisdb.methods.traveltimes.bounds import Bounds
 from seisdb.options.base import Options
@@ -53,13 +54,14 @@ def commit(
     found = [finding for check in checks for finding in check(Result(tables, given))]
     checked = {finding.code for finding in found}
     own = [finding for finding in tables.get("findings", ()) if finding.code not in checked]
-    tables = {**tables, "findings": [*own, *found, *_unreliable_model(catalog, inputs)]}
+    tables = {**tables, "findings": [*own, *found, *_of_the_model(catalog, inputs, tables)]}
     return catalog.commit(kind.name, name, given, inputs, tables, summary, notes)
 
 
-def _unreliable_model(catalog: Store, inputs: Inputs) -> Iterator[Finding]:
+def _of_the_model(catalog: Store, inputs: Inputs, tables: Mapping[str, Any]) -> Iterator[Finding]:
     models = inputs.get("model") or ()
     for model in [models] if isinstance(models, str) else models:
+        yield from outside_model(catalog, model, tables)
         if catalog.run(model).verdict == UNRELIABLE:
             yield Finding(
                 NOTE,

@@ -9,20 +9,28 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
 from seisdb.datasets.interface_tables import read_interfaces
+from seisdb.datasets.published_models import (
+    POISSON_VP_VS,
+    PublishedModel,
+    from_ground,
+    is_published,
+    read_geometry,
+    rows_near,
+)
 from seisdb.datasets.results import Tables
+from seisdb.datasets.study_region import Ground, StudyRegion
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
 from seisdb.kinds import Kind
 from seisdb.methods.traveltimes.arrivals import Arrivals
 from seisdb.methods.traveltimes.grid_planning import plan_marching
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
-from seisdb.methods.traveltimes.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.interface_model import InterfaceModel, find_moho
 from seisdb.methods.traveltimes.interfaces import InterfaceStructure
 from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.methods.traveltimes.marching import Marcher
-from seisdb.methods.traveltimes.scattered_model import grid_through
 from seisdb.methods.traveltimes.structure import Structure
-from seisdb.models import Layers
+from seisdb.models import MANTLE_VP, Layers
 from seisdb.options.fitting import Marching, Modelled
 from seisdb.options.local import Imaging, Invert1D
 from seisdb.progress import listed, log
@@ -30,7 +38,8 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import IMPORT, StoredRun
 from solvers_cython.layered import MAX_LAYERS
 
-POISSON_VP_VS = 3**0.5
+# The crust and the top of the mantle of iasp91, for a Moho map that has no layers of its own.
+_STANDARD_CRUST = Layers(np.array([0.0, 20, 35]), np.array([[5.8, 6.5, 8.04], [3.36, 3.75, 4.47]]))
 _MODEL_TABLES = ("models", "model_layers", "model_nodes", "model_interfaces")
 Chosen = TypeVar("Chosen", bound=Modelled)
 
@@ -83,6 +92,8 @@ def _layers_for(catalog: Store, run: StoredRun) -> StoredRun:
     if "model_layers" in run.tables or "model_interfaces" not in run.tables:
         return run
     imports = catalog.imports("model_layers")
+    if not imports and read_geometry(catalog, run).get("moho_map"):
+        return run
     if not imports:
         raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
     earlier = [other for other in imports if other.created_at < run.created_at]
@@ -101,6 +112,12 @@ class StoredModel:
     interfaces: InterfaceModel | None = None
     solved_surfaces: bool = False  # so their nodes suit an inversion
     water_km: float = 0.0  # the depth of a sea above `layers`, which body waves ignore
+    marched: NodeGrid | None = None  # for an imported grid: the volume that rays need
+
+    @property
+    def is_imported_grid(self) -> bool:
+        """If so, its nodes were chosen to hold a file's values, and do not suit an inversion."""
+        return self.marched is not None
 
     def structure(self, arrivals: Arrivals, options: Marching) -> Structure:
         """The model as a structure with no unknowns."""
@@ -108,7 +125,8 @@ class StoredModel:
             return InterfaceStructure(self.interfaces, arrivals.sites)
         if self.grid is None:
             return LayeredStructure(self.layers, arrivals.sites)
-        marching = plan_marching(self.grid.nodes, arrivals, options.march_km or self.march_km)
+        nodes = self.marched or self.grid.nodes
+        marching = plan_marching(nodes, arrivals, options.march_km or self.march_km)
         return GridStructure(self.grid, Marcher(marching, self.layers, arrivals, options.solver))
 
     def velocities(self, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
@@ -125,7 +143,9 @@ class StoredModel:
 
     def tables(self, catalog: Store) -> Tables:
         """A copy of its tables, for a run that used it unchanged."""
-        return {
+        # A Moho map may have come with no layers.
+        layers = layer_tables(_STANDARD_CRUST)["model_layers"]
+        return ({"model_layers": layers} if self.interfaces else {}) | {
             table: catalog.arrow(f"SELECT * EXCLUDE (run_id) FROM {catalog.written(run, table)}")
             for table in _MODEL_TABLES
             for run in [_layers_for(catalog, self.run) if table == "model_layers" else self.run]
@@ -143,8 +163,8 @@ def read_model(catalog: Store, reference: str | None) -> StoredModel:
     kind, geometry = model["kind"][0], json.loads(model["geometry"][0] or "{}")
     if kind == "interfaces":
         return _read_curved(catalog, run, geometry)
-    if kind == "grid" and not geometry:
-        return _read_scattered(run, catalog.read(run, "model_nodes"))
+    if kind == "grid" and is_published(run, geometry):
+        return _read_published(catalog, run, geometry)
     if kind not in ("layers", "grid") or "model_layers" not in run.tables:
         raise SeisdbError(f"Run {run.id} holds no model of Vp and Vs.")
     layers, damping = _read_layers(
@@ -165,39 +185,62 @@ def read_model(catalog: Store, reference: str | None) -> StoredModel:
     )
 
 
-def _read_scattered(run: StoredRun, rows: Columns) -> StoredModel:
-    """An imported grid, whose points may lie anywhere on their levels."""
-    points = np.column_stack([rows[key] for key in ("longitude", "latitude", "depth_km", "value")])
-    vp, vs, ratio = (points[rows["quantity"] == name] for name in ("vp", "vs", "vp_vs"))
-    if len(vs) and not len(vp):
-        log.warning("%s lacks Vp, which is taken as %.3f Vs.", run.id, POISSON_VP_VS)
-        vp = vs * [1, 1, 1, POISSON_VP_VS]
-    levels, places = np.unique(vp[:, 2]), np.unique(vp[:, :2], axis=0)
-    if levels.size < 2 or len(places) < 3 or len(vp) < 3 * levels.size:
-        raise SeisdbError(f"{run.id} needs vp on two or more levels of depth, at 3 places on each.")
-    if not len(vs):
-        own = {tuple(row[:3]): row[3] for row in ratio if row[3] > 1}
-        if len(own) < len(vp):
-            log.warning("%s lacks Vs, which is taken as Vp / %.3f.", run.id, POISSON_VP_VS)
-        vs = vp.copy()
-        vs[:, 3] /= [own.get(tuple(row[:3]), POISSON_VP_VS) for row in vp]
-    grid = grid_through(vp, vs)
-    return StoredModel(run, grid.background, grid, np.ones((2, len(grid.background))))
+def _read_published(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> StoredModel:
+    region, columns = StudyRegion.of(catalog), "quantity, longitude, latitude, depth_km, value"
+    rows = catalog.query(f"SELECT {columns} FROM {catalog.written(run, 'model_nodes')}")
+    if geometry.get("interpolation") == "constant":  # which takes many levels to hold
+        rows = rows_near(region, rows)
+    grid, marched, water_km = PublishedModel.read(catalog, run, geometry, rows).on_study(region)
+    damping = np.ones((2, len(grid.background)))
+    return StoredModel(run, grid.background, grid, damping, water_km=water_km, marched=marched)
 
 
 def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> StoredModel:
     lender = _layers_for(catalog, run)
     if lender is not run:
         log.info("The interfaces of %s bound the layers of %s.", run.id, lender.id)
-    if json.loads(catalog.read(lender, "models")["geometry"][0]).get("interpolation") == "linear":
+    elif "model_layers" not in run.tables:
+        log.warning(
+            "%s is a Moho map with no layers, so the crust and mantle of iasp91 stand in. To use "
+            "your own, import them together with the map.",
+            run.id,
+        )
+    if read_geometry(catalog, lender).get("interpolation") == "linear":
         raise SeisdbError(
-            f"Interfaces bound layers of constant speed, but {lender.id} has nodes joined "
+            f"Interfaces bound layers of constant velocity, but {lender.id} has nodes joined "
             "linearly. Import a model with depth_top_km together with the interfaces."
         )
-    layers, damping = _read_layers(lender, catalog.read(lender, "model_layers"), linear=False)
+    layers, damping = _bounded_layers(catalog, lender)
     rows = catalog.read(run, "model_interfaces")
+    if geometry.get("moho_map"):
+        if not layers.moho and len(layers) != 2:
+            raise SeisdbError(
+                f"{run.id} is a Moho map, but the layers of {lender.id} have no crust above a "
+                f"mantle, whose Vp is at least {MANTLE_VP} km/s. Import such layers with the map."
+            )
+        rows = rows_near(StudyRegion.of(catalog), rows)
+        rows["interface"] = np.full_like(rows["interface"], find_moho(layers) + 1)
+        log.info(
+            "The Moho of %s is interface %d. Beyond the map, the depth at its edge continues.",
+            *(run.id, rows["interface"][0]),
+        )
+    if from_ground(geometry):
+        ground = Ground.of(catalog)
+        log.warning("The depths of %s count from the ground. %s", run.id, ground)
+        rows["depth_km"] = rows["depth_km"] + ground.at(rows["longitude"], rows["latitude"])
     model, solved = read_interfaces(run, layers, geometry, rows), "sampled" in rows["status"]
     return StoredModel(run, model.layers, None, damping, None, model, solved)
+
+
+def _bounded_layers(catalog: Store, lender: StoredRun) -> tuple[Layers, Floats]:
+    if "model_layers" not in lender.tables:
+        return _STANDARD_CRUST, np.ones((2, len(_STANDARD_CRUST)))
+    return _read_layers(lender, catalog.read(lender, "model_layers"), linear=False)
+
+
+def moho_interface(catalog: Store, run: StoredRun) -> int:
+    """The number that a Moho map has among the interfaces of its layers."""
+    return max(find_moho(_bounded_layers(catalog, _layers_for(catalog, run))[0]) + 1, 1)
 
 
 def _read_layers(run: StoredRun, rows: Columns, linear: bool) -> tuple[Layers, Floats]:

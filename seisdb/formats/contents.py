@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisdb.arrays import Flags, Floats
 from seisdb.columns import Coded
 from seisdb.formats.text.source import Line, Rejected, Source
 from seisdb.progress import counted
 
+MOHO_MAP, FROM_GROUND = "Moho map", "from the ground"  # what `parts` may say of a model
+FILL_VALUES = (9999, 99999, 999999, -99, -999, -9999, -99999, -12345)  # in published grids
 UNNAMED_PHASE = "?"
 AMPLITUDE = "AMP"  # the phase of a reading that has an amplitude and no name
 # Amplitudes (IAML, AMB, IVmB_BB, MAXIMUM), the end of the coda, and back azimuths.
@@ -229,6 +232,48 @@ def grid_model(longitude: Any, latitude: Any, depth_km: Any, values: dict[str, A
     if lost := int(np.sum(~(given > 0))):
         contents.notes.append(f"left out {counted(lost, 'value')} that the model leaves empty or 0")
     return contents
+
+
+def layers_under_places(
+    longitude: Floats, latitude: Floats, top_km: Floats, vp: Floats, vs: Floats
+) -> tuple[Contents, Flags]:
+    """A 3-D model of each place's own layers, which run downwards, and the rows that lack a Vp.
+
+    Each node is the top of a layer of constant velocity.
+    """
+    order = np.lexsort((longitude, latitude))
+    thick = np.ones(order.size, bool)
+    thick[order[:-1]] = np.diff([longitude[order], latitude[order], top_km[order]]).any(axis=0)
+    speeds = {"vp": vp[thick], "vs": vs[thick]}
+    contents = grid_model(longitude[thick], latitude[thick], top_km[thick] + 0.0, speeds)
+    set_geometry(contents, interpolation="constant")
+    thin = int(np.sum(~thick))
+    contents.notes = [f"left out {counted(thin, 'layer')} of no thickness"] * bool(thin)
+    return contents, thick & ~(vp > 0)
+
+
+def moho_map(longitude: Floats, latitude: Floats, depth_km: Floats) -> Contents:
+    """The layers that it is used with decide which of their interfaces it is."""
+    known = ~np.isnan(depth_km)
+    surface = {"longitude": longitude, "latitude": latitude, "depth_km": depth_km}
+    surface = {name: values[known] for name, values in surface.items()}
+    table = {**surface, "interface": np.ones(known.sum(), int)}
+    contents = Contents({"model_interfaces": table}, parts={MOHO_MAP: True})
+    if lost := int(np.sum(~known)):
+        contents.notes.append(f"left out {counted(lost, 'place')} that the map leaves empty")
+    return contents
+
+
+def set_geometry(contents: Contents, **facts: Any) -> None:
+    """Add to what the `models` table says of how its points are meant."""
+    model = contents.tables["models"]
+    model["geometry"] = [json.dumps(json.loads(model["geometry"][0]) | facts)]
+
+
+def counts_from_ground(description: str) -> bool:
+    """Whether a file's words on its depths put their zero at the ground."""
+    text = description.lower()
+    return bool(re.search("surface|ground|topograph", text)) and "sea" not in text
 
 
 def sensor_elevation_m(elevation_m: float, depth_m: float, surface_m: float | None = None) -> float:

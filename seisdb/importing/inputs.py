@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from seisdb.errors import FileError, NotDataError, SeisdbError
 from seisdb.formats.bulletins import css, obspy_formats
-from seisdb.formats.contents import Contents, as_columns
+from seisdb.formats.contents import FROM_GROUND, MOHO_MAP, Contents, as_columns, set_geometry
 from seisdb.formats.intake import File, Intake
 from seisdb.formats.measurements.dsurftomo import fill_periods
-from seisdb.formats.models import nodes
+from seisdb.formats.models import crust1, nodes
 from seisdb.formats.tables import frames
 from seisdb.formats.text.line import MINUTE_US
 from seisdb.formats.text.source import Rejected
@@ -58,7 +58,8 @@ def read_inputs(options: Import, objects: Sequence[Any], recordings: Recordings)
         raise SeisdbError(f"{given}: found no data. Nothing was imported.")
     if options.marker and not intake.headers:
         raise SeisdbError("--marker is for SAC files, and there are none. Nothing was imported.")
-    _join_interfaces([file.contents for file in files])
+    _join_interfaces(files)
+    _mark_depths([file.contents for file in files], options.depths_from)
     for path, _, contents in files:
         fill_periods(path, contents, options.periods)
     rejected.sort(key=lambda one: (one.path, one.line or 0))
@@ -80,7 +81,7 @@ def _read_object(number: int, given: Any, options: Import) -> File:
 
 def _joined_parts(files: list[File], intake: Intake) -> list[File]:
     """Finish the files that make sense only with others."""
-    for join in (css.join_tables, nodes.place_grids):
+    for join in (css.join_tables, nodes.place_grids, crust1.join_files):
         for path, cause in join(
             [(file.path, file.contents) for file in files if file.contents.parts]
         ):
@@ -141,11 +142,40 @@ def _keep_one_model(files: list[File], named: set[str]) -> list[str]:
     return [f"the model in {file.path}: {advice}" for file in others]
 
 
-def _join_interfaces(files: list[Contents]) -> None:
+def _join_interfaces(files: list[File]) -> None:
     """Interfaces make one model with the layers that come with them, or a model of their own."""
-    if surfaces := [file for file in files if "model_interfaces" in file.tables]:
-        holder = next((file for file in files if "models" in file.tables), surfaces[0])
-        holder.tables.setdefault("models", {"geometry": ["{}"]})["kind"] = ["interfaces"]
+    if not (surfaces := [file for file in files if "model_interfaces" in file.contents.tables]):
+        return
+    path, _, holder = next((one for one in files if "models" in one.contents.tables), surfaces[0])
+    if "model_nodes" in holder.tables:
+        raise SeisdbError(
+            f"{surfaces[0].path} holds an interface, which bounds layers, but {path} is a 3-D "
+            "model. Import them one at a time, each with its own --name. Nothing was imported."
+        )
+    holder.tables.setdefault("models", {"geometry": ["{}"]})["kind"] = ["interfaces"]
+    maps = [file.contents for file in surfaces if MOHO_MAP in file.contents.parts]
+    if len(maps) == len(surfaces):
+        set_geometry(holder, moho_map=True)
+    elif maps:
+        maps[0].notes.append("beside numbered interfaces, a Moho map is taken as interface 1")
+
+
+def _mark_depths(files: list[Contents], depths_from: str | None) -> None:
+    """Record that a model's depths count from the ground. They are converted when it is used."""
+    mapped = [one for one in files if one.tables.keys() & {"model_nodes", "model_interfaces"}]
+    holders = [one for one in files if "models" in one.tables]
+    if not (mapped and holders):
+        if depths_from:
+            raise SeisdbError(
+                "--depths-from is for a 3-D velocity model or an interface, and there is none. "
+                "Nothing was imported."
+            )
+    elif depths_from == "ground" or (depths_from is None and FROM_GROUND in mapped[0].parts):
+        set_geometry(holders[0], depths_from="ground")
+        mapped[0].notes.append(
+            "its depths count from the ground, and commands convert them with the stations' "
+            "elevations" + "; --depths-from sea-level prevents that" * (depths_from is None)
+        )
 
 
 def _report(rejected: list[Rejected]) -> None:

@@ -48,6 +48,11 @@ class Reading(Named):
         maximum=360,
         metavar="LAT,LON,...",
     )
+    depths_from: Literal["ground", "sea-level"] | None = option(
+        None,
+        "Where the depths of a 3-D model or of a Moho map count from; by default what the file "
+        "says, or else sea level.",
+    )
     encoding: str | None = option(
         None, "The encoding of text that is not Unicode; by default cp1252.", metavar="NAME"
     )
@@ -55,7 +60,7 @@ class Reading(Named):
     HEADINGS = headings(
         main="skip_bad",
         files="columns date_order utc_offset elevation_unit swap_lat_lon blank_longitude "
-        "grid_origin encoding",
+        "grid_origin depths_from encoding",
     )
 
     def __post_init__(self) -> None:

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.contents import Contents, grid_model
+from seisdb.formats.contents import (
+    FILL_VALUES,
+    FROM_GROUND,
+    Contents,
+    counts_from_ground,
+    grid_model,
+    moho_map,
+)
 from seisdb.formats.text.line import LIMITS
 from seisdb.progress import listed
 
@@ -85,22 +92,13 @@ def _contents(path: str, model: Any) -> Contents:
             raise FileError(path, None, f"{name} is not everywhere between {low:g} and {high:g}.")
     east, north = arrays.pop("longitude"), arrays.pop("latitude")
     if "moho" in arrays:
-        known = ~np.isnan(depth := arrays["moho"])
-        surface = {
-            "longitude": east[known],
-            "latitude": north[known],
-            "depth_km": np.abs(depth[known]),
-        }
-        contents = Contents(
-            {"model_interfaces": {**surface, "interface": np.ones(known.sum(), int)}}
-        )
+        contents = moho_map(east, north, np.abs(arrays["moho"]))
     else:
         sign = -1 if axes["depth"].attrs.get("positive") == "up" else 1
         contents = grid_model(east, north, sign * arrays.pop("depth"), arrays)
-        if "surface" in str(axes["depth"].attrs.get("long_name")).lower():
-            contents.notes.append(
-                "its depths count from the ground, but are taken as below sea level"
-            )
+    vertical = given["moho" if "moho" in given else "depth"]
+    if counts_from_ground(str(vertical.attrs.get("long_name")).lower().replace("moho surface", "")):
+        contents.parts[FROM_GROUND] = True
     if others := set(model.data_vars) - {one.name for one in given.values()}:
         contents.notes.append(f"variables not imported: {listed(sorted(others))}")
     return contents
@@ -108,7 +106,9 @@ def _contents(path: str, model: Any) -> Contents:
 
 def _values(spread: Any, variable: Any) -> Any:
     """In km, and with the decimals that a single-precision value was written with."""
-    values = np.asarray(spread, float).ravel()
-    values[np.abs(values) >= 99999] = np.nan
+    values = np.array(spread, float).ravel()
+    # An axis in metres may well pass a fill value.
+    if variable.name not in variable.dims:
+        values[(np.abs(values) >= 99999) | np.isin(values, FILL_VALUES)] = np.nan
     in_metres = _METRES.fullmatch(str(variable.attrs.get("units", "")).lower())
     return np.round(values / 1000 if in_metres else values, 5)

@@ -9,7 +9,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.errors import NotDataError
-from seisdb.formats.contents import Contents, Format, grid_model
+from seisdb.formats.contents import FROM_GROUND, Contents, Format, grid_model
 from seisdb.formats.text.line import LIMITS
 from seisdb.formats.text.source import Line, Source, is_number
 from seisdb.geometry import Frame
@@ -132,7 +132,12 @@ def _read_dsurftomo(source: Source) -> Contents:
     north, west, down, across = source.reading.grid_origin
     latitude = np.round(north - down * (np.arange(width) - 1), 8).clip(-90, 90)
     longitude = np.round(west + across * (np.arange(vs.shape[1]) - 1), 8)
-    return grid_model(longitude[:, None], latitude, depths[:, None, None], {"vs": vs})
+    if not np.all((vs >= 0) & (vs <= LIMITS["velocity"][1])):
+        faulty = ((vs < 0) | (vs > LIMITS["velocity"][1])).any(axis=2).ravel()
+        raise lines[faulty.argmax()].error("the values are not all velocities in km/s.")
+    contents = grid_model(longitude[:, None], latitude, depths[:, None, None], {"vs": vs})
+    contents.parts[FROM_GROUND] = True
+    return contents
 
 
 FORMATS = (

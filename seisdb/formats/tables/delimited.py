@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from seisdb.columns import to_arrow
 from seisdb.errors import FileError, NotDataError
-from seisdb.formats.contents import Contents, Format
+from seisdb.formats.contents import FROM_GROUND, Contents, Format, counts_from_ground
 from seisdb.formats.tables.headers import Header, ordered_columns
 from seisdb.formats.tables.rows import read_sheet
 from seisdb.formats.tables.sheet import Sheet
@@ -23,6 +23,7 @@ _DELIMITERS = ",;\t|"
 _BLANKS = " "
 _EMPTY_ROW_OR_COMMENT = re.compile(rb'\n(?:#|[ \t,;|"]+(?:\n|$))')
 _VALUE = re.compile(r"\s*[-+]?\d+[.,:]\d")
+_GEOCSV_DEPTH = re.compile(rb"(?im)^#\s*(?:depth|moho)_long_name:(.*)")
 _LONGEST_HEADER = 10_000
 
 
@@ -187,6 +188,8 @@ def _read(source: Source) -> Contents:
     table = _find_table(source) or _Table(source, source.head[0])
     table.header.match()  # A file that is no table of ours must not be faulted for its rows.
     contents = read_sheet(table.sheet())
+    if (depth := _GEOCSV_DEPTH.search(source.opening)) and counts_from_ground(str(depth[1])):
+        contents.parts[FROM_GROUND] = True
     if table.line != source.head[0]:
         contents.notes.append(f"skipped the text above the header on line {table.line.position}")
     return contents

@@ -90,6 +90,7 @@ LAYOUTS = (
     ),
     Layout("model_interfaces", "interface latitude longitude depth_km"),
     Layout("grid", "latitude longitude depth_km vp_km_s|vs_km_s", "vp_vs", "model"),
+    Layout("layered grid", "latitude longitude top_elevation_km|depth_top_km vp_km_s", "vs_km_s"),
     Layout("moho", "latitude longitude moho_km"),
     Layout(
         "events",

@@ -6,7 +6,14 @@ import numpy as np
 
 from seisdb.columns import Coded
 from seisdb.errors import NotDataError
-from seisdb.formats.contents import Contents, grid_model, layered_model, node_model
+from seisdb.formats.contents import (
+    Contents,
+    grid_model,
+    layered_model,
+    layers_under_places,
+    moho_map,
+    node_model,
+)
 from seisdb.formats.models.layers import layers_or_nodes
 from seisdb.formats.tables import sheet_values as values
 from seisdb.formats.tables.picks import read_amplitudes, read_picks
@@ -127,10 +134,24 @@ def _grid(sheet: Sheet) -> Contents:
     return grid_model(place["longitude"], place["latitude"], depth, named)
 
 
+def _layers_under_places(sheet: Sheet) -> Contents:
+    """A 3-D model that lists the layers of each place from the top down, as CRUST1.0 does."""
+    name = "top_elevation_km" if "top_elevation_km" in sheet else "depth_top_km"
+    top = values.column(sheet, name, True) * (1 if name == "depth_top_km" else -1)
+    place, vp = values.place(sheet), values.column(sheet, "vp_km_s")
+    east, north = place["longitude"], place["latitude"]
+    order, rises = np.lexsort((east, north)), np.zeros(len(sheet), bool)
+    rises[order[1:]] = ~np.diff([east[order], north[order]]).any(axis=0) & (np.diff(top[order]) < 0)
+    sheet.refuse(rises, name, "is above the layer before it at the same place")
+    vs = values.column(sheet, "vs_km_s") if "vs_km_s" in sheet else np.full(len(sheet), np.nan)
+    contents, empty = layers_under_places(east, north, top, vp, vs)
+    sheet.refuse(empty, "vp_km_s", "is no velocity, though the layer has a thickness")
+    return contents
+
+
 def _moho(sheet: Sheet) -> Contents:
-    depth = values.column(sheet, "moho_km", True)
-    surface = {**values.place(sheet), "depth_km": depth, "interface": np.ones(len(sheet), int)}
-    return Contents({"model_interfaces": surface})
+    place = values.place(sheet)
+    return moho_map(place["longitude"], place["latitude"], values.column(sheet, "moho_km"))
 
 
 def _nodes(sheet: Sheet) -> Contents:
@@ -160,6 +181,7 @@ _READERS = {
     "picks": read_picks,
     "amplitudes": read_amplitudes,
     "grid": _grid,
+    "layered grid": _layers_under_places,
     "moho": _moho,
     "model_layers": _model,
     "stations": _stations,

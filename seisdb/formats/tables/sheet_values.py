@@ -8,6 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Coded, encode
+from seisdb.formats.contents import FILL_VALUES
 from seisdb.formats.tables.sheet import Sheet, relabelled
 from seisdb.formats.text.line import LIMITS, full_year, limits, outside
 
@@ -28,11 +29,13 @@ _RANGES = {
     **dict.fromkeys(("qp", "qs"), (5, 1e6)),  # 1.000 with a thousands point must not pass
     **dict.fromkeys(("probability", "p_probability", "s_probability", "amplitude_mm"), (0, np.inf)),
     "moho_km": (0, 100),
+    "top_elevation_km": (-6371, 9),
     "vp_vs": (1, 100),
     "interface": (1, 1000),
     "n_picks": LIMITS["count"],
     "weight_code": (0, 9),
 }
+_MAY_BE_FILLED = {"vp_km_s", "vs_km_s", "vp_vs", "moho_km"}
 _WHOLE = {"n_picks", "interface", "weight_code"}
 _HIGHEST_STATION_KM = 9
 _DEEPEST_EVENT_KM = 800
@@ -57,14 +60,16 @@ def column(sheet: Sheet, name: str, required: bool = False) -> Any:
         missing = values.codes < 0
     else:
         values = sheet.times(name) if name in _TIMES else sheet.numbers(name)
+        if sheet.layout.table in ("grid", "moho") and name in _MAY_BE_FILLED:
+            values = np.where(np.isin(values, FILL_VALUES), np.nan, values)
         missing = np.isnan(values)
     if required or name == "event_id":
         sheet.refuse(missing, name, "is missing")
     if name in _RANGES:
         # In a grid, 0 may stand anywhere for water or air. Layers have water only on top.
-        is_grid = sheet.layout.table == "grid"
+        is_grid = sheet.layout.table in ("grid", "layered grid")
         empty = values == 0 if is_grid else np.logical_and.accumulate(values == 0)
-        empty &= name == "vs_km_s" or (is_grid and name != "depth_km")
+        empty &= name == "vs_km_s" or (is_grid and name in _MAY_BE_FILLED)
         _check_range(sheet, name, np.where(empty, np.nan, values), *_RANGES[name])
     elif (what := name.rpartition("_")[2]) in ("latitude", "longitude"):
         low, high = limits(what, sheet.reading)

@@ -18,6 +18,8 @@ from seisdb.store.catalog import Store
 from seisdb.studies.local.inputs import LocalStudy
 from solvers_cython.layered import MAX_LAYERS
 
+_MERGED_KM_S = 0.2
+
 
 @dataclass(frozen=True)
 class StartingModel:
@@ -47,6 +49,8 @@ def read_start(
         if model.grid is not None:
             log.warning("%s is a 3-D model: starting from its layered background.", run)
         start = StartingModel(model.layers, model.damping, model.run.id, model.run.id)
+        if model.is_imported_grid:  # whose gradients are a hundred layers, too thin to resolve
+            start = start.on(layering.merge(model.layers, _MERGED_KM_S))
     if given := options.layer_damping:
         if len(given) not in (1, len(start.layers)):
             raise SeisdbError(
