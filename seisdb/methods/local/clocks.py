@@ -25,6 +25,8 @@ _DEVIATIONS = 6
 _STRUCTURE = 0.1  # the share of a travel time that the ground can explain
 _FITTED_PICKS = 5000
 _CUTS = 100  # evenly spread places where a piece may end, and as many again at the largest jumps
+# The origins that a curve needs were found with the wrong clock, and so hide part of its error.
+_FILLED_WEIGHT = 0.1
 _PENALTY = 2  # times that of the Bayesian information criterion, since a swarm's errors are alike
 
 
@@ -90,6 +92,7 @@ def clock_errors(
             rows,
             (date_us[rows] - date_us[rows[0]]) / 1e6,
             _filled(*(offsets_s[rows] for offsets_s in measures)),
+            np.where(np.isnan(measures[0][rows]), _FILLED_WEIGHT, 1),
             curve_limit_s if few else limit_s,
         )
     return sorted(errors, key=lambda error: -abs(error.largest_s))
@@ -178,13 +181,18 @@ def _filled(offsets_s: Floats, *others: Floats) -> Floats:
 
 
 def _with_drifts(
-    steps: list[ClockError], rows: Integers, time_s: Floats, offsets_s: Floats, least_s: float
+    steps: list[ClockError],
+    rows: Integers,
+    time_s: Floats,
+    offsets_s: Floats,
+    weight: Floats,
+    least_s: float,
 ) -> list[ClockError]:
     """One station's errors, with a drift in place of the steps that were only parts of it."""
     known = np.flatnonzero(np.isfinite(offsets_s))
     if known.size < _WINDOW or not np.ptp(time_s[known]):
         return steps
-    pieces = _pieces(time_s[known], offsets_s[known], least_s)
+    pieces = _pieces(time_s[known], offsets_s[known], weight[known], least_s)
     errors: list[ClockError] = []
     for is_off, group in groupby(pieces, lambda piece: piece.largest_s > least_s):
         chain = list(group)
@@ -212,7 +220,7 @@ class _Piece(NamedTuple):
     largest_s: float
 
 
-def _pieces(time_s: Floats, offsets_s: Floats, least_s: float) -> Iterator[_Piece]:
+def _pieces(time_s: Floats, offsets_s: Floats, weight: Floats, least_s: float) -> Iterator[_Piece]:
     """The level and sloping pieces that fit best, for a penalty on each of their unknowns."""
     count, median = offsets_s.size, _running_median(offsets_s)
     # Unlike the scatter about the median, that between neighbours is not hidden by a steep drift.
@@ -226,10 +234,12 @@ def _pieces(time_s: Floats, offsets_s: Floats, least_s: float) -> Iterator[_Piec
 
     scale_s = time_s[-1]
     x, y = time_s / scale_s, offsets_s
-    sums = np.cumsum(good * np.array([np.ones(count), x, y, x * x, x * y, y * y]), axis=1)
+    sums = np.cumsum(
+        good * weight * np.array([1 / weight, np.ones(count), x, y, x * x, x * y, y * y]), axis=1
+    )
     sums = np.pad(sums, ((0, 0), (1, 0)))[:, cuts]
-    n, sx, sy, sxx, sxy, syy = sums[:, None] - sums[:, :, None]  # each by start and stop
-    long_enough, n = n >= _WINDOW // 2, n.clip(1)
+    rows, n, sx, sy, sxx, sxy, syy = sums[:, None] - sums[:, :, None]  # each by start and stop
+    long_enough, n = rows.round() >= _WINDOW // 2, n.clip(_FILLED_WEIGHT)
     sxx, sxy, syy = sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n
     penalty = _PENALTY * np.log(count) * deviation_s**2
     slope = sxy / sxx.clip(1e-12)

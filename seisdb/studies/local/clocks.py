@@ -69,9 +69,16 @@ class Clocks:
             return cls(spans)._borne_out(arrivals, layers, terms_s) if spans else ()
 
         spans = borne_out(errors)
-        steps = dict.fromkeys(step for error in errors for step in error.steps)
-        left = [step for step in steps if not any(step.overlaps(span.error) for span in spans)]
-        return cls(spans + borne_out(left))
+        kept = [span.error for span in spans]
+        doubted = dict.fromkeys(step for one in errors if one not in kept for step in one.steps)
+        steps = borne_out(
+            step
+            for step in doubted
+            if sum(one.last - one.first for one in kept if step.overlaps(one))
+            < step.last - step.first
+        )
+        others = (one for one in spans if not any(one.error.overlaps(step.error) for step in steps))
+        return cls((*others, *steps))
 
     def _borne_out(self, arrivals: Arrivals, layers: Layers, terms_s: Floats) -> tuple[_Span, ...]:
         """Bad S picks can look like a bad clock. So P and S must both fit once it is corrected."""
@@ -83,12 +90,19 @@ class Clocks:
         residual = locate_in_layers(sample, layers, self.taken_off(terms_s)).residual
 
         def is_borne_out(span: _Span) -> bool:
-            # Where a drift is still small, or changes its sign, any correction would seem to fit.
-            offsets_s = span.offsets_s(sample)
-            clear = offsets_s / span.error.largest_s > 0.5
-            waves = (residual[clear & (sample.phase == wave)] for wave in (P, S))
-            left = max((abs(np.median(own)) for own in waves if own.size >= 3), default=np.inf)
-            return bool(left < _LEFT_OVER * np.abs(offsets_s[clear]).sum() / max(clear.sum(), 1))
+            # A drift must fit both where it is large and where it is small. A step is all large.
+            offsets_s, held = span.offsets_s(sample), span.holds(sample)
+            large = offsets_s / span.error.largest_s > 0.5
+            own = [
+                [residual[part & (sample.phase == wave)] for wave in (P, S)]
+                for part in (large, held & ~large)
+            ]
+            of_large, of_small = (
+                [abs(np.median(one)) for one in part if one.size >= 3] for part in own
+            )
+            return bool(
+                of_large and max(of_large + of_small) < _LEFT_OVER * np.abs(offsets_s[large]).mean()
+            )
 
         return tuple(filter(is_borne_out, self.spans))
 

@@ -67,6 +67,16 @@ def test_a_clock_that_drifts_is_followed_and_its_printed_cure_mends_it(seisdb, c
     assert worst_s < 0.2 + 3 * NOISE[1]
 
 
+def test_a_drift_is_followed_where_the_bulletin_has_dropped_its_p_picks(seisdb, crust):
+    network = crust.network(events=120)
+    network.times[:, 5] += DRIFTS["to the end"](np.arange(120))
+    crust.load(network, noise=NOISE)
+    late = "station = 'S5' AND phase = 'P' AND time > '2020-01-01 15:00'"
+    seisdb("edit", "picks", "--where", late, "--exclude", "--reason", "too late")
+    seisdb("locate")
+    assert seisdb.value("SELECT max(clock_s) FROM residuals") == pytest.approx(0.05 * 79, abs=0.2)
+
+
 def test_s_picks_that_grow_later_are_not_taken_for_a_drift(seisdb, crust):
     network = crust.network(events=120)
     network.times[1, 5] += DRIFTS["throughout"](np.arange(120))
