@@ -11,7 +11,7 @@ def test_the_demo_brings_its_anomaly_back_and_says_that_it_is_simulated(tmp_path
     assert [float(found) > 0.7 for found in re.findall(r"correlation (\S+),", said)] == [True, True]
     page = (tmp_path / "a demo" / "report.html").read_text(encoding="utf-8")
     assert "report.html" in said and 'type="range"' in page and "tomo@1: residuals" in page
-    assert "seisdb select --max-gap 180 --min-picks 12" in page and "located@1 (locate)" in page
+    assert "seisdb select --max-gap 180 --min-picks 12" in page and "#made-located@1" in page
     names = [run.name for run in Store(tmp_path / "a demo").runs()]
     assert names == ["simulated", "start", "good", "min1d", "located", "tomo"]
 
