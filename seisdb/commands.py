@@ -14,6 +14,7 @@ STUDIES = (
     "surface",
     "spectra",
     "attenuation",
+    "joint",
 )
 
 SEISDB = Group(

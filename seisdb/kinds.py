@@ -54,7 +54,7 @@ class Kind(Command):
     reads_with: Mapping[str, str] = field(default_factory=dict)  # one more, if an option is given
     supplies: tuple[str, ...] = ()  # tables of its own that others read beside the imported ones
     inversion: bool = False  # whether it solves for a model
-    figure: str = ""  # its main figure; by default, the first that suits its tables
+    figure: str = ""  # its main figure, or several to try; by default, the first that suits
     figures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # own: title, function
     table: str = ""  # what `export` writes unless told; by default its model or its largest table
     checks: tuple[str, ...] = ()  # functions(result) that yield findings from its tables

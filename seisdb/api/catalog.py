@@ -27,6 +27,7 @@ from seisdb.options import (
 from seisdb.options.base import UNRECORDED
 from seisdb.options.catalog import Import
 from seisdb.options.correlation import CorrelateEvents
+from seisdb.options.joint import InvertJoint
 from seisdb.options.relocation import Relocate
 from seisdb.options.shared import Selection
 from seisdb.options.teleseismic import Array, InvertTeleseismic
@@ -73,6 +74,7 @@ class Catalog:
     locate = step("locate", local.Locate)
     correlate = step("correlate", CorrelateEvents)
     relocate = step("relocate", Relocate)
+    invert_joint = step("invert joint", InvertJoint)
     rays = step("rays", interfaces.TraceRays)
     estimate_wadati = step("estimate wadati", estimates.Wadati)
     estimate_curves = step("estimate curves", estimates.EstimateCurves)

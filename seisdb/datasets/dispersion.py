@@ -68,6 +68,22 @@ class Measurements:
         order = sorted(groups, key=lambda curve: (curve.wave, curve.kind, curve.period_s))
         return {curve: np.array(groups[curve]) for curve in order}
 
+    def residual_rows(self, residual_s: Floats, weight: Floats, status: Labels) -> Columns:
+        """A row of `residuals` for each measurement."""
+        rows = self.rows
+        return {
+            "datum_id": rows["datum_id"],
+            "station": rows["station_a"],
+            "station_b": rows["station_b"],
+            "phase": rows["wave"] + " " + rows["kind"],
+            "period_s": rows["period_s"],
+            "residual": residual_s,
+            "unit": np.full(status.size, "s", object),
+            "weight": weight,
+            "status": status,
+            "distance_km": self.distance_km,
+        }
+
     def causes(self) -> str:
         names, counts = np.unique(self.status.astype(str), return_counts=True)
         return ", ".join(f"{count:,} {name}" for name, count in zip(names, counts, strict=True))

@@ -105,6 +105,10 @@ CODES: dict[str, dict[str, Meaning]] = {
         ),
     },
     "Inversions": {
+        "data_contradict": Meaning(
+            "A joint model fits one kind of data over 10% worse than a model of that kind alone.",
+            "Look for anisotropy, or for a fault in one kind, and compare the single inversions.",
+        ),
         "no_better_than_start": Meaning(
             "A 3-D model predicts unseen events less than 0.5% better than its starting model.",
             "Keep the starting model, or add stations and events.",

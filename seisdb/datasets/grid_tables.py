@@ -1,7 +1,7 @@
 """Gridded models as tables."""
 
 import json
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,7 +10,19 @@ from seisdb.columns import Coded
 from seisdb.datasets.results import Tables
 from seisdb.datasets.velocity_models import layer_tables
 from seisdb.engine.nodes import NodeGrid
-from seisdb.methods.local.tomography import LocalImage
+from seisdb.methods.local.tomography import NodeAppraisal
+from seisdb.methods.traveltimes.gridded import GridModel
+
+
+class Image(Protocol):
+    """An inversion's model of Vp and Vs, and what its data say of each node."""
+
+    @property
+    def model(self) -> GridModel: ...
+    @property
+    def appraisal(self) -> NodeAppraisal: ...
+    @property
+    def march_km(self) -> float | None: ...
 
 
 def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> dict[str, Any]:
@@ -42,7 +54,7 @@ def resolved_share(rows: dict[str, Any]) -> str:
     return f"{resolved:,} of the {sampled:,} values that rays touch"
 
 
-def image_tables(image: LocalImage, solved: tuple[str, ...]) -> Tables:
+def image_tables(image: Image, solved: tuple[str, ...]) -> Tables:
     """`model_nodes` for Vp, Vs and whatever else was solved for, and the layers behind them."""
     model, found = image.model, image.appraisal
     quantities = tuple(dict.fromkeys(("vp", "vs", *solved)))

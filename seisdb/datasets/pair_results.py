@@ -1,7 +1,6 @@
 """How differential times were fitted, as rows of `residuals` and as lines of a summary."""
 
 import numpy as np
-import pyarrow as pa
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import Coded
@@ -10,7 +9,6 @@ from seisdb.datasets.results import Summary, Tables, figures, fit_status
 from seisdb.engine.history import misfits
 from seisdb.methods.relocation.pairs import KINDS
 from seisdb.methods.relocation.stages import Relocation
-from seisdb.store.commit import conform
 
 
 def pair_residuals(rows: PairRows, found: Relocation, fitted: Integers) -> Tables:
@@ -62,13 +60,3 @@ def pair_summary(rows: PairRows, residuals: Tables) -> Summary:
         if (held := residual[status == CODE["held_out"]]).size:
             summary[f"{name} held-out mean absolute residual, s"] = figures(misfits(held)[1])
     return summary
-
-
-def stacked(*residuals: Tables) -> pa.Table:
-    """Rows of `residuals` that need not have the same columns."""
-    parts = [conform("residuals", rows) for rows in residuals]
-    coded = {
-        one.name: one for part in parts for one in part.schema if pa.types.is_dictionary(one.type)
-    }
-    schema = pa.schema([coded.get(one.name, one) for one in parts[0].schema])
-    return pa.concat_tables([part.cast(schema) for part in parts])

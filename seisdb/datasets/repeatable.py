@@ -1,7 +1,7 @@
 """What an inversion offers so that it inherits the resolution tests."""
 
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
 from seisdb.datasets.results import Summary, Tables
 from seisdb.engine.nodes import NodeGrid
+from seisdb.methods.traveltimes.gridded import GridModel
 from seisdb.options.base import Options
 from seisdb.options.resolution import Synthetic
 from seisdb.store.runs import StoredRun
@@ -26,6 +27,21 @@ class Recovered:
     tables: Tables
     summary: Summary
     zero: Floats | float = 0.0  # where `start` counts from, for a depth that may have either sign
+
+    @classmethod
+    def of(
+        cls,
+        model: GridModel,
+        start: GridModel,
+        quantities: tuple[str, ...],
+        rays: Floats,
+        tables: Tables,
+        summary: Summary,
+    ) -> "Recovered":
+        """For a model of Vp and Vs, and its start on the same nodes."""
+        change = np.array([model.change(name) - start.change(name) for name in quantities])
+        values = [start.reference(name) * np.exp(start.change(name)) for name in quantities]
+        return cls(change, np.array(values), rays, tables, summary)
 
     def values(self, change: Floats | float) -> Floats:
         return self.zero + self.start * np.exp(change)
@@ -52,6 +68,16 @@ class Repeatable(Protocol):
 
     def stored_values(self, rows: Columns) -> Floats:
         """The real run's values, quantity after quantity, from the rows of its model."""
+
+
+@runtime_checkable
+class Anisotropic(Protocol):
+    """What a `Repeatable` adds so that its anisotropy can be tested too."""
+
+    def simulated_anisotropy(
+        self, nodes: NodeGrid, terms: Floats, options: Synthetic
+    ) -> Repeatable:
+        """With noisy data from the start and these a and b, for ψ from the grid's `along` axis."""
 
 
 def values_by_name(rows: Columns, quantities: tuple[str, ...]) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import by_column
@@ -11,6 +12,7 @@ from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
 from seisdb.engine.weights import Weights
 from seisdb.options.base import Options
+from seisdb.store.commit import conform
 
 Tables = dict[str, Any]
 Summary = dict[str, Any]
@@ -65,3 +67,13 @@ def recorded(options: Options, **chosen: Any) -> dict[str, Any]:
     parameters = options.parameters()
     derived = {key: value for key, value in chosen.items() if parameters[key] in (None, ())}
     return {**parameters, **derived, "derived": sorted(derived)}
+
+
+def stacked(table: str, *pieces: Tables) -> pa.Table:
+    """Rows of one table, from pieces that need not have the same columns."""
+    parts = [conform(table, rows) for rows in pieces]
+    coded = {
+        one.name: one for part in parts for one in part.schema if pa.types.is_dictionary(one.type)
+    }
+    schema = pa.schema([coded.get(one.name, one) for one in parts[0].schema])
+    return pa.concat_tables([part.cast(schema) for part in parts])

@@ -25,22 +25,21 @@ class CombinedRows(NamedTuple):
 
 
 class CombinedSystem(IterativeSystem):
-    """Its data have no local unknowns."""
-
     can_factor = False
 
-    def __init__(self, rows: CombinedRows, weight: Floats) -> None:
-        super().__init__(rows.matrix, weight, Local.none(weight.size))
+    def __init__(self, rows: CombinedRows, weight: Floats, local: Local) -> None:
+        super().__init__(rows.matrix, weight, local)
         self.combination = rows.combination
 
     def reweighted(self, weight: Floats) -> "CombinedSystem":
-        return CombinedSystem(CombinedRows(self.combination, self.matrix), weight)
+        return CombinedSystem(CombinedRows(self.combination, self.matrix), weight, self.local)
 
     def predict(self, model: Floats) -> Floats:
         return self.combination @ super().predict(model)
 
     def descent_direction(self, residual: Floats) -> Floats:
-        return column_sums(self.matrix, (self.weight * residual) @ self.combination)
+        left = self.elimination.remainder(residual)
+        return column_sums(self.matrix, (self.weight * left) @ self.combination)
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:
@@ -57,11 +56,22 @@ class CombinedSystem(IterativeSystem):
 
     @cached_property
     def times_normal(self) -> Callable[[Singles], Singles]:
-        # Double precision here: the quantities that a datum subtracts are nearly equal.
-        coupling = sparse.csr_array(self.combination.T @ (self.combination * self.weight[:, None]))
+        root, used = np.sqrt(self.weight), self.weight > 0
+        forth = sparse.csr_array(self.combination[used] * root[used, None], dtype=np.float32)
+        back, absorbed = sparse.csr_array(forth.T), self._local_basis(root)[used]
 
         def times_normal(vectors: Singles) -> Singles:
-            pulls = product(coupling, product(self.matrix, vectors).astype(float))
-            return product(self._transposed, pulls.astype(np.float32))
+            change = product(forth, product(self.matrix, vectors))
+            if absorbed.nnz:
+                change -= absorbed @ (absorbed.T @ change)
+            return product(self._transposed, product(back, change))
 
         return times_normal
+
+    def _local_basis(self, root: Floats) -> sparse.csr_array:
+        """Orthonormal columns that span what each group's own unknowns can fit."""
+        lever, groups = self.elimination.lever * root[:, None], self.local.offsets.size - 1
+        rows, own = np.nonzero(lever)
+        places = rows, self.local.group[rows] * lever.shape[1] + own
+        shape = len(lever), groups * lever.shape[1]
+        return sparse.csr_array((lever[rows, own], places), shape, np.float32)

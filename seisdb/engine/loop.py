@@ -16,7 +16,7 @@ from seisdb.engine.combined import CombinedRows, CombinedSystem
 from seisdb.engine.derivatives import Derivatives
 from seisdb.engine.history import Iteration
 from seisdb.engine.linear import DirectSystem, IterativeSystem, System
-from seisdb.engine.prior import Limits, Penalty, Strength
+from seisdb.engine.prior import Limits, Penalty, Prior, Strength
 from seisdb.engine.problem import Problem, Revising, S
 from seisdb.engine.sparse_rows import keep_columns
 from seisdb.engine.weights import Weights
@@ -104,6 +104,13 @@ class Inversion(resuming.Progress[S]):
         )
         return 1 - own / max(min(of_start), 1e-300)
 
+    def cross_validated(self, priors: list[Prior]) -> list[float]:
+        """The loss of unseen data under each of some other priors, at the present strength."""
+        found = self.derivatives()
+        system, active = self._linearise(found)
+        penalties = [(one.loosened(self.slack).among(active), self.strength) for one in priors]
+        return self._tuner(found, system, active).losses(penalties)
+
     @property
     def _penalty(self) -> Penalty:
         return self.problem.prior.loosened(self.slack)
@@ -154,7 +161,9 @@ class Inversion(resuming.Progress[S]):
         active = found.touched | (prior.limits is not None) | (self.state.model != 0)
         matrix = keep_columns(found.matrix, active)
         if found.combination is not None:
-            return CombinedSystem(CombinedRows(found.combination, matrix), found.robust), active
+            return CombinedSystem(
+                CombinedRows(found.combination, matrix), found.robust, found.local
+            ), active
         direct = self.settings.direct or prior.limits or active.sum() <= _MOST_DIRECT_UNKNOWNS
         kind = DirectSystem if direct else IterativeSystem
         return kind(matrix, found.scale * found.robust, found.local), active

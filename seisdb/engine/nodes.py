@@ -100,6 +100,12 @@ class NodeGrid:
 
         The result is (fields, positions, depths). This is far quicker than `at` for each point.
         """
+        lateral = self.among_columns(position_km)
+        down = axis_weights(self.axes[2], flatten_depth(depths_km), self.cubic)
+        return np.array([lateral @ (one.reshape(lateral.shape[1], -1) @ down.T) for one in values])
+
+    def among_columns(self, position_km: Floats) -> sparse.csr_array:
+        """The matrix that interpolates one value per column of nodes at positions in the frame."""
         near = []
         for axis, position in zip(self.axes, position_km.T, strict=False):
             weights = axis_weights(axis, np.ascontiguousarray(position), self.cubic)
@@ -110,15 +116,14 @@ class NodeGrid:
         weights = across_weight[:, :, None] * along_weight[:, None, :]
         starts = np.arange(len(columns) + 1) * columns[0].size
         shape = len(columns), self.shape[0] * self.shape[1]
-        lateral = sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
-        down = axis_weights(self.axes[2], flatten_depth(depths_km), self.cubic)
-        return np.array([lateral @ (one.reshape(shape[1], -1) @ down.T) for one in values])
+        return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
 
-    def block(self, name: str, fields: int = 1) -> Block:
+    def block(self, name: str, fields: int = 1, curvature: bool = False) -> Block:
         """Unknowns for some independent fields, each damped and smoothed.
 
         Roughness is the sum of squared differences between neighbours, however far apart, so
-        anomalies may be thin where the depth levels are close and must be thick where not.
+        anomalies may be thin where the depth levels are close and must be thick where not. With
+        `curvature`, it is mostly that of the second differences.
         """
         terms = []
         for axis, nodes in enumerate(self.shape):
@@ -126,8 +131,15 @@ class NodeGrid:
             factors = [sparse.eye_array(count) for count in (fields, *self.shape)]
             factors[axis + 1] = step.T @ step
             terms.append(reduce(lambda left, right: sparse.kron(left, right, "csr"), factors))
-        count = fields * self.count
-        return Block(name, count, size=sparse.eye_array(count), roughness=sum(terms[1:], terms[0]))
+        count, slope = fields * self.count, sum(terms[1:], terms[0])
+        roughness = slope @ slope / 4 + slope / 20 if curvature else slope
+        return Block(name, count, size=sparse.eye_array(count), roughness=roughness)
+
+    def coupled_block(self, name: str, correlation: float) -> Block:
+        """Two fields, each as in `block`, that are expected to be this much alike."""
+        one, coupling = self.block(name), np.linalg.inv([[1, correlation], [correlation, 1]])
+        size, roughness = (sparse.kron(coupling, part, "csr") for part in (one.size, one.roughness))
+        return Block(name, 2 * self.count, size=size, roughness=roughness)
 
     def resolved(self, resolution: Floats, rays: Floats) -> Flags:
         """The nodes, (fields, nodes), where the data decide the smooth model's value.

@@ -177,4 +177,4 @@ def _offers(name: str, plotted: PlottedRun) -> bool:
 def suited(plotted: PlottedRun) -> list[str]:
     """The kinds of figure that suit a run, its main one first."""
     names = [name for name, kind in figure_kinds().items() if kind.suits(plotted)]
-    return sorted(names, key=lambda name: name != plotted.kind.figure)
+    return sorted(names, key=lambda name: name not in plotted.kind.figure.split())

@@ -6,12 +6,23 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import PurePath
 from types import NoneType, UnionType
-from typing import Any, ClassVar, Literal, Self, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.options.headings import MAIN, TITLES
 
 UNRECORDED = ("name", "note", "scheduler", "strict")  # none of them changes a result
+Other = TypeVar("Other", bound="Options")
 REQUIRED: Any = MISSING
 WIDEST_KM = 2000  # of the spacing of any grid
 _BOUNDS = {
@@ -207,6 +218,11 @@ class Options:
             if declared.default is REQUIRED and declared.field_name not in given:
                 raise SeisdbError(f"{declared.flag} is missing. {declared.help}")
         return cls(**given)
+
+    def as_options(self, other: type[Other], **changed: Any) -> Other:
+        """The options of another command, with the values of those that both have."""
+        given = {one.name: getattr(self, one.name) for one in fields(self)} | changed
+        return other(**{one.name: given[one.name] for one in fields(other) if one.name in given})
 
     def parameters(self) -> dict[str, Any]:
         """Return the values for a run's record; `from_mapping` reads them back."""

@@ -1,6 +1,7 @@
 """Options shared by the commands that fit a model to data."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from seisdb.errors import SeisdbError, suggestion
@@ -32,6 +33,11 @@ def parse_unknowns(given: tuple[str, ...], allowed: tuple[str, ...]) -> set[str]
     if not unknowns:
         raise SeisdbError("--solve needs at least one kind of unknown.")
     return unknowns
+
+
+def check_depths(depths_km: tuple[float, ...]) -> None:
+    if len(depths_km) == 1 or any(a >= b for a, b in pairwise(depths_km)):
+        raise SeisdbError("--depths-km needs two or more depths, in increasing order.")
 
 
 @dataclass(frozen=True, kw_only=True)

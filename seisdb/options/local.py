@@ -1,12 +1,11 @@
 """Options of the commands that fit the picks of local earthquakes."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import ClassVar, Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import REQUIRED, WIDEST_KM, option
-from seisdb.options.fitting import Marching, Modelled, Regularised, parse_unknowns
+from seisdb.options.fitting import Marching, Modelled, Regularised, check_depths, parse_unknowns
 from seisdb.options.headings import headings
 
 _BOUNDS = "Bounds of {}, optionally by depth below the stations; by default wide ones for rock."
@@ -241,8 +240,7 @@ class Imaging(JointInversion, Regularised, Marching):
         super().__post_init__()
         if {"vs", "vp_vs"} <= self.unknowns:
             raise SeisdbError("--solve takes vs or vp_vs, not both: try --solve vp,vp_vs,...")
-        if len(self.depths_km) == 1 or any(a >= b for a, b in pairwise(self.depths_km)):
-            raise SeisdbError("--depths-km needs two or more depths, in increasing order.")
+        check_depths(self.depths_km)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,12 +259,24 @@ class Invert3D(Imaging):
         "which sharpen the image among the events.",
     )
 
-    HEADINGS = headings(main="differential", grid="rotation grids")
+    anisotropy: bool = option(
+        False,
+        "Also solve for the azimuthal anisotropy of P. It is kept only if it helps to predict "
+        "unseen events.",
+    )
+
+    HEADINGS = headings(main="differential anisotropy", grid="rotation grids")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.differential and "hypocentres" not in self.unknowns:
             raise SeisdbError("--differential moves the events, so --solve must have hypocentres.")
+        if self.anisotropy and (self.differential or self.grids > 1):
+            raise SeisdbError("--anisotropy cannot be combined with --differential or --grids.")
+        if self.anisotropy and "vp" not in self.unknowns:
+            raise SeisdbError(
+                "--anisotropy needs vp in --solve, or changes of Vp would pass for anisotropy."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

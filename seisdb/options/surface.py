@@ -5,6 +5,7 @@ from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
+from seisdb.options.fitting import check_depths
 from seisdb.options.headings import headings
 from seisdb.options.shared import Threaded
 
@@ -24,6 +25,11 @@ class DispersionChoice(Threaded):
 @dataclass(frozen=True, kw_only=True)
 class InvertSurface(DispersionChoice):
     from_: str | None = option(None, "Use this run's dispersion data.", metavar="RUN")
+    anisotropy: bool = option(
+        False,
+        "Also solve for azimuthal anisotropy. It is kept only in the maps where it helps to "
+        "predict unseen paths.",
+    )
     holdout: float = option(
         0.0,
         "Fraction of the data to leave out of the fit and only predict, as a test of the result.",
@@ -90,20 +96,72 @@ class InvertVs(DispersionChoice):
         above=0,
         maximum=0.5,
     )
-    damping: float = option(
-        4.0,
-        "Damping towards the starting model, as 1 over the expected change: 4 expects 25%.",
+    damping: float | None = option(
+        None,
+        "Damping towards the starting model, as 1 over the expected change: 4 expects 25%. By "
+        "default it is 4, or with --direct it is chosen by cross-validation.",
         above=0,
     )
-    smoothing: float = option(
-        10.0,
-        "Smoothing, as 1 over the expected difference between neighbouring layers: 10 expects 10%.",
+    smoothing: float | None = option(
+        None,
+        "Smoothing, as 1 over the expected difference between neighbours: 10 expects 10%. By "
+        "default it is 10, or with --direct it is chosen by cross-validation.",
         minimum=0,
     )
+    direct: bool = option(
+        False, "Invert the times of all the paths for a 3-D model, with no maps in between."
+    )
+    anisotropy: bool = option(False, "With --direct, also solve for azimuthal anisotropy.")
+    radial: bool = option(
+        False, "With --direct, solve for Vsv and Vsh, from Rayleigh and Love waves."
+    )
+    holdout: float = option(
+        0.0,
+        "With --direct, the fraction of station pairs to leave out of the fit and only predict.",
+        minimum=0,
+        below=1,
+        metavar="FRACTION",
+    )
+    spacing_km: float | None = option(
+        None,
+        "With --direct, the horizontal spacing of the nodes, km; by default chosen from the paths.",
+        above=0,
+        maximum=WIDEST_KM,
+    )
+    depths_km: tuple[float, ...] = option(
+        (),
+        "With --direct, the depths of the nodes, km; by default chosen from the wavelengths.",
+        minimum=-20,
+        maximum=2000,
+    )
+    iterations: int = option(
+        8, "With --direct, the maximum number of iterations on each set of rays.", minimum=1
+    )
+    seed: int = option(
+        0, "Seed of the random numbers. The same seed gives the same result.", minimum=0
+    )
 
-    HEADINGS = headings(data="uncertainty", velocities="vp_vs")
+    HEADINGS = headings(
+        main="from pair model direct anisotropy radial holdout",
+        data="uncertainty",
+        grid="spacing_km depths_km",
+        velocities="vp_vs",
+        inversion="damping smoothing iterations",
+        general="seed",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.pair) not in (0, 2):
             raise SeisdbError("--pair takes two stations: A,B.")
+        if self.direct and self.pair:
+            raise SeisdbError("--direct inverts all the pairs together, so it takes no --pair.")
+        for name in ("anisotropy", "radial", "holdout", "spacing_km", "depths_km"):
+            if getattr(self, name) and not self.direct:
+                raise SeisdbError(f"--{name.replace('_', '-')} needs --direct.")
+        check_depths(self.depths_km)
+
+    @property
+    def column_strength(self) -> tuple[float, float]:
+        """The damping and smoothing of a single column."""
+        return self.damping or 4.0, 10.0 if self.smoothing is None else self.smoothing

@@ -62,6 +62,7 @@ class DelayProblem:
     kinds: tuple[int, ...]  # 0 for Vp, 1 for Vs
     term_deviation_s: float | None  # None: no station terms
     odd_stations: tuple[int, ...] = ()  # whose terms may have any size
+    start: Floats | None = None  # (2, nodes): with this anomaly to add to, every node is unknown
 
     @cached_property
     def delays(self) -> Delays:
@@ -150,6 +151,8 @@ class DelayProblem:
     @cached_property
     def _sampled(self) -> Flags:
         """The nodes that the rays of the reference model touch."""
+        if self.start is not None:
+            return np.ones((len(self.kinds), self.forward.nodes.count), bool)
         return (
             self._sampling(self.forward.predict(np.zeros((2, self.forward.nodes.count)))[1])[0] > 0
         )
@@ -195,5 +198,5 @@ class DelayProblem:
         speeds, terms = self.split(model)
         anomaly, solved = np.zeros((2, self.forward.nodes.count)), list(self.kinds)
         anomaly[solved] = speeds
-        times, rows = self.forward.predict(anomaly)
+        times, rows = self.forward.predict(anomaly if self.start is None else anomaly + self.start)
         return times + self._term_rows @ terms, rows

@@ -44,6 +44,18 @@ TABLES = {
         *shared.MAP,
         shared.FREQUENCY,
     ),
+    "joint_fits": table(
+        "How a joint inversion fits each kind of data, beside that kind inverted alone.",
+        Column("kind", TEXT, "", "picks, differential times, dispersion or delays"),
+        Column("n_used", INTEGER, "", "Number of data fitted"),
+        Column("weight", REAL, "", "Factor on their inverse variances"),
+        *(
+            Column(f"{held_out}{key}{alone}_s", REAL, "s", f"{measure} of the {data}, {where}")
+            for held_out, data in (("", "fitted data"), ("held_out_", "held-out data"))
+            for key, measure in (("rms", "RMS"), ("mean_absolute", "Mean absolute residual"))
+            for alone, where in (("", "in the joint model"), ("_alone", "in a model of their own"))
+        ),
+    ),
     "trade_off": table(
         "The dampings and smoothings that cross-validation tried, on the linearised problem.",
         Column("iteration", INTEGER, "", "The iteration that they were tried for"),

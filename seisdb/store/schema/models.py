@@ -43,7 +43,8 @@ TABLES = {
             "quantity",
             TEXT,
             "",
-            "vp, vs, vp_vs, qp, qs, q0, q_exponent, group_velocity or phase_velocity",
+            "vp, vs, vp_vs, qp, qs, q0, q_exponent, group_velocity, phase_velocity, "
+            "anisotropy_percent or fast_azimuth_deg",
         ),
         shared.LATITUDE,
         shared.LONGITUDE,
@@ -60,6 +61,7 @@ TABLES = {
         Column("status", TEXT, "", "sampled, or unsampled where no ray touches it"),
         *shared.GRID_POSITION,
         shared.RESOLVED,
+        Column("resolved_by", TEXT, "", "In a joint run, the data that resolve it alone, or joint"),
     ),
     "model_interfaces": table(
         "Depths of the interfaces between layers.",

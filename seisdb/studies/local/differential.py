@@ -7,9 +7,9 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.datasets.differential_times import PairRows, formed_rows, paired_arrivals, read_imported
 from seisdb.datasets.origins import known_only
-from seisdb.datasets.pair_results import pair_residuals, pair_summary, stacked
+from seisdb.datasets.pair_results import pair_residuals, pair_summary
 from seisdb.datasets.picks import read_picks
-from seisdb.datasets.results import Summary, Tables
+from seisdb.datasets.results import Summary, Tables, stacked
 from seisdb.datasets.selection import select_events
 from seisdb.methods.relocation.errors import beside_partners, within_clusters
 from seisdb.methods.relocation.pairs import CATALOG, KINDS, picks_of_rays
@@ -102,5 +102,5 @@ def with_pair_results(
     }
     return tables | {
         "origins": tables["origins"] | known_only(relative, cluster > 0),
-        "residuals": stacked(tables["residuals"] | {"kind": "pick"}, residuals),
+        "residuals": stacked("residuals", tables["residuals"] | {"kind": "pick"}, residuals),
     }, pair_summary(rows, residuals)

@@ -11,8 +11,8 @@ from seisdb.columns import Coded, by_column, encode
 from seisdb.datasets.arrivals import PickData
 from seisdb.datasets.differential_times import STATUSES, ImportedTimes, PairRows
 from seisdb.datasets.origins import error_columns, known_only
-from seisdb.datasets.pair_results import pair_residuals, pair_summary, stacked
-from seisdb.datasets.results import Summary, Tables, figures, iteration_rows
+from seisdb.datasets.pair_results import pair_residuals, pair_summary
+from seisdb.datasets.results import Summary, Tables, figures, iteration_rows, stacked
 from seisdb.datasets.selection import Selected
 from seisdb.datasets.starting_origins import StartingOrigins
 from seisdb.geometry import largest_gaps
@@ -49,7 +49,7 @@ def pair_results(study: PairStudy, found: Relocation, fitted: Integers) -> tuple
         summary["differential times of other events"] = study.imported.elsewhere
     tables: Tables = {
         "origins": origins,
-        "residuals": stacked(residuals, *_pick_rows(study)),
+        "residuals": stacked("residuals", residuals, *_pick_rows(study)),
         "iterations": iteration_rows(found.history),
         "schedule": _schedule(found),
     }

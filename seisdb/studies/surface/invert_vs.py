@@ -4,7 +4,6 @@ import json
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import spread, threads
@@ -20,8 +19,8 @@ from seisdb.datasets.results import (
 from seisdb.engine.history import Iteration
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
+from seisdb.methods.surface.modes import DispersionPoints
 from seisdb.methods.surface.shear_profile import (
-    DispersionPoints,
     ProfileProblem,
 )
 from seisdb.methods.traveltimes.layering import middles_km
@@ -29,19 +28,23 @@ from seisdb.options.surface import InvertVs
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
+from seisdb.studies.surface.direct import invert_direct
+from seisdb.studies.surface.ground import Ground, sea_km
 from seisdb.studies.surface.kinds import VS
 from seisdb.studies.surface.vs_column import (
     FEWEST_PERIODS,
     RESOLVED,
     VsColumn,
     column_findings,
+    median_curve,
 )
-
-_SEA_FLOOR_M = -450.0
 
 
 def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
     """Invert one dispersion curve for layers, or the curves under a run's maps for a 3-D model."""
+    if options.direct:
+        with threads(options.threads):
+            return invert_direct(catalog, options)
     maps = catalog.runs(kinds=VS.follows)
     source = catalog.run(options.from_) if options.from_ else None
     if source is None and maps and not options.pair:
@@ -58,13 +61,10 @@ def invert_vs(catalog: Store, options: InvertVs) -> StoredRun:
                 catalog, options, curves, velocity, deviation, water_km
             ).results()
     inputs["model"] = [catalog.run(options.model).id] if options.model else []
-    parameters = {**options.parameters(), "from": source.id if source else None}
+    damping, smoothing = options.column_strength
+    chosen = {"from": source.id if source else None, "damping": damping, "smoothing": smoothing}
+    parameters = options.parameters() | chosen
     return commit(catalog, VS, options.name, parameters, inputs, tables, summary)
-
-
-def _water_km(elevation_m: Floats) -> Floats:
-    """Stations in boreholes or on low land are seldom this far below sea level."""
-    return np.where(elevation_m < _SEA_FLOOR_M, -elevation_m / 1000, 0)
 
 
 def _one_curve(
@@ -78,18 +78,9 @@ def _one_curve(
         if others.all():
             raise SeisdbError(f"There is no dispersion between {' and '.join(options.pair)}.")
         data = data.without(others, "other_pair")
-    groups = data.by_curve()
-    if not groups:
-        raise SeisdbError(f"No measurement is usable: {data.causes()}.")
-    samples = [data.rows["velocity_km_s"][rows] for rows in groups.values()]
-    wave, kind, period = (
-        np.array([getattr(curve, key) for curve in groups], object)
-        for key in ("wave", "kind", "period_s")
-    )
-    median = np.array([np.median(values) for values in samples])
-    error = np.array([1.25 * np.std(values) / np.sqrt(values.size) for values in samples])
-    water_km = float(np.median(_water_km(data.elevation_m)[data.ends[data.usable]].mean(axis=1)))
-    return DispersionPoints(wave, kind, period.astype(float)), median, error, water_km, data.inputs
+    curve = median_curve(data)
+    water_km = float(np.median(sea_km(data.elevation_m)[data.ends[data.usable]].mean(axis=1)))
+    return *curve, water_km, data.inputs
 
 
 def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[Tables, Summary]:
@@ -99,6 +90,8 @@ def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[T
         key: values.reshape(-1, knots.count)
         for key, values in catalog.read(source, "model_nodes").items()
     }
+    is_velocity = [quantity.endswith("_velocity") for quantity in rows["quantity"][:, 0]]
+    rows = {key: values[is_velocity] for key, values in rows.items()}
     kind = np.array(
         [quantity.removesuffix("_velocity") for quantity in rows["quantity"][:, 0]], object
     )
@@ -133,16 +126,14 @@ def _under_maps(catalog: Store, options: InvertVs, source: StoredRun) -> tuple[T
 
 
 def _sea_over(catalog: Store, maps: StoredRun, knots: NodeGrid) -> Floats:
-    """The depth of water at each knot, weighted by the inverse square distances of the stations."""
+    """The depth of water at each knot, from the stations of the maps."""
     names = catalog.query(
         f"""SELECT DISTINCT unnest([station, station_b]) AS name
         FROM {catalog.written(maps, "residuals")} WHERE status = 'used'"""
     )["name"]
     longitude, latitude, elevation_m = station_places(catalog, names)
     known = np.isfinite(longitude)
-    stations = KDTree(knots.frame.project(longitude[known], latitude[known]))
-    away, near = stations.query(knots.frame.project(*knots.places[:2]), min(4, known.sum()))
-    return np.average(_water_km(elevation_m[known])[near], 1, (away + 1e-3) ** -2)
+    return Ground(longitude[known], latitude[known], elevation_m[known]).at(*knots.places[:2])[1]
 
 
 def _volume(

@@ -15,14 +15,17 @@ MAPS = Kind(
 )
 VS = Kind(
     "invert vs",
-    "Find shear velocity with depth, from a curve or under every map node.",
+    "Find shear velocity with depth, from one curve, from maps, or from all the paths.",
     "options.surface:InvertVs",
     "studies.surface.invert_vs:invert_vs",
-    "seisdb invert vs --from maps --name vs\nseisdb invert vs --pair M14A,M17A",
-    details="Needs disba, which `pip install '.[vs]'` brings.",
+    "seisdb invert vs --from maps --name vs\nseisdb invert vs --pair M14A,M17A\n"
+    "seisdb invert vs --direct --holdout 0.1",
+    details="With --direct it inverts the paths' times at all periods for one 3-D model.",
     follows=("invert-surface",),
     inversion=True,
-    figure="model",
+    figure="slices model",
+    checks=("datasets.findings:unphysical_nodes",),
+    repeat="studies.surface.synthetic_volume:repeat",
     reads=("dispersion",),
 )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import encode
+from seisdb.datasets.dispersion import Measurements
 from seisdb.datasets.results import (
     FITTED,
     Summary,
@@ -22,11 +23,11 @@ from seisdb.engine.loop import Inversion
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import LOSSES
 from seisdb.errors import SeisdbError
+from seisdb.methods.surface.modes import DispersionPoints
 from seisdb.methods.surface.shear_profile import (
-    WATER_KM_S,
-    DispersionPoints,
     ProfileProblem,
     ProfileState,
+    first_guess,
 )
 from seisdb.models import Layers
 from seisdb.options.surface import InvertVs
@@ -34,6 +35,7 @@ from seisdb.progress import log
 from seisdb.store.catalog import Store
 from seisdb.store.ids import content_ids
 from seisdb.store.runs import UNRELIABLE, WARNING, Finding
+from solvers_cython.modes import WATER_KM_S
 
 FEWEST_PERIODS = 3
 _POOR_FIT, _FASTEST_VS = 3.0, 5.3  # deviations, and km/s
@@ -54,7 +56,7 @@ class VsColumn:
     @classmethod
     def solve(cls, options: InvertVs, problem: ProfileProblem, deviation: Floats) -> "VsColumn":
         deviation = np.hypot(np.nan_to_num(deviation), options.uncertainty * problem.observed_km_s)
-        settings = Settings(20, 0.01, options.damping, options.smoothing, quiet=True)
+        settings = Settings(20, 0.01, *options.column_strength, quiet=True)
         inversion = problem.solve(deviation, LOSSES[options.loss], settings)
         found = inversion.appraise(problem.derivatives(inversion.state))
         layers = problem.layers(inversion.state.model)
@@ -80,7 +82,7 @@ class VsColumn:
         """From --model, or from a start that the curve itself suggests."""
         if np.unique(curves.period_s).size < FEWEST_PERIODS:
             raise SeisdbError(f"Vs with depth needs at least {FEWEST_PERIODS} periods.")
-        start = curves.first_guess(velocity, options.vp_vs or _VP_VS, water_km)
+        start = first_guess(curves, velocity, options.vp_vs or _VP_VS, water_km)
         if options.model:
             given = read_model(catalog, options.model)
             (vp, vs), water_km = given.layers.speeds_km_s, given.water_km or water_km
@@ -154,6 +156,16 @@ class VsColumn:
                 f"Vs {speed:.2f} ± {error:.2f} km/s, resolution {share:.2f}"
             )
         return tables, summary
+
+
+def median_curve(data: Measurements) -> tuple[DispersionPoints, Floats, Floats]:
+    """The points that were measured, their median velocities, and the standard errors of those."""
+    groups = data.by_curve()
+    if not groups:
+        raise SeisdbError(f"No measurement is usable: {data.causes()}.")
+    samples = [data.rows["velocity_km_s"][rows] for rows in groups.values()]
+    error = np.array([1.25 * np.std(values) / np.sqrt(values.size) for values in samples])
+    return DispersionPoints.of(groups), np.array(list(map(np.median, samples))), error
 
 
 def column_findings(columns: list[VsColumn]) -> Iterator[Finding]:

@@ -94,6 +94,7 @@ class TeleseismicStudy:
     nodes: NodeGrid
     depths_km: Floats  # of the nodes, or of the boundaries between the blocks' layers
     kinds: tuple[int, ...]  # the speeds to solve for: 0 for Vp, 1 for Vs
+    start: Floats | None = None  # see `DelayProblem`
 
     @classmethod
     def of(cls, catalog: Store, options: InvertTeleseismic) -> "TeleseismicStudy":
@@ -148,7 +149,7 @@ class TeleseismicStudy:
             share = 0.5 if options.solve else _LEAST_TERMS
             deviation = options.prior_term_s or max(share * rms, 1e-3)
         odd = tuple(data.odd_stations)
-        return DelayProblem(forward, fitted, data.plane, self.kinds, deviation, odd)
+        return DelayProblem(forward, fitted, data.plane, self.kinds, deviation, odd, self.start)
 
     def _invert(self, problem: DelayProblem) -> Inversion[DelayState]:
         options = self.options

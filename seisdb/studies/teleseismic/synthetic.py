@@ -22,17 +22,22 @@ def repeat(catalog: Store, run: StoredRun) -> "RepeatedDelays":
     options = options_of(run, InvertTeleseismic)
     if "surface_vp" in run.parameters["derived"]:  # cleaning came before the estimate
         options = replace(options, surface_vp=None)
-    plan = TeleseismicStudy.of(catalog, options)
-    used = plan.data.predicted[plan.data.having("used")]
-    residual = catalog.read(run, "residuals")["residual"][used.row]
-    own = [np.abs(residual[used.kind == kind]) for kind in range(2)]
-    return RepeatedDelays(plan, np.array([1.4826 * np.median(r) if r.size else 0 for r in own]))
+    return RepeatedDelays.of(catalog, run, TeleseismicStudy.of(catalog, options))
 
 
 @dataclass(frozen=True)
 class RepeatedDelays:
     plan: TeleseismicStudy
     noise_s: Floats  # the robust deviation of the run's P and S residuals
+
+    @classmethod
+    def of(cls, catalog: Store, run: StoredRun, plan: TeleseismicStudy) -> "RepeatedDelays":
+        used = plan.data.predicted[plan.data.having("used")]
+        sql = f"""SELECT residual FROM used JOIN {catalog.written(run, "residuals")}
+            USING (datum_id) ORDER BY position"""
+        residual = catalog.query(sql, used={"datum_id": used.ids, "position": np.arange(len(used))})
+        own = [np.abs(residual["residual"][used.kind == kind]) for kind in range(2)]
+        return cls(plan, np.array([1.4826 * np.median(one) if one.size else 0 for one in own]))
 
     @property
     def nodes(self) -> NodeGrid:
@@ -63,6 +68,8 @@ class RepeatedDelays:
         grid = marching_grid(box, 1 / (1 / plan.march_km + 1 / box.spacing_km))  # one more cell
         anomaly = np.zeros((2, nodes.count))
         anomaly[list(plan.kinds)] = -change
+        if plan.start is not None:
+            anomaly += [plan.nodes.at(field, *nodes.places) for field in plan.start]
         truth = MarchedDelays(data.predicted[chosen], nodes, plan.layers, grid, plan.options.solver)
 
         noise = np.broadcast_to(options.noise or self.noise_s, 2)[data.predicted.kind]
