@@ -19,6 +19,7 @@ cdef enum:
 
 # A channel votes on polarity if its extreme is this high, and this far ahead of the opposite one.
 cdef float VOTING = 0.7, LEAD = 0.15
+cdef float LEAST_SHARE = 0.03  # a channel with less of the weight is not worth its time
 
 
 cdef struct Side:
@@ -120,7 +121,7 @@ def correlate_pairs(
     cdef float* forth_early = &rows[3, 0]
     cdef float* back = &rows[4, 0]
     cdef float* back_early = &rows[5, 0]
-    cdef float total, squares, share, high, low
+    cdef float total, squares, share, least, high, low
     cdef double energy
     cdef Side one, other
     with nogil:
@@ -139,17 +140,22 @@ def correlate_pairs(
                 total, squares = total + share, squares + share * share
             if not (squares > 0 and count > 1):
                 continue
+            least, total, squares = LEAST_SHARE * total, 0, 0
+            for channel in range(channels):
+                share = weight[a, channel] * weight[b, channel]
+                if share >= least:
+                    total, squares = total + share, squares + share * share
             for k in range(lags):
                 curve[k] = early[k] = 0
             for channel in range(channels):
-                share = weight[a, channel] * weight[b, channel] / total
-                if share == 0:
+                share = weight[a, channel] * weight[b, channel]
+                if share < least:
                     continue
                 one = Side(&samples[a, channel, margin], &running[a, channel, margin])
                 other = Side(&samples[b, channel, margin], &running[b, channel, margin])
                 slide(one, other, head, count, most, &rows[6, 0], forth, forth_early)
                 slide(other, one, head, count, most, &rows[6, 0], back, back_early)
-                share *= -0.5 if turned[pair] >> channel & 1 else 0.5
+                share *= (-0.5 if turned[pair] >> channel & 1 else 0.5) / total
                 for k in range(lags):
                     forth[k] += back[lags - 1 - k]
                 for k in range(lags):

@@ -11,6 +11,7 @@ from seisdb.methods.correlation.windows import USABLE_NYQUIST, Settings
 
 _BAND_RATIO, _BANDS = 8.0, 9  # each is half an octave below the one before
 _WINDOWS = (0.2, 1.2), (0.3, 2.0)  # P and S, before and after, in periods of the lower corner
+_RINGING = 3.0  # over the width of a narrow band, this takes the place of that period
 _LONGEST_PERIOD = 1.0  # in typical travel times, or in seconds if that is longer
 _PILOT_GROUPS, _PILOT_SIZE = 4, 10
 _NEARLY_AS_MANY = 0.9
@@ -54,8 +55,9 @@ def settings_for(band_hz: tuple[float, float], scatter_s: float) -> Settings:
     """Windows of a few periods, and lags that allow for onsets with this scatter."""
     period = 1 / band_hz[0]
     slack = min(scatter_s, period)
+    ringing = max(period, _RINGING / (band_hz[1] - band_hz[0]))
     p, s = (
-        (_rounded(before * period + slack), _rounded(after * period + slack))
+        (_rounded(before * ringing + slack), _rounded(after * ringing + slack))
         for before, after in _WINDOWS
     )
     return Settings(band_hz, (p, s), _rounded(np.clip(6 * scatter_s, 0.6 * period, 6 * period)))

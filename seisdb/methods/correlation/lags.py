@@ -16,7 +16,9 @@ STATUSES = np.array(
     object,
 )
 CODE = {status: code for code, status in enumerate(STATUSES)}
-_LEAD = 0.15  # of the highest peak over the second, in atanh(coefficient)
+# The highest peak must lead the second by this much in atanh(coefficient), and by this many of its
+# standard deviations.
+_LEAD, _LEAD_DEVIATIONS = 0.15, 1.0
 _HEAD_EXCESS = 0.1
 _SIGNIFICANT = 4.0  # standard deviations of the coefficient of unrelated windows
 
@@ -75,19 +77,21 @@ def measure_lags(settings: Settings, windows: Windows) -> Lags:
         *(first, second, windows.turned),
     )
     lag, coefficient, rival, trough, radians, channels, head_excess = found.T
+    cycles = np.where(radians > 0, radians, np.nan) / (2 * np.pi)  # per sample
+    bandwidth = np.minimum(cycles, np.ptp(settings.band_hz) / settings.rate_hz)
+    freedom = 2 * bandwidth * np.minimum(windows.length[first], windows.length[second]) * channels
+    lead = np.fmax(_LEAD, _LEAD_DEVIATIONS / np.sqrt(freedom))
     failures = {
         "no_common_channel": channels == 0,
         "opposite_polarity": trough > coefficient + 0.01,
         "lag_at_limit": radians == 0,
-        "second_peak": coefficient - rival < _LEAD * (1 - coefficient * rival) + 0.01,
+        "second_peak": coefficient - rival < lead * (1 - coefficient * rival) + 0.01,
         "second_window": head_excess > _HEAD_EXCESS,
     }
     status = np.select(list(failures.values()), [CODE[name] for name in failures])
-    cycles = np.where(radians > 0, radians, np.nan) / (2 * np.pi)  # per sample
-    length = np.minimum(windows.length[first], windows.length[second])
     known = np.where(channels > 0, 1, np.nan)
     return Lags(
         *(known * lag / settings.rate_hz, known * coefficient, known * rival),
-        *(cycles * settings.rate_hz, 2 * cycles * length * channels),
+        *(cycles * settings.rate_hz, freedom),
         *(status, votes[:, 0], votes[:, 1], windows.turned),
     )

@@ -7,6 +7,7 @@ from seisdb.methods.correlation.periods import FEWEST_EVENTS, Period, best_perio
 
 _AGREEMENT, _WAVE_AGREEMENT = 0.9, 0.5  # of the votes across the change; of those of each wave
 _FEWEST_VOTES = 8
+_FALSE_ALARMS = 0.001
 _MOST_PERIODS = 4
 
 
@@ -21,7 +22,12 @@ def reversed_periods(
     while np.any(vote < 0) and len(periods) < _MOST_PERIODS:
         period, gain = best_period(events, n_events, -1.0 * vote, 0.0 * vote, lambda net, _: net)
         crossing = period.sides(events) != 0
-        if gain < _FEWEST_VOTES or period.n_seen(events[:, vote < 0]) < FEWEST_EVENTS:
+        seen = period.n_seen(events[:, vote < 0])
+        if gain < _FEWEST_VOTES or seen < FEWEST_EVENTS:
+            break
+        # Where opposite votes are common anyway, one of the many periods will collect a few events.
+        usual = (np.sum(vote[~crossing] < 0) + 0.5) / (np.sum(~crossing) + 1)
+        if usual**seen * np.unique(events).size ** 2 > _FALSE_ALARMS:
             break
         opposite, cast = (
             np.bincount(wave[crossing], vote[crossing] < 0),

@@ -165,11 +165,16 @@ def _faults(raw: Floats, spans: Sequence[slice]) -> Integers:
     low, high = raw.min(axis=1, keepdims=True), raw.max(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
         near = 0.02 * (high - low)
-    crowd = np.maximum(np.sum(raw <= low + near, axis=1), np.sum(raw >= high - near, axis=1))
-    repeats = np.sum(raw[:, 1:] == raw[:, :-1], axis=1)
+        extreme, crowd = (
+            np.maximum(np.sum(raw <= low + within, axis=1), np.sum(raw >= high - within, axis=1))
+            for within in (0, near)
+        )
+    suspect = (extreme >= 3) | (crowd >= 8) | (np.sum(raw[:, 1:] == raw[:, :-1], axis=1) >= 19)
     status = np.zeros(len(raw), np.int8)
-    for row in np.flatnonzero((crowd >= 3) | (repeats >= 19) | ~np.isfinite(near[:, 0])):
+    for row in np.flatnonzero(suspect | ~np.isfinite(near[:, 0])):
         status[row] = STATUSES.tolist().index(fault(raw[row, spans[row]]))
+    # Zeros that fill a gap in a trace with an offset pile up as clipped samples do.
+    status[(status == CLIPPED) & (low * high == 0)[:, 0]] = GAP
     return status
 
 

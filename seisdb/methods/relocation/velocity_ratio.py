@@ -1,7 +1,7 @@
 """Vp/Vs among the events of a cluster, from differential times (Lin and Shearer 2007).
 
 For two close events, dt_S = (Vp/Vs) dt_P at every station, apart from a constant that holds the
-error in their origin times. Taking each pair's mean from both removes it. No location is needed.
+error in their origin times. Taking each pair's mean from both removes it.
 """
 
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ _FEWEST_STATIONS, _FEWEST_EVENTS, _FEWEST_TIMES = 3, 5, 30
 _MOST_TIMES = 50_000  # more would not lower the error, which the stations and events decide
 _GROUPS = 20  # of stations, and of events, that are left out in turn
 _CUT_OFF = 5.0  # standard deviations, for Tukey's biweight
-_NOISE_DOUBT = 1.5  # the factor by which the ratio of the two noise levels may be wrong
-_LARGEST_ERROR, _LEAST_SIGNAL = 0.15, 2.0
+_LEAST_SIGNAL = 3.0  # the spread of a pair's P times over their noise
+_LARGEST_ERROR = 0.15
 
 
 class Ratio(NamedTuple):
@@ -38,17 +38,30 @@ class _Points:
     pair: Integers
     events: Integers  # (2, points)
     station: Integers
-    dt_s: Floats  # (2, points), for P and S
-    residual_s: Floats
+    dt_s: Floats  # (3, points): P, S, and P as the relocation predicts it
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return np.unique(self.events).size, self.pair.size
+
+    @property
+    def are_few(self) -> bool:
+        return self.counts[0] < _FEWEST_EVENTS or self.counts[1] < _FEWEST_TIMES
 
     def take(self, rows: Flags) -> "_Points":
         rows = rows & (np.bincount(self.pair, rows)[self.pair] >= _FEWEST_STATIONS)
         return _Points(*(values[..., rows] for values in vars(self).values()))
 
-    def centred(self, values: Floats, weight: Floats) -> Floats:
+    def centred(self, weight: Floats) -> Floats:
+        """The times, less their pair's mean."""
         total = np.bincount(self.pair, weight) + 1e-300
-        means = np.array([np.bincount(self.pair, weight * one) / total for one in values])
-        return values - means[:, self.pair]
+        means = np.array([np.bincount(self.pair, weight * one) / total for one in self.dt_s])
+        return self.dt_s - means[:, self.pair]
+
+    def rms_by_pair(self, values: Floats) -> Floats:
+        return np.sqrt(np.bincount(self.pair, values**2) / np.bincount(self.pair).clip(1))[
+            self.pair
+        ]
 
 
 def velocity_ratios(found: Relocation) -> list[Ratio]:
@@ -71,7 +84,7 @@ def velocity_ratios(found: Relocation) -> list[Ratio]:
         points = _Points(
             np.unique(pair[rows[0]], return_inverse=True)[1],
             *(data.pairs[:, pair[rows[0]]], station[rows[0]]),
-            *(data.dt_s[rows], found.state.residual[rows]),
+            np.vstack([data.dt_s[rows], data.dt_s[rows[0]] - found.state.residual[rows[0]]]),
         )
         every = -(-own.size // _MOST_TIMES)
         ratios.append(_ratio(int(cluster[own[0]]), points.take(points.pair % every == 0)))
@@ -79,37 +92,48 @@ def velocity_ratios(found: Relocation) -> list[Ratio]:
 
 
 def _ratio(cluster: int, points: _Points) -> Ratio:
-    counts = np.unique(points.events).size, points.pair.size
-    if counts[0] < _FEWEST_EVENTS or counts[1] < _FEWEST_TIMES:
-        return Ratio(cluster, np.nan, np.nan, "too_few_times", *counts)
+    if points.are_few:
+        return Ratio(cluster, np.nan, np.nan, "too_few_times", *points.counts)
+    # Timing errors are the same in P and S, so pairs that are too close would give a ratio of 1.
+    observed, _, predicted = points.centred(np.ones(points.pair.size))
+    noise = 1.48 * np.median(np.abs(observed - predicted))
+    wide = points.take(points.rms_by_pair(predicted) > _LEAST_SIGNAL * noise)
+    if not wide.are_few:
+        slope, error = _fit(wide)
+        if error < _LARGEST_ERROR:
+            return Ratio(cluster, slope, error, "ok", *wide.counts)
+    return Ratio(cluster, np.nan, np.nan, "too_compact", *points.counts)
+
+
+def _fit(points: _Points) -> tuple[float, float]:
+    """The robust slope, and its standard error."""
     weight = np.ones(points.pair.size)
-    p, s = points.centred(points.dt_s, weight)
+    p, s, predicted = points.centred(weight)
     slope = float(np.median(np.abs(s)) / (np.median(np.abs(p)) + 1e-9))
     for step in range(12):
-        p, s = points.centred(points.dt_s, weight)
-        misfit = s - slope * p
-        size = np.abs(misfit) / (1.48 * np.median(np.abs(misfit)) + 1e-9)
+        p, s, _ = points.centred(weight)
+        misfit = np.abs(s - slope * p)
+        size = misfit / (1.48 * np.median(misfit) + 1e-9)
         # An outlier shifts its pair's mean, so it is only cut off once that has settled.
         weight = 1 / size.clip(1) if step < 6 else (1 - (size / _CUT_OFF).clip(0, 1) ** 2) ** 2
-        noise = np.median(np.abs(points.centred(points.residual_s, weight)), axis=1) + 1e-6
-        slope = _slope(points, weight, noise[S] / noise[P])
+        slope = _slope(points, weight)
 
-    def spread(members: Integers) -> float:
-        """The jackknife's variance. Times that share a station or an event share their errors."""
+    def jackknife(members: Integers) -> float:
+        """A variance. Times that share a station or an event share their errors."""
         group = np.unique(members, return_inverse=True)[1].reshape(members.shape) % _GROUPS
-        rest = (weight * (group != one).all(axis=0) for one in np.unique(group))
-        slopes = [_slope(points, own, noise[S] / noise[P]) for own in rest]
+        slopes = [_slope(points, weight * (group != one).all(axis=0)) for one in np.unique(group)]
         return float(np.var(slopes)) * (len(slopes) - 1)
 
-    doubts = [_slope(points, weight, noise[S] / noise[P] * _NOISE_DOUBT**sign) for sign in (-1, 1)]
-    error = np.sqrt(spread(points.station[None]) + spread(points.events) + np.ptp(doubts) ** 2 / 4)
-    if not (error < _LARGEST_ERROR and np.median(np.abs(p)) > _LEAST_SIGNAL * noise[P]):
-        return Ratio(cluster, np.nan, np.nan, "too_compact", *counts)
-    return Ratio(cluster, slope, float(error), "ok", *counts)
+    # If the slope grows with the separation, coda or timing errors still bias it.
+    width = points.rms_by_pair(predicted)
+    wider = width >= np.median(width)
+    trend = _slope(points, weight * wider) - _slope(points, weight * (~wider | wider.all()))
+    return slope, float(
+        np.sqrt(jackknife(points.station[None]) + jackknife(points.events) + trend**2 / 4)
+    )
 
 
-def _slope(points: _Points, weight: Floats, noise_ratio: float) -> float:
-    """Total least squares: a plain fit would take the noise in P for a lower slope."""
-    p, s = points.centred(points.dt_s, weight) / [[1], [noise_ratio]]
-    angle = np.arctan2(2 * (weight * p) @ s, (weight * p) @ p - (weight * s) @ s) / 2
-    return float(noise_ratio * np.tan(angle))
+def _slope(points: _Points, weight: Floats) -> float:
+    """The predicted P times are the instrument, since noise in P flattens a plain fit."""
+    p, s, predicted = points.centred(weight)
+    return float((weight * predicted) @ s / ((weight * predicted) @ p + 1e-300))

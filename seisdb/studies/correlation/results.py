@@ -23,7 +23,7 @@ from seisdb.studies.correlation.records import Records, WindowPairs
 
 _PHASES = np.array(["P", "S"], object)
 _WINDOW_STATUSES = np.append(windows.STATUSES, "no_pair")
-_MANY_SKIPS, _FEWEST_TO_JUDGE = 0.5, 20
+_FEW_PASS, _MANY_OPEN, _FEWEST_TO_JUDGE = 0.5, 0.05, 50
 _DAY_US = 86_400e6
 
 
@@ -235,7 +235,10 @@ def _findings(measured: Measured, lost: Collection[str]) -> Iterator[Finding]:
             "time. The events may be too far apart to be alike. Check the picks, or try a lower "
             "--band.",
         )
-    elif alike >= _FEWEST_TO_JUDGE and (share := 1 - counts[0] / alike) > _MANY_SKIPS:
+    elif alike >= _FEWEST_TO_JUDGE and (
+        counts[0] < _FEW_PASS * alike or counts[CODE["open_triplets"]] > _MANY_OPEN * alike
+    ):
+        share = 1 - counts[0] / alike
         yield Finding(
             WARNING,
             "ambiguous_lags",
