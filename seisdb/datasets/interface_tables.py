@@ -7,15 +7,19 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
+from seisdb.datasets.published_models import read_geometry
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
 from seisdb.geometry import Frame
-from seisdb.methods.traveltimes.interface_model import InterfaceModel
+from seisdb.methods.traveltimes.interface_model import InterfaceModel, find_moho
 from seisdb.models import Layers
 from seisdb.progress import counted, log
+from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from solvers_cython.curved import MAX_LAYERS
 
+# The crust and the top of the mantle of iasp91, for a Moho map that has no layers of its own.
+STANDARD_CRUST = Layers(np.array([0.0, 20, 35]), np.array([[5.8, 6.5, 8.04], [3.36, 3.75, 4.47]]))
 _PINCHED_KM = 0.05  # a surface that ends farther than this from its points has met another
 
 
@@ -42,6 +46,30 @@ def interface_tables(
             **{name: np.ravel(values) for name, values in by_node.items()},
         },
     }
+
+
+def layers_for(catalog: Store, run: StoredRun) -> StoredRun:
+    """The run itself, or for interfaces imported alone, the layers imported last before them."""
+    if "model_layers" in run.tables or "model_interfaces" not in run.tables:
+        return run
+    imports = catalog.imports("model_layers")
+    if not imports and read_geometry(catalog, run).get("moho_map"):
+        return run
+    if not imports:
+        raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
+    earlier = [other for other in imports if other.created_at < run.created_at]
+    return earlier[-1] if earlier else imports[0]
+
+
+def moho_interface(catalog: Store, run: StoredRun) -> int:
+    """The number that a Moho map has among the interfaces of its layers."""
+    written = catalog.written(layers_for(catalog, run), "model_layers")
+    rows = catalog.query(
+        f"""SELECT depth_top_km, vp_km_s FROM {written}
+        WHERE vs_km_s IS DISTINCT FROM 0 ORDER BY depth_top_km"""
+    )
+    layers = Layers(rows["depth_top_km"], rows["vp_km_s"][None])
+    return max(find_moho(layers if len(layers) else STANDARD_CRUST) + 1, 1)
 
 
 def read_interfaces(

@@ -112,7 +112,9 @@ class NodeField:
     def _by_terms(self, read: Callable[["NodeField"], Floats]) -> Floats:
         assert self.terms is not None
         own = (replace(self, rows=self.rows | {"value": one}, terms=None) for one in self.terms)
-        return from_terms(np.array([read(one) for one in own]))[int(self.rows["quantity"][0] == AXIS)]
+        return from_terms(np.array([read(one) for one in own]))[
+            int(self.rows["quantity"][0] == AXIS)
+        ]
 
     def grid(self) -> "NodeGrid | None":
         """None for nodes on no known grid."""
@@ -141,7 +143,7 @@ class NodeField:
             bracket(levels, depths_km),
         )
         found = np.zeros((len(table), longitude.size, depths_km.shape[1]))
-        for index, weight in zip(around.index.T, around.weight.T, strict=True):
+        for index, weight in zip(around.place.T, around.weight.T, strict=True):
             for side, part in ((above, 1 - share), (below, share)):
                 found += table[:, index[:, None], side] * (weight[:, None] * part)
         within = (depths_km > levels[0] - 1e-6) & (depths_km < levels[-1] + 1e-6)
@@ -216,8 +218,8 @@ def read_fields(catalog: Store, run: StoredRun) -> dict[Key, LayerField | NodeFi
 def _as_used(catalog: Store, run: StoredRun, geometry: dict[str, Any], rows: Columns) -> Columns:
     """An imported model's rows as the rock that commands use, at depths below sea level."""
     from seisdb.datasets import published_models as published
+    from seisdb.datasets.interface_tables import moho_interface
     from seisdb.datasets.study_region import Ground, StudyRegion
-    from seisdb.datasets.velocity_models import moho_interface
 
     places = distinct_places(rows["longitude"], rows["latitude"])[0]
     if published.is_too_wide(places) and (region := StudyRegion.of(catalog)):
@@ -247,6 +249,16 @@ def _as_used(catalog: Store, run: StoredRun, geometry: dict[str, Any], rows: Col
             for name, values in rows.items()
         }
     return rows
+
+
+def strongest_anisotropy(catalog: Store, run: StoredRun) -> float:
+    """In percent, among the nodes that data sample; zero for an isotropic model."""
+    if "model_nodes" not in run.tables:
+        return 0.0
+    return catalog.rows(
+        f"""SELECT coalesce(max(value), 0) FROM {catalog.written(run, "model_nodes")}
+        WHERE status IS DISTINCT FROM 'unsampled' AND quantity = '{STRENGTH}' """
+    )[0][0]
 
 
 def _join_terms(fields: dict[Key, LayerField | NodeField], key: Key) -> None:

@@ -8,7 +8,13 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.columns import Columns
-from seisdb.datasets.interface_tables import read_interfaces
+from seisdb.datasets.interface_tables import (
+    STANDARD_CRUST,
+    layers_for,
+    moho_interface,
+    read_interfaces,
+)
+from seisdb.datasets.model_fields import strongest_anisotropy
 from seisdb.datasets.published_models import (
     POISSON_VP_VS,
     PublishedModel,
@@ -25,7 +31,7 @@ from seisdb.kinds import Kind
 from seisdb.methods.traveltimes.arrivals import Arrivals
 from seisdb.methods.traveltimes.grid_planning import plan_marching
 from seisdb.methods.traveltimes.gridded import GridModel, GridStructure
-from seisdb.methods.traveltimes.interface_model import InterfaceModel, find_moho
+from seisdb.methods.traveltimes.interface_model import InterfaceModel
 from seisdb.methods.traveltimes.interfaces import InterfaceStructure
 from seisdb.methods.traveltimes.layered import LayeredStructure
 from seisdb.methods.traveltimes.marching import Marcher
@@ -38,8 +44,6 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import IMPORT, StoredRun
 from solvers_cython.layered import MAX_LAYERS
 
-# The crust and the top of the mantle of iasp91, for a Moho map that has no layers of its own.
-_STANDARD_CRUST = Layers(np.array([0.0, 20, 35]), np.array([[5.8, 6.5, 8.04], [3.36, 3.75, 4.47]]))
 _MODEL_TABLES = ("models", "model_layers", "model_nodes", "model_interfaces")
 Chosen = TypeVar("Chosen", bound=Modelled)
 
@@ -79,25 +83,12 @@ def _only_starting_model(catalog: Store, kind: Kind) -> str | None:
     # Imports that were given no name share one, but they are not versions of one model.
     newest = {run.id if run.name == IMPORT else run.name: run.id for run in runs}
     for run in runs:  # layers that interfaces were imported for are no model of their own
-        if run.id in newest.values() and _layers_for(catalog, run) is not run:
-            lender = _layers_for(catalog, run).id
+        if run.id in newest.values() and layers_for(catalog, run) is not run:
+            lender = layers_for(catalog, run).id
             newest = {name: other for name, other in newest.items() if other != lender}
     if len(newest) > 1:
         raise SeisdbError(f"Choose a model with --model: {listed(list(newest.values()))}.")
     return next(iter(newest.values()), None)
-
-
-def _layers_for(catalog: Store, run: StoredRun) -> StoredRun:
-    """The run itself, or for interfaces imported alone, the layers imported last before them."""
-    if "model_layers" in run.tables or "model_interfaces" not in run.tables:
-        return run
-    imports = catalog.imports("model_layers")
-    if not imports and read_geometry(catalog, run).get("moho_map"):
-        return run
-    if not imports:
-        raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
-    earlier = [other for other in imports if other.created_at < run.created_at]
-    return earlier[-1] if earlier else imports[0]
 
 
 @dataclass(frozen=True)
@@ -144,11 +135,11 @@ class StoredModel:
     def tables(self, catalog: Store) -> Tables:
         """A copy of its tables, for a run that used it unchanged."""
         # A Moho map may have come with no layers.
-        layers = layer_tables(_STANDARD_CRUST)["model_layers"]
+        layers = layer_tables(STANDARD_CRUST)["model_layers"]
         return ({"model_layers": layers} if self.interfaces else {}) | {
             table: catalog.arrow(f"SELECT * EXCLUDE (run_id) FROM {catalog.written(run, table)}")
             for table in _MODEL_TABLES
-            for run in [_layers_for(catalog, self.run) if table == "model_layers" else self.run]
+            for run in [layers_for(catalog, self.run) if table == "model_layers" else self.run]
             if table in run.tables
         }
 
@@ -161,6 +152,8 @@ def read_model(catalog: Store, reference: str | None) -> StoredModel:
     run = catalog.run(reference, "models")
     model = catalog.read(run, "models")
     kind, geometry = model["kind"][0], json.loads(model["geometry"][0] or "{}")
+    if strongest_anisotropy(catalog, run):
+        log.info("%s is anisotropic. Only its isotropic part serves as the model.", run.id)
     if kind == "interfaces":
         return _read_curved(catalog, run, geometry)
     if kind == "grid" and is_published(run, geometry):
@@ -196,7 +189,7 @@ def _read_published(catalog: Store, run: StoredRun, geometry: dict[str, Any]) ->
 
 
 def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> StoredModel:
-    lender = _layers_for(catalog, run)
+    lender = layers_for(catalog, run)
     if lender is not run:
         log.info("The interfaces of %s bound the layers of %s.", run.id, lender.id)
     elif "model_layers" not in run.tables:
@@ -219,7 +212,7 @@ def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> St
                 f"mantle, whose Vp is at least {MANTLE_VP} km/s. Import such layers with the map."
             )
         rows = rows_near(StudyRegion.of(catalog), rows)
-        rows["interface"] = np.full_like(rows["interface"], find_moho(layers) + 1)
+        rows["interface"] = np.full_like(rows["interface"], moho_interface(catalog, run))
         log.info(
             "The Moho of %s is interface %d. Beyond the map, the depth at its edge continues.",
             *(run.id, rows["interface"][0]),
@@ -234,13 +227,8 @@ def _read_curved(catalog: Store, run: StoredRun, geometry: dict[str, Any]) -> St
 
 def _bounded_layers(catalog: Store, lender: StoredRun) -> tuple[Layers, Floats]:
     if "model_layers" not in lender.tables:
-        return _STANDARD_CRUST, np.ones((2, len(_STANDARD_CRUST)))
+        return STANDARD_CRUST, np.ones((2, len(STANDARD_CRUST)))
     return _read_layers(lender, catalog.read(lender, "model_layers"), linear=False)
-
-
-def moho_interface(catalog: Store, run: StoredRun) -> int:
-    """The number that a Moho map has among the interfaces of its layers."""
-    return max(find_moho(_bounded_layers(catalog, _layers_for(catalog, run))[0]) + 1, 1)
 
 
 def _read_layers(run: StoredRun, rows: Columns, linear: bool) -> tuple[Layers, Floats]:

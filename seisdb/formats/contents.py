@@ -229,6 +229,8 @@ def grid_model(longitude: Any, latitude: Any, depth_km: Any, values: dict[str, A
     nodes = dict(zip(("longitude", "latitude", "depth_km"), places[:, point], strict=True))
     names = Coded(quantity, np.array(list(values), object))
     contents = node_model({**nodes, "quantity": names, "value": given[quantity, point]})
+    if not point.size:
+        contents.tables = {}
     if lost := int(np.sum(~(given > 0))):
         contents.notes.append(f"left out {counted(lost, 'value')} that the model leaves empty or 0")
     return contents
@@ -246,7 +248,8 @@ def layers_under_places(
     thick[order[:-1]] = np.diff([longitude[order], latitude[order], top_km[order]]).any(axis=0)
     speeds = {"vp": vp[thick], "vs": vs[thick]}
     contents = grid_model(longitude[thick], latitude[thick], top_km[thick] + 0.0, speeds)
-    set_geometry(contents, interpolation="constant")
+    if contents.tables:
+        set_geometry(contents, interpolation="constant")
     thin = int(np.sum(~thick))
     contents.notes = [f"left out {counted(thin, 'layer')} of no thickness"] * bool(thin)
     return contents, thick & ~(vp > 0)

@@ -61,6 +61,19 @@ def test_a_continental_model_of_vs_alone_locates_events_and_starts_an_inversion(
     assert column(seisdb, "tomo", 20, 45, 8)[:, 0] == pytest.approx([5.957, 3.5], rel=0.01)
 
 
+def test_a_gradient_starts_a_1d_inversion_as_a_few_layers_down_to_its_mantle(
+    seisdb, tmp_path, network
+):
+    seisdb("import", grid(tmp_path, "vp", lambda x, y, z: [5.6 + z / 16]), "--name", "gradient")
+    seisdb("invert", "1d", "--model", "gradient", "--iterations", 1, "--name", "layers")
+    vp = seisdb.catalog.read("layers", "model_layers")["vp_km_s"]
+    assert vp.size == 12 and vp[-1] > 7.8
+
+
+def test_a_grid_with_no_values_is_refused(seisdb, tmp_path):
+    assert "no data" in seisdb.error("import", grid(tmp_path, "vs", lambda *_: [99999]))
+
+
 @pytest.mark.parametrize(("east", "verdict"), [((20, 21, 22), "warning"), ((60, 61), "unreliable")])
 def test_a_study_outside_its_model_is_a_finding(seisdb, tmp_path, network, east, verdict):
     seisdb("import", grid(tmp_path, "vs", lambda *_: [3.5], east), "--name", "beside")

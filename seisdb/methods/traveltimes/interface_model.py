@@ -180,9 +180,7 @@ def merge_layers(
     def times(model: Layers) -> Floats:
         return np.array([Stack(model.tops_km, v).trace(*ends_km)[0] for v in model.speeds_km_s])
 
-    full, merged, difference = times(layers), layers, 0.02
-    while len(merged) > max(count, _MOST_COMPARED_LAYERS):
-        merged, difference = layering.merge(layers, difference), 1.3 * difference
+    full, merged = times(layers), layering.coarsened(layers, max(count, _MOST_COMPARED_LAYERS))
     while len(merged) > count:
         kept = find_moho(merged) + 1 if keep_moho else 0
         trials = [

@@ -67,6 +67,15 @@ def merge(layers: Layers, difference_km_s: float) -> Layers:
     return merged
 
 
+def coarsened(layers: Layers, count: int) -> Layers:
+    """At most this many layers, with like steps between them. It suits a gradient's thin layers."""
+    if len(layers) <= count:
+        return layers
+    change = np.cumsum(np.abs(np.diff(np.log(layers.speeds_km_s))).max(axis=0))
+    kept = np.searchsorted(change, change[-1] * (np.arange(1, count) - 0.5) / (count - 1)) + 1
+    return layers.with_tops(layers.tops_km[np.union1d(0, kept)])
+
+
 def perturb(layers: Layers, speeds: float, tops: float, random: np.random.Generator) -> Layers:
     """Scale the speeds by a factor that drifts with depth, and move each top but the first.
 

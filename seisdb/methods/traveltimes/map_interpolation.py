@@ -17,13 +17,13 @@ _TRIANGULATED = 40  # places around each target
 class Corners(NamedTuple):
     """The places around each target, with weights. Beyond the places, the nearest edge holds."""
 
-    index: Integers  # (targets, corners)
+    place: Integers  # (targets, corners)
     weight: Floats
     inside: Flags
 
     def of(self, values: Floats) -> Floats:
         """Interpolate values whose first axis is the places."""
-        pairs = zip(self.index.T, self.weight.T, strict=True)
+        pairs = zip(self.place.T, self.weight.T, strict=True)
         return np.sum([(values[index].T * weight).T for index, weight in pairs], axis=0)
 
 

@@ -61,11 +61,11 @@ class LevelModel:
         slowness, ground = np.where(np.isinf(tops_km), 0, 1 / speeds_km_s), tops_km[:, :1]
 
         def time_to(depth_km: Floats) -> Floats:
-            layers = zip(tops_km.T, bases.T, slowness.transpose(2, 0, 1), strict=True)
-            return sum(
-                own[..., None] * np.maximum(np.minimum(base[:, None], depth_km) - top[:, None], 0)
-                for top, base, own in layers
-            )
+            times = np.zeros((2, len(places), depth_km.shape[-1]))
+            for top, base, own in zip(tops_km.T, bases.T, slowness.transpose(2, 0, 1), strict=True):
+                within = np.minimum(base[:, None], depth_km) - top[:, None]
+                times += own[..., None] * np.maximum(within, 0)
+            return times
 
         times = time_to(edges) + np.minimum(edges - ground, 0) * time_to(ground + 1)
         return cls(places, levels, np.diff(edges) / np.diff(times))
@@ -101,8 +101,8 @@ class LevelModel:
     def under(self, longitude: Floats, latitude: Floats, depths_km: Floats) -> Floats:
         """(2, places, depths), with gaps filled. Beyond the edges, their values hold."""
         around = corners(self.places, longitude, latitude)
-        used, index = np.unique(around.index, return_inverse=True)
-        around = around._replace(index=index.reshape(around.index.shape))
+        used, index = np.unique(around.place, return_inverse=True)
+        around = around._replace(place=index.reshape(around.place.shape))
         return np.array(
             [
                 _in_depth(around.of(wave), self.depths_km, depths_km)

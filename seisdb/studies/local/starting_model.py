@@ -18,7 +18,7 @@ from seisdb.store.catalog import Store
 from seisdb.studies.local.inputs import LocalStudy
 from solvers_cython.layered import MAX_LAYERS
 
-_MERGED_KM_S = 0.2
+_LAYERS_OF_A_GRID = 12
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def read_start(
             log.warning("%s is a 3-D model: starting from its layered background.", run)
         start = StartingModel(model.layers, model.damping, model.run.id, model.run.id)
         if model.is_imported_grid:  # whose gradients are a hundred layers, too thin to resolve
-            start = start.on(layering.merge(model.layers, _MERGED_KM_S))
+            start = start.on(layering.coarsened(model.layers, _LAYERS_OF_A_GRID))
     if given := options.layer_damping:
         if len(given) not in (1, len(start.layers)):
             raise SeisdbError(

@@ -71,7 +71,7 @@ def invert_teleseismic(catalog: Store, options: InvertTeleseismic) -> StoredRun:
 def _reference_run(catalog: Store, options: InvertTeleseismic) -> str | None:
     """The run that --model names. For blocks, the obvious one is an import with their sizes."""
     if options.model is not None:
-        return catalog.run(options.model, "model_layers").id
+        return catalog.run(options.model, "models").id
     if options.method != "blocks" or options.depths_km:
         return None
     sized = [
@@ -187,7 +187,7 @@ def _spacing_and_depths(
     if options.method == "marching":
         spacing = spacing or aperture.node_spacing_km
         return spacing, depths if depths.size else aperture.levels_km(spacing)
-    if options.model:
+    if options.model and "model_layers" in catalog.run(options.model).tables:
         rows = catalog.read(options.model, "model_layers")
         widths = rows["block_km"][rows["block_km"] > 0]
         if widths.size and not spacing:
