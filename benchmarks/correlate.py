@@ -4,6 +4,7 @@ python benchmarks/correlate.py [speed plane]
 """
 
 import time
+import warnings
 from unittest.mock import patch
 
 import numpy as np
@@ -25,8 +26,10 @@ def imported(seisdb: Bench, survey: Survey) -> None:
 
 
 def obspy_rate(seisdb: Bench, survey: Survey, events: int = 16) -> float:
-    """Correlations of one channel in a CPU second, on traces that are already in memory."""
+    """Correlations of one channel in a CPU second, on traces that are already read and filtered."""
     streams = [obspy.read(seisdb.folder / f"data/records/{n}.mseed") for n in range(events)]
+    for stream in streams:
+        stream.filter("bandpass", freqmin=2, freqmax=15, zerophase=True)
     tasks = [
         [
             part
@@ -41,13 +44,13 @@ def obspy_rate(seisdb: Bench, survey: Survey, events: int = 16) -> float:
         for second in range(first)
         for wave, (component, window) in enumerate([("Z", "p_window"), ("N", "s_window")])
     ]
-    band = {"filter": "bandpass", "filter_options": {"freqmin": 2, "freqmax": 15}}
+    warnings.filterwarnings("ignore", module="obspy")
     rates = []
     for _ in range(3):
         start = time.process_time()
         for task in tasks:
             try:
-                xcorr_pick_correction(*task, SETTINGS["max_lag"], **band)
+                xcorr_pick_correction(*task, SETTINGS["max_lag"])
             except Exception:  # it raises the bare class when it finds no peak to fit
                 continue
         rates.append(len(tasks) / (time.process_time() - start))

@@ -42,7 +42,7 @@ def family(plotted: PlottedRun) -> Figure:
     except SeisdbError as error:
         raise NothingToDraw(str(error)) from None
     stations = {(one.network, one.code): one for one in recording_stations(catalog, index)}
-    waves = {}
+    waves: dict[str, Panel] = {}
     for wave, phase in enumerate("PS"):
         rows = (lags["station"] == code) & (lags["network"] == network) & (lags["phase"] == phase)
         if rows.any() and (network, code) in stations:

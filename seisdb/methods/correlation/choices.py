@@ -37,7 +37,9 @@ def pilot_events(positions_km: Floats, pairs: Integers) -> Integers:
     if paired.size <= _PILOT_GROUPS * _PILOT_SIZE:
         return paired
     # An event with many pairs is drawn more often, so the groups lie in the clusters.
-    seeds = np.quantile(pairs, (np.arange(_PILOT_GROUPS) + 0.5) / _PILOT_GROUPS, method="lower")
+    seeds = np.sort(pairs, axis=None)[
+        pairs.size // (2 * _PILOT_GROUPS) :: pairs.size // _PILOT_GROUPS
+    ]
     return paired[
         np.unique(KDTree(positions_km[paired]).query(positions_km[seeds], _PILOT_SIZE)[1])
     ]

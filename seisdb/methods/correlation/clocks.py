@@ -128,7 +128,7 @@ def _steps(times: PairTimes) -> list[Step]:
 def _likeliest(times: PairTimes, residual: Floats) -> tuple[Step, float]:
     """The step that would lower the sum of squared residuals most, and by how much."""
     row, visit, freedom = times.visits
-    pull, found = np.bincount(visit, residual), []
+    pull, found = np.bincount(visit, residual).astype(float), []
     for station in np.unique(times.station).tolist():
         own = np.flatnonzero(times.station[row] == station)
         period, merit = best_period(

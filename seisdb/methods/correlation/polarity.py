@@ -20,7 +20,8 @@ def reversed_periods(
     """
     periods: list[Period] = []
     while np.any(vote < 0) and len(periods) < _MOST_PERIODS:
-        period, gain = best_period(events, n_events, -1.0 * vote, 0.0 * vote, lambda net, _: net)
+        against = -vote.astype(float)
+        period, gain = best_period(events, n_events, against, 0 * against, lambda net, _: net)
         crossing = period.sides(events) != 0
         seen = period.n_seen(events[:, vote < 0])
         if gain < _FEWEST_VOTES or seen < FEWEST_EVENTS:

@@ -171,7 +171,7 @@ def _faults(raw: Floats, spans: Sequence[slice]) -> Integers:
         )
     suspect = (extreme >= 3) | (crowd >= 8) | (np.sum(raw[:, 1:] == raw[:, :-1], axis=1) >= 19)
     status = np.zeros(len(raw), np.int8)
-    for row in np.flatnonzero(suspect | ~np.isfinite(near[:, 0])):
+    for row in np.flatnonzero(suspect | ~np.isfinite(near[:, 0])).tolist():
         status[row] = STATUSES.tolist().index(fault(raw[row, spans[row]]))
     # Zeros that fill a gap in a trace with an offset pile up as clipped samples do.
     status[(status == CLIPPED) & (low * high == 0)[:, 0]] = GAP

@@ -1,6 +1,7 @@
 """The events to correlate: their places, and when their waves reach each station."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -134,7 +135,7 @@ def _rays(
     """Travel times, their gradients and the distances; NaN where either end has no place."""
     shape = time_us.size, len(stations)
     event, station = np.indices(shape).reshape(2, -1)
-    asked = {
+    asked: dict[str, Any] = {
         "network": encode([one.network for one in stations])[station],
         "station": encode([one.code for one in stations])[station],
         "time": time_us[event].view("datetime64[us]"),
@@ -155,5 +156,5 @@ def _rays(
             time, outward, down, _ = stack.trace(across, depth, -height)
             level = -way * outward / np.maximum(across, 1e-9)
             rays[wave, rows] = np.transpose([time, *level, down, np.hypot(across, depth + height)])
-    rays = rays.reshape(2, *shape, 5)
-    return rays[..., 0], rays[..., 1:4], rays[0, ..., 4]
+    visits = rays.reshape(2, *shape, 5)
+    return visits[..., 0], visits[..., 1:4], visits[0, ..., 4]

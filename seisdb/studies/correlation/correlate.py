@@ -55,15 +55,15 @@ def correlate(catalog: Store, options: CorrelateEvents) -> StoredRun:
         measured = _judged(records, pairs, rows, lags, options.min_coefficient)
         tables, summary = results(measured, options, index.lost)
     tables["findings"] += faults.reversal_findings(reversals, arrivals)
-    if kept:
-        summary[f"lags kept from {kept.run.id}"] = int(known.sum())
+    if keep := kept.run.id if kept else None:
+        summary[f"lags kept from {keep}"] = int(known.sum())
     parameters = recorded(
-        replace(options, model=model, keep=kept and kept.run.id),
+        replace(options, model=model, keep=keep),
         **as_parameters(records.settings),
         min_coefficient=measured.threshold,
         max_separation_km=reach_km,
     )
-    inputs = {**selected.inputs, "model": model, "kept": kept and kept.run.id}
+    inputs = {**selected.inputs, "model": model, "kept": keep}
     return commit(catalog, CORRELATE, options.name, parameters, inputs, tables, summary)
 
 

@@ -84,7 +84,7 @@ def clock_findings(
             code,
             size_s,
         )
-    for station in np.flatnonzero(erratic_s):
+    for station in np.flatnonzero(erratic_s).tolist():
         code = arrivals.stations[station].code
         yield Finding(
             WARNING,

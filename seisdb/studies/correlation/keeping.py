@@ -1,6 +1,7 @@
 """Keep an earlier run's lags between windows that have not changed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from seisdb.columns import encode, to_arrow, to_numpy
 from seisdb.methods.correlation import lags as lag_statuses
 from seisdb.methods.correlation import windows
 from seisdb.methods.correlation.lags import Lags
-from seisdb.methods.correlation.onsets import PICKED, SOURCES
+from seisdb.methods.correlation.onsets import PICKED, PREDICTED, SOURCES
 from seisdb.options.correlation import CorrelateEvents
 from seisdb.progress import log
 from seisdb.store.catalog import Store
@@ -59,7 +60,7 @@ class Kept:
             log.info("Nothing of %s is kept: it had other options.", run.id)
             return None
         count = len(arrivals.stations)
-        known = {
+        known: dict[str, Any] = {
             "chosen": {
                 "event_id": arrivals.selected.event_id,
                 "event": np.arange(arrivals.time_us.size),
@@ -79,7 +80,9 @@ class Kept:
         same &= old["digest"] == traces.digest[at[1:]]
         unchanged = np.zeros(traces.digest.shape, bool)
         unchanged[at[1][same], at[2][same]] = True
-        unchanged[at[1][~same], at[2][~same]] = False
+        accounted = onsets.source == PREDICTED  # a window with no record and no pick has no row
+        accounted[at] = same
+        unchanged &= accounted.all(axis=0)
         old = {name: values[unchanged[at[1:]]] for name, values in old.items()}
 
         records = Records(traces, settings, options.picked_only)
@@ -102,20 +105,21 @@ class Kept:
         def keys(first: Integers, second: Integers, station: Integers, wave: Integers) -> Integers:
             return ((2 * station.astype(np.int64) + wave) * count + first) * count + second
 
-        new, old = keys(*rows.events, rows.station, rows.wave), keys(first, second, station, wave)
+        new = keys(rows.events[0], rows.events[1], rows.station, rows.wave)
+        old = keys(first, second, station, wave)
         row = np.minimum(np.searchsorted(new, old), new.size - 1)
         good = (new[row] == old) & self.unchanged[first, station] & self.unchanged[second, station]
         stored, row = self.stored.take(to_arrow(np.flatnonzero(good))), row[good]
         onset_a, onset_b = rows.at(arrivals.onsets.time_s)[:, row]
-        sets = ("same_polarity", "opposite_polarity", "turned")
-        measures = ("coefficient", "second_peak", "frequency_hz", "freedom")
-        found = Lags(
-            onset_a - onset_b - to_numpy(stored["dt_s"]),
-            *(to_numpy(stored[name]) for name in measures),
-            _codes(stored["peak_status"], lag_statuses.STATUSES),
-            *(as_bits(arrivals.stations, station[good], encode(stored[name])) for name in sets),
-        )
-        lags.put(row, found)
+        sets = {"same": "same_polarity", "opposite": "opposite_polarity", "turned": "turned"}
+        lags.lag_s[row] = onset_a - onset_b - to_numpy(stored["dt_s"])
+        lags.status[row] = _codes(stored["peak_status"], lag_statuses.STATUSES)
+        for name in ("coefficient", "second_peak", "frequency_hz", "freedom"):
+            getattr(lags, name)[row] = to_numpy(stored[name])
+        for key, name in sets.items():
+            getattr(lags, key)[row] = as_bits(
+                arrivals.stations, station[good], encode(stored[name])
+            )
         return np.bincount(row, minlength=len(rows)) > 0
 
 

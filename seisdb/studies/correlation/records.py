@@ -1,13 +1,12 @@
 """The windows of all events. A trace is read when a pair first needs it, and only then."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from seisdb.arrays import Flags, Integers
 from seisdb.compute.memory import require_memory
-from seisdb.compute.parallel import farm
+from seisdb.compute.parallel import farm, spread
 from seisdb.methods.correlation.lags import Lags, Windows, measure_lags
 from seisdb.methods.correlation.onsets import PICKED
 from seisdb.methods.correlation.windows import (
@@ -66,7 +65,8 @@ class Records:
         widths = [settings.length(wave) + 2 * settings.margin + PADDING for wave in (0, 1)]
         require_memory(8.0 * count * sum(widths), "Select fewer events, or use --channels.")
         p, s = (np.zeros((count, width), np.float32) for width in widths)
-        self.cut = Cut((p, s), *np.zeros((2, 2, count)), np.full((2, count), NO_RECORD, np.int8))
+        rms, snr = np.zeros((2, 2, count))
+        self.cut = Cut((p, s), rms, snr, np.full((2, count), NO_RECORD, np.int8))
         self.is_read = np.zeros(shape[1:], bool)
         self.status = np.full(shape, NO_RECORD, np.int8)
         self.snr = np.full(shape, np.nan)
@@ -111,35 +111,35 @@ class Records:
 
     def measure(self, rows: WindowPairs, chosen: Flags, turned: Integers, lags: Lags) -> None:
         """Correlate the chosen rows, into `lags`."""
-        wanted = np.zeros(self.is_read.shape, bool)
-        wanted[rows.events[:, chosen], rows.station[chosen]] = True
-        self.read(wanted)
         parts = [group.start + np.flatnonzero(chosen[group]) for group in rows.groups]
         parts = [part for part in parts if part.size]
-        found = farm(measure_lags, self.settings, self._tasks(rows, parts, turned), "correlating")
+        wanted = np.zeros(self.is_read.shape, bool)
+        for part in parts:
+            if not self.is_read[:, rows.station[part[0]]].all():
+                wanted[rows.events[:, part], rows.station[part[0]]] = True
+        self.read(wanted)
+        tasks = spread(lambda part: self._windows(rows, part, turned), parts)
+        found = farm(measure_lags, self.settings, tasks, "correlating")
         for part, own in zip(parts, found, strict=True):
             lags.put(part, own)
 
-    def _tasks(
-        self, rows: WindowPairs, parts: list[Integers], turned: Integers
-    ) -> Iterator[Windows]:
+    def _windows(self, rows: WindowPairs, part: Integers, turned: Integers) -> Windows:
         traces, cut = self.traces, self.cut
-        for part in parts:
-            station, wave = int(rows.station[part[0]]), int(rows.wave[part[0]])
-            pairs, needed = rows.events[:, part], np.zeros(len(self.is_read), bool)
-            needed[pairs] = True
-            place = np.cumsum(needed) - 1
-            own = np.flatnonzero((traces.station == station) & needed[traces.event])
-            suits = np.equal(traces.arrivals.stations[station].is_vertical, wave == P)
-            trace = np.full((needed.sum(), suits.size), -1)
-            trace[place[traces.event[own]], traces.channel[own]] = own
-            status = np.where(trace < 0, NO_RECORD, cut.status[wave, trace])
-            onsets_s = traces.arrivals.onsets.time_s[:, needed, station]
-            yield Windows(
-                samples=cut.samples[wave][trace],
-                weight=channel_weights(cut.rms[wave, trace], cut.snr[wave, trace], status, suits),
-                length=self.settings.lengths(onsets_s)[wave],
-                reach=self.settings.reaches(onsets_s),
-                pairs=place[pairs],
-                turned=turned[part],
-            )
+        station, wave = int(rows.station[part[0]]), int(rows.wave[part[0]])
+        pairs, needed = rows.events[:, part], np.zeros(len(self.is_read), bool)
+        needed[pairs] = True
+        place = np.cumsum(needed) - 1
+        own = np.flatnonzero((traces.station == station) & needed[traces.event])
+        suits = np.equal(traces.arrivals.stations[station].is_vertical, wave == P)
+        trace = np.full((needed.sum(), suits.size), -1)
+        trace[place[traces.event[own]], traces.channel[own]] = own
+        status = np.where(trace < 0, NO_RECORD, cut.status[wave, trace])
+        onsets_s = traces.arrivals.onsets.time_s[:, needed, station]
+        return Windows(
+            samples=cut.samples[wave][trace],
+            weight=channel_weights(cut.rms[wave, trace], cut.snr[wave, trace], status, suits),
+            length=self.settings.lengths(onsets_s)[wave],
+            reach=self.settings.reaches(onsets_s),
+            pairs=place[pairs],
+            turned=turned[part],
+        )

@@ -1,6 +1,6 @@
 """The tables and summary of a run of correlate."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -146,7 +146,7 @@ def _windows(measured: Measured) -> Tables:
     at, others = (wave, event, station), arrivals.unrecorded
     other_event, *other_names = ([row[n] for row in others] for n in range(4))
 
-    def texts(own: Coded, more: list[object]) -> Coded:
+    def texts(own: Coded, more: Sequence[object]) -> Coded:
         return encode([*own.decode(), *more])
 
     def padded(values: np.ndarray) -> np.ndarray:

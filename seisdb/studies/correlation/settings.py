@@ -55,7 +55,7 @@ def open_records(traces: Traces, pairs: Integers, options: CorrelateEvents) -> R
         records, lags = Records(few, settings, options.picked_only), Lags.blank(len(tried))
         records.add(np.arange(rows.size), cut)
         with hushed():
-            records.measure(tried, tried.at(records.usable).all(axis=0), lags.turned, lags)
+            records.measure(tried, np.logical_and(*tried.at(records.usable)), lags.turned, lags)
         return cut, lags
 
     cuts, trials = zip(*spread(trial, candidates), strict=True)

@@ -1,6 +1,7 @@
 """Which files hold each event's traces, and the reading of a batch of them."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,9 +98,10 @@ class Traces:
                     found.append(np.broadcast_arrays(event, station, channel, rate, highest))
         columns = np.hstack([np.empty((5, 0)), *found])
         columns = columns[:, np.argsort(columns[0], kind="stable")]
-        return cls(arrivals, *columns[:3].astype(int), *columns[3:], digest)
+        numbers = columns[:3].astype(int)
+        return cls(arrivals, numbers[0], numbers[1], numbers[2], columns[3], columns[4], digest)
 
-    def batches(self, groups: list[Integers], lead_s: float, tail_s: float) -> list[Batch]:
+    def batches(self, groups: Sequence[Integers], lead_s: float, tail_s: float) -> list[Batch]:
         """A batch for each group of traces."""
         rows = np.concatenate(groups)
         batch = np.repeat(np.arange(len(groups)), [len(group) for group in groups]).tolist()

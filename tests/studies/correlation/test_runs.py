@@ -124,9 +124,8 @@ def test_a_pack_repeats_the_run_elsewhere(imported, tmp_path):
     assert same_times(imported.catalog, "correlate", "again")
 
 
-@pytest.mark.parametrize(
-    "options, message",
-    [
+def test_bad_input_gets_one_clear_error(imported):
+    for options, message in [
         ("--band 9,3", "lower first"),
         ("--band 20,90", "Stay below 40 Hz"),
         ("--p-window 0.5", "two numbers"),
@@ -135,10 +134,8 @@ def test_a_pack_repeats_the_run_elsewhere(imported, tmp_path):
         ("--max-separation-km 0.0001", "Raise --max-separation-km"),
         ("--end 2021-03-01T00:05", "It takes two events"),
         ("--keep import", "has no correlation_lags"),
-    ],
-)
-def test_bad_input_gets_one_clear_error(imported, options, message):
-    assert message in imported.error("correlate", *options.split())
+    ]:
+        assert message in imported.error("correlate", *options.split())
 
 
 def test_a_cluster_of_workers_gives_the_same_times(imported, tmp_path):
