@@ -4,7 +4,7 @@
 WITH nodes AS (
     SELECT *, 100 * (value / reference - 1) AS percent FROM model_nodes
     WHERE run_id = $run AND status IS DISTINCT FROM 'unsampled'
-        AND (n_rays IS NULL OR n_rays >= $min_rays)
+        AND (n_rays IS NULL OR n_rays >= $min_rays) AND quantity <> 'fast_azimuth_deg'
 )
 SELECT quantity, depth_km, period_s, frequency_hz, count(*) AS n_nodes, avg(value) AS mean,
     min(percent) AS min_percent, max(percent) AS max_percent,

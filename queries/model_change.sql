@@ -15,6 +15,7 @@ WITH layers AS (
         AND (old.wave, old.period_s, old.frequency_hz)
             IS NOT DISTINCT FROM (new.wave, new.period_s, new.frequency_hz)
         AND old.status IS DISTINCT FROM 'unsampled' AND new.status IS DISTINCT FROM 'unsampled'
+        AND quantity NOT IN ('anisotropy_percent', 'fast_azimuth_deg')
 )
 SELECT quantity, depth_km, count(*) AS n, avg(old) AS old_mean, avg(new) AS new_mean,
     100 * avg(new / old - 1) AS mean_percent, 100 * sqrt(avg((new / old - 1) ^ 2)) AS rms_percent

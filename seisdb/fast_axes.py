@@ -27,3 +27,8 @@ def to_terms(percent: Floats | float, azimuth_deg: Floats | float) -> Floats:
 def angle_between(azimuth_deg: Floats, to_deg: Floats) -> Floats:
     """The clockwise turn from one axis to another, from -90 to 90°."""
     return (to_deg - azimuth_deg + 90) % 180 - 90
+
+
+def label(quantity: str, wave: str | None, period_s: float | None) -> str:
+    """What `recovery` calls one of the two quantities, in a volume or in one of several maps."""
+    return f"{wave or ''} {quantity} {period_s:g} s".strip() if period_s else quantity

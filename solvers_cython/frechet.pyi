@@ -10,7 +10,13 @@ def dense_weights(
 ) -> NDArray[np.float64]: ...
 
 class RowBuilder:
-    def __init__(self, node_axes: Sequence[NDArray[np.float64]], cubic: bool) -> None: ...
+    def __init__(
+        self,
+        node_axes: Sequence[NDArray[np.float64]],
+        cubic: bool,
+        form: list[list[float]] | None = None,
+        cell_size: list[float] | None = None,
+    ) -> None: ...
     def rows(
         self, field: Descent, ends: NDArray[np.float64], status: NDArray[np.int8]
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]: ...

@@ -111,9 +111,18 @@ cdef class RowBuilder:
     cdef uint8_t[::1] touched
     cdef int32_t[::1] columns
     cdef Py_ssize_t length
+    cdef bint directional
+    cdef double[3] cell_size
+    cdef double[3][3] form
 
-    def __cinit__(self, node_axes, bint cubic):
-        """The nodes are placed in cells of the marching grid."""
+    def __cinit__(self, node_axes, bint cubic, form=None, cell_size=None):
+        """The nodes are placed in cells of the marching grid.
+
+        Given a 3 by 3 `form` F, time spent in the unit direction n counts nᵀ F n times.
+        """
+        self.directional = form is not None
+        if self.directional:
+            self.form, self.cell_size = form, cell_size
         self.held_axes, self.width = node_axes, 4 if cubic else 2
         size = 1
         for axis in range(3):
@@ -149,7 +158,7 @@ cdef class RowBuilder:
 
     cdef void add_path(self, const Point* path, int length) noexcept nogil:
         cdef double[3] change, middle
-        cdef double span, share
+        cdef double span, share, time
         cdef int point, axis, piece, pieces
         self.move_to(path[0].at)
         for point in range(1, length):
@@ -159,15 +168,30 @@ cdef class RowBuilder:
                 span = max(span, fabs(change[axis]) * self.axes[axis].per_gap)
             pieces = 1 + <int>min(span * (0.99 / LONGEST_PIECE), MOST_PIECES)
             share = 1.0 / pieces
+            time = path[point].time
+            if self.directional:
+                time *= self.factor(change)
             for piece in range(pieces):
                 for axis in range(3):
                     middle[axis] = path[point - 1].at[axis] + (piece + 0.5) * share * change[axis]
                 self.move_to(middle)
                 if self.width == 2:
-                    self.add_piece(middle, share * path[point].time, 2)
+                    self.add_piece(middle, share * time, 2)
                 else:
-                    self.add_piece(middle, share * path[point].time, 4)
+                    self.add_piece(middle, share * time, 4)
         self.leave_cell()
+
+    cdef double factor(self, const double* change) noexcept nogil:
+        cdef double[3] step
+        cdef double total = 0, square = 0
+        cdef int i, j
+        for i in range(3):
+            step[i] = change[i] * self.cell_size[i]
+            square += step[i] * step[i]
+        for i in range(3):
+            for j in range(3):
+                total += step[i] * self.form[i][j] * step[j]
+        return total / square if square > 0 else 0
 
     cdef inline void move_to(self, const double* point) noexcept nogil:
         cdef bint moved = False

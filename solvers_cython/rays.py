@@ -74,12 +74,16 @@ def frechet_rows(
     cubic: bool = False,
     *,
     start: ArrayLike | None = None,
+    form: ArrayLike | None = None,
 ) -> FrechetRows:
     """Differentiate each ray's time with respect to the log-slowness at a model's nodes.
 
     If s = s₀ exp(Σ mₙ wₙ), then by Fermat's principle ∂T/∂mₙ = ∫ s wₙ dl along the ray, in the
     unit of time. wₙ is the product of the `axis_weights` on each of `node_axes`, so a row sums to
     its ray's time. Node (i, j, k) has column (i ny + j) nz + k.
+
+    `form` is a square matrix F with a row for each axis. Time that a ray spends in the unit
+    direction n then counts nᵀ F n times, which gives the derivatives by a weak anisotropy.
     """
     field, steps, cells, status = _prepare(times, slowness, spacing, source, ends, start)
     if len(node_axes) != len(steps):
@@ -87,7 +91,13 @@ def frechet_rows(
     axes = [_checked_nodes(nodes) / step for nodes, step in zip(node_axes, steps, strict=True)]
     if math.prod(len(nodes) for nodes in axes) > checks.MOST_NODES:
         raise MemoryError(f"A model may have at most {checks.MOST_NODES:,} nodes.")
-    builder = RowBuilder([np.zeros(1)] * (3 - len(axes)) + axes, cubic)
+    absent, weighting = 3 - len(axes), []
+    if form is not None:
+        matrix = checks.real_array(form, "form")
+        if matrix.shape != (len(axes),) * 2 or not np.isfinite(matrix).all():
+            raise ValueError(f"form must be a {len(axes)} by {len(axes)} matrix of finite numbers.")
+        weighting = [np.pad(part, (absent, 0)).tolist() for part in (matrix, steps)]
+    builder = RowBuilder([np.zeros(1)] * absent + axes, cubic, *weighting)
     return FrechetRows(*builder.rows(field, cells, status), status)
 
 

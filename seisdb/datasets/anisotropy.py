@@ -11,11 +11,14 @@ from scipy import ndimage
 
 from seisdb.arrays import Flags, Floats
 from seisdb.datasets.grid_tables import node_rows
+from seisdb.datasets.results import Summary, figures
+from seisdb.engine.history import Iteration
 from seisdb.engine.nodes import NodeGrid
 from seisdb.fast_axes import QUANTITIES, from_terms
+from seisdb.methods.anisotropy import LEAST_GAIN, Anisotropy
+from seisdb.progress import listed
 from seisdb.store.runs import NOTE, WARNING, Finding
 
-LEAST_GAIN = 0.01  # of the loss on unseen data
 _FEWEST_RAYS = 10
 _LEAST_SPREAD = 0.15  # of the azimuths: a fan of 90° has 0.19
 # Anisotropy is imaged at about twice the length of the velocity, whose window is three nodes.
@@ -83,8 +86,8 @@ def gain_findings(
     gain = 1 - anisotropic_loss / max(isotropic_loss, 1e-300)
     message = (
         f"Anisotropy does not clearly improve the prediction of unseen data{where} (the loss "
-        f"changes by {-gain:+.1%}), so it is set to zero. These data give no evidence for it, "
-        "which does not show that there is none."
+        f"changes by {round(-gain, 3) + 0.0:+.1%}), so it is set to zero. These data give no "
+        "evidence for it, which does not show that there is none."
     )
     return [Finding(NOTE, "no_anisotropy", message, value=gain)]
 
@@ -96,7 +99,11 @@ def leakage(terms: Floats, leaked: Floats, resolved: Flags) -> tuple[float, floa
 
 
 def leakage_findings(
-    terms: Floats, leaked: Floats, resolved: Flags, where: str = ""
+    terms: Floats,
+    leaked: Floats,
+    resolved: Flags,
+    where: str = "",
+    through: str = "the isotropic part",
 ) -> list[Finding]:
     """A warning if isotropic structure can pass for much of the anisotropy, or none is resolved.
 
@@ -113,8 +120,64 @@ def leakage_findings(
     if false < max(_MUCH_LEAKED * found, _NEGLIGIBLE_PERCENT):
         return []
     message = (
-        f"Isotropic structure leaks into the anisotropy{where}: times through the isotropic part "
-        f"alone give up to {false:.2f}%, where the data give up to {found:.2f}%. Trust only "
-        "anisotropy well above that, and see where it leaks with `seisdb test checkerboard`."
+        f"Isotropic structure leaks into the anisotropy{where}: times through {through} give "
+        f"up to {false:.2f}%, where the data give up to {found:.2f}%. Beside such structure, trust "
+        "only anisotropy that is well above that."
     )
     return [Finding(WARNING, "anisotropy_leakage", message, value=false)]
+
+
+def rows_of(nodes: NodeGrid, found: Anisotropy) -> dict[str, Any]:
+    """`anisotropy_rows` of a result whose azimuths are still from the grid's own axis."""
+    found = found.from_north(nodes)
+    parts = found.terms, found.errors, found.resolution, found.rays, found.spread
+    return anisotropy_rows(nodes, *parts)
+
+
+def appraisal(nodes: NodeGrid, parts: dict[str, Anisotropy]) -> tuple[list[Finding], Summary]:
+    """The findings and summary of several named maps, or of one volume under the name ""."""
+    resolved = {name: rows_of(nodes, one)["resolved"][: nodes.count] for name, one in parts.items()}
+
+    def where(names: list[str]) -> str:
+        return f" in {listed(names, 4)}" if any(names) else ""
+
+    def joined(names: list[str]) -> tuple[Floats, Floats, Flags]:
+        return (
+            np.hstack([parts[name].terms for name in names]),
+            np.hstack([parts[name].leaked for name in names]),
+            np.hstack([resolved[name] for name in names]),
+        )
+
+    findings: list[Finding] = []
+    kept = [name for name, one in parts.items() if one.choice]
+    losses = {name: one.losses for name, one in parts.items() if one.losses}
+    if idle := [name for name in losses if name not in kept]:
+        without, with_it = np.sum([losses[name] for name in idle], axis=0)
+        findings += gain_findings(without, with_it, where(idle), kept=False)
+    alike: dict[str, list[tuple[float, str]]] = {}
+    for name in kept:
+        for finding in leakage_findings(*joined([name])):
+            alike.setdefault(finding.code, []).append((finding.value or 0, name))
+    for members in alike.values():  # each kind once, with the figures of its worst map
+        findings += leakage_findings(*joined([max(members)[1]]), where([n for _, n in members]))
+
+    said = f"kept in {len(kept)} of {len(parts)} maps" if len(parts) > 1 else "kept"
+    summary: Summary = {"anisotropy": said if kept else "none that improves prediction"}
+    if tried := [losses[name] for name in kept if name in losses]:
+        without, with_it = np.sum(tried, axis=0)
+        summary["its gain on unseen data, %"] = round(float(100 * (1 - with_it / without)), 1)
+    if kept and (every := joined(kept))[2].any():
+        found, false = leakage(*every)
+        summary["its strength, %"] = (
+            f"up to {found:.2g} at 95% of {every[2].sum():,} resolved nodes"
+        )
+        summary["leak from the isotropic part, %"] = figures(false, 2)
+    return findings, summary
+
+
+def isotropic_misfit(fit: Iteration) -> Summary:
+    """For a summary: how the data were fitted before the anisotropy was solved for."""
+    summary = {"RMS without anisotropy, s": figures(fit.rms)}
+    if not np.isnan(fit.held_out_rms):
+        summary["held-out RMS without anisotropy, s"] = figures(fit.held_out_rms)
+    return summary

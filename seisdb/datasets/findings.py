@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from seisdb.columns import Columns, to_columns
+from seisdb.datasets.model_fields import strongest_anisotropy
 from seisdb.datasets.published_models import outside_model
+from seisdb.fast_axes import QUANTITIES
 from seisdb.kinds import Kind, load
 from seisdb.methods.traveltimes.bounds import Bounds
 from seisdb.options.base import Options
@@ -54,6 +56,8 @@ def commit(
     found = [finding for check in checks for finding in check(Result(tables, given))]
     checked = {finding.code for finding in found}
     own = [finding for finding in tables.get("findings", ()) if finding.code not in checked]
+    if not given.get("anisotropy"):  # such a run solves for its own
+        found += _anisotropy_left_out(catalog, inputs)
     tables = {**tables, "findings": [*own, *found, *_of_the_model(catalog, inputs, tables)]}
     return catalog.commit(kind.name, name, given, inputs, tables, summary, notes)
 
@@ -68,6 +72,19 @@ def _of_the_model(catalog: Store, inputs: Inputs, tables: Mapping[str, Any]) -> 
                 "unreliable_model",
                 f"This run used the model of {model}, whose verdict is unreliable. "
                 f"`seisdb show {model}` says why.",
+            )
+
+
+def _anisotropy_left_out(catalog: Store, inputs: Inputs) -> Iterator[Finding]:
+    given = (inputs.get(role) or () for role in ("model", "maps"))
+    for name in (one for own in given for one in ([own] if isinstance(own, str) else own)):
+        if percent := strongest_anisotropy(catalog, catalog.run(name)):
+            yield Finding(
+                NOTE,
+                "anisotropy_left_out",
+                f"This run used only the isotropic part of {name}, and left out its anisotropy of "
+                f"up to {percent:.2g}%.",
+                value=percent,
             )
 
 
@@ -93,6 +110,8 @@ def little_resolved(result: Result) -> Iterator[Finding]:
     rows = result.read(table)
     solved = [rows[name] for name in rows if name.startswith("resolution")]
     sampled = (rows["status"] == "sampled") & np.isfinite(solved).any(axis=0)
+    if table == "model_nodes":  # anisotropy that is not resolved has findings of its own
+        sampled &= rows["resolved"] | ~np.isin(rows["quantity"], QUANTITIES)
     if any(one.code == "no_better_than_start" for one in result.tables.get("findings", ())):
         return  # which says as much
     if sampled.any() and (share := rows["resolved"][sampled].mean()) < _LITTLE_RESOLVED:

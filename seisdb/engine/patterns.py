@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags, Floats
 from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
 
 Point = tuple[float, float, float]  # longitude, latitude, depth in km
 TRUSTED = 0.8  # the score of a pattern that comes back in place with a third of its size
+WINDOW = 3  # nodes over which a score is taken
+ENOUGH_RAYS = 10  # for a node to count in an overall figure
 
 
 def checkerboard(
@@ -61,10 +63,11 @@ def local_score(nodes: NodeGrid, models: Floats, window: int) -> Floats:
 
     For two, it is Σ(a + b)² / 2Σ(a² + b²) (Zelt 1998): 1 where they are equal, ½ where they are
     unrelated or one is zero, and 0 where they are opposite. More models are scaled to match.
+    A model of vectors is given as complex numbers.
     """
     count = len(models)
-    together = _window_mean(nodes, models.sum(axis=0) ** 2, window)
-    apart = _window_mean(nodes, np.sum(models**2, axis=0), window)
+    together = _window_mean(nodes, np.abs(models.sum(axis=0)) ** 2, window)
+    apart = _window_mean(nodes, np.sum(np.abs(models) ** 2, axis=0), window)
     likeness = (together - apart) / ((count - 1) * np.maximum(apart, 1e-16))
     return np.clip((1 + likeness) / 2, 0, 1)
 
@@ -72,6 +75,11 @@ def local_score(nodes: NodeGrid, models: Floats, window: int) -> Floats:
 def tested(nodes: NodeGrid, truth: Floats, window: int) -> np.ndarray:
     """The nodes whose window holds some of the true anomaly; elsewhere a score means nothing."""
     return _window_mean(nodes, truth**2, window) > 1e-3 * np.max(truth**2)
+
+
+def status(score: Floats, rays: Floats, tested: Flags) -> np.ndarray:
+    choices = ["unsampled", "untested", "trusted"]
+    return np.select([rays == 0, ~tested, score >= TRUSTED], choices, "doubtful")
 
 
 def _window_mean(nodes: NodeGrid, values: Floats, window: int) -> Floats:

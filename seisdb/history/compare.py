@@ -50,6 +50,7 @@ class Comparison:
     shifts: Records
     station_terms: Records
     models: Records
+    fast_axes: Records
     parameters: dict[str, dict[str, Any]]
     inputs: dict[str, dict[str, Any]]
 
@@ -75,7 +76,7 @@ def compare_runs(catalog: Store, options: Compare) -> Comparison:
         stations=misfits.by_station(),
         shifts=hypocentre_shifts(catalog, runs),
         station_terms=_against_first(catalog, runs, "station_terms", _TERMS),
-        models=_models(catalog, runs),
+        **_models(catalog, runs),
         parameters=_differences(_comparable(runs, settings)),
         inputs=_differences({run.id: run.inputs for run in runs}),
     )
@@ -107,10 +108,10 @@ def _against_first(catalog: Store, runs: list[StoredRun], table: str, sql: str) 
     ]
 
 
-def _models(catalog: Store, runs: list[StoredRun]) -> Records:
+def _models(catalog: Store, runs: list[StoredRun]) -> dict[str, Records]:
     others = [run for run in runs[1:] if "models" in run.tables]
     if not others or "models" not in runs[0].tables:
-        return []
+        return {"models": [], "fast_axes": []}
     from seisdb.history.model_changes import model_changes
 
     return model_changes(catalog, runs[0], others)
@@ -139,6 +140,7 @@ def compared_tables(found: Comparison) -> dict[str, Table]:
         f"Hypocentre shifts from {first}": found.shifts,
         f"Station corrections that changed most from {first}": terms[:_MOST_ROWS],
         f"Models against {first}, where both are resolved": models,
+        f"Anisotropy against {first}, where both fast axes are resolved": found.fast_axes,
         "Parameters that differ": _by_run(found.parameters),
         "Inputs that differ": _by_run(found.inputs),
     }

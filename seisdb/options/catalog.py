@@ -17,6 +17,7 @@ EXAMPLES = {
     "teleseismic": "teleseismic:fast_body",
     "noise": "surface:noise",
     "dispersion": "surface:dispersion",
+    "anisotropy": "anisotropy:two_fabrics",
     "spectra": "spectra:accelerograms",
 }
 

@@ -53,9 +53,17 @@ class Split(ResolutionTest):
 class Synthetic(ResolutionTest):
     amplitude: float | None = option(
         None,
-        "Amplitude of the anomaly, as a fraction; by default 0.05, or 0.4 for Q.",
+        "Amplitude of the anomaly, as a fraction; by default 0.05, or 0.4 for Q, or 0.02 for "
+        "anisotropy.",
         minimum=-0.5,
         maximum=0.5,
+    )
+    fast_azimuth: float | None = option(
+        None,
+        "Test the anisotropy of a run made with --anisotropy: the pattern's positive parts are "
+        "fast at this azimuth, degrees, and its negative parts at right angles to it.",
+        minimum=0,
+        maximum=180,
     )
     noise: tuple[float, ...] = option(
         (),

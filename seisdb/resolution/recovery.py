@@ -5,30 +5,31 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from scipy import ndimage
 
 from seisdb.arrays import Flags, Floats
-from seisdb.columns import to_table
 from seisdb.commands import kind_named, kinds
 from seisdb.compute.parallel import threads
 from seisdb.datasets.event_filters import in_polygons
 from seisdb.datasets.grid_tables import node_rows
-from seisdb.datasets.repeatable import Recovered, Repeatable
-from seisdb.datasets.results import Summary, figures, recorded
+from seisdb.datasets.repeatable import Anisotropic, Recovered, Repeatable
+from seisdb.datasets.results import Summary, figures, recorded, stacked
 from seisdb.engine import patterns
 from seisdb.engine.nodes import NodeGrid
+from seisdb.engine.patterns import ENOUGH_RAYS, WINDOW
 from seisdb.engine.tuning import correlation
 from seisdb.errors import SeisdbError
+from seisdb.fast_axes import to_terms
 from seisdb.kinds import load
+from seisdb.methods.anisotropy import heading_deg, turned
 from seisdb.options.resolution import Body, Checkerboard, Placed, Shift, Spike, Split, Synthetic
 from seisdb.progress import log
+from seisdb.resolution import anisotropy
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 
 _FINER = 3  # the true model has this many cells to each of the inversion's, each way
-_WINDOW = 3  # nodes over which a score is taken
-_ENOUGH_RAYS = 10  # for a node to count in the overall correlation
+_ANISOTROPY = 0.02  # the usual amplitude of its patterns
 
 # From the inversion's grid and a finer one: the pattern on the finer, and the sizes chosen for it.
 Drawing = Callable[[NodeGrid, NodeGrid], tuple[Floats, dict[str, Any]]]
@@ -117,9 +118,9 @@ def test_split(catalog: Store, options: Split) -> StoredRun:
     nodes, quantities = whole.nodes, whole.quantities
     changes, rays = np.array([p.change for p in parts]), np.min([p.rays for p in parts], axis=0)
     score = np.array(
-        [patterns.local_score(nodes, models, _WINDOW) for models in changes.swapaxes(0, 1)]
+        [patterns.local_score(nodes, models, WINDOW) for models in changes.swapaxes(0, 1)]
     )
-    status = _status(score, rays, np.ones(nodes.count, bool))
+    status = patterns.status(score, rays, np.ones(nodes.count, bool))
     stored = catalog.read(run, "model_interfaces" if _has_surfaces(run) else "model_nodes")
     full = whole.stored_values(stored)
     rows = [
@@ -142,7 +143,9 @@ def test_split(catalog: Store, options: Split) -> StoredRun:
             f"{name}: {key}": value for key, value in part.summary.items() if key.startswith("RMS,")
         }
     summary |= _verdict(nodes, quantities, changes, rays, status)
-    table = pa.concat_tables(map(to_table, rows))
+    of_parts = dict(zip(names, map(anisotropy.recovered_axes, parts), strict=True))
+    axes, said = anisotropy.of_split(nodes, anisotropy.stored_axes(catalog, run), of_parts)
+    table, summary = stacked("recovery", *rows, *axes), summary | said
     return catalog.commit(
         "test-split", options.name, options, {"tested": run.id}, {"recovery": table}, summary
     )
@@ -157,19 +160,47 @@ def _recover(catalog: Store, options: Synthetic, kind: str, draw: Drawing) -> St
         if _has_surfaces(run) and not isinstance(options, Spike):
             # A cliff would cast shadows and reflections that no smooth surface can explain.
             pattern = ndimage.gaussian_filter(pattern.reshape(fine.shape), _FINER / 2).ravel()
-        usual = kind_named(run.kind).amplitude
+        usual = kind_named(run.kind).amplitude if options.fast_azimuth is None else _ANISOTROPY
         chosen["amplitude"] = usual if options.amplitude is None else options.amplitude
         change = np.log1p(chosen["amplitude"] * pattern)
         truth = fine.on_axes(change, nodes.axes).ravel()
         if chosen["amplitude"] and not truth.any():
             raise SeisdbError(f"The anomaly misses every node of {run.id}, which has {nodes}.")
-        found = real.simulated(fine, change, options).recover()
+        axes, findings = anisotropy.stored_axes(catalog, run), []
+        if options.fast_azimuth is None:
+            found = real.simulated(fine, change, options).recover()
+            rows, said = _of_values(run, nodes, quantities, truth, found)
+            findings, leak = anisotropy.false_anisotropy(axes, anisotropy.recovered_axes(found))
+            said |= leak
+        elif isinstance(real, Anisotropic) and axes:
+            terms = np.outer(to_terms(100 * chosen["amplitude"], options.fast_azimuth), pattern)
+            on_grid = turned(terms, -heading_deg(fine))
+            found = real.simulated_anisotropy(fine, on_grid, options).recover()
+            a, b = (fine.on_axes(term, nodes.axes).ravel() for term in terms)
+            rows, said = anisotropy.of_pattern(nodes, a + 1j * b, anisotropy.recovered_axes(found))
+        else:
+            raise SeisdbError(
+                "--fast-azimuth tests a run of `invert surface` or `invert 3d` that was made with "
+                f"--anisotropy, which {run.id} is not."
+            )
+    summary = {"tested": f"{run.id}, with simulated data", **found.summary, **said}
+    codes = {one.code for one in findings}
+    findings += [one for one in found.tables.get("findings", ()) if one.code not in codes]
+    tables = {**found.tables, "findings": findings, "recovery": stacked("recovery", *rows)}
+    return catalog.commit(
+        kind, options.name, recorded(options, **chosen), {"tested": run.id}, tables, summary
+    )
 
+
+def _of_values(
+    run: StoredRun, nodes: NodeGrid, quantities: tuple[str, ...], truth: Floats, found: Recovered
+) -> tuple[anisotropy.Rows, Summary]:
+    """`recovery` and the verdict, for the same change in every quantity."""
     truths = np.broadcast_to(truth, found.change.shape)
     score = np.array(
-        [patterns.local_score(nodes, np.array([truth, one]), _WINDOW) for one in found.change]
+        [patterns.local_score(nodes, np.array([truth, one]), WINDOW) for one in found.change]
     )
-    status = _status(score, found.rays, patterns.tested(nodes, truth, _WINDOW))
+    status = patterns.status(score, found.rays, patterns.tested(nodes, truth, WINDOW))
     table = node_rows(
         nodes,
         quantities,
@@ -180,11 +211,8 @@ def _recover(catalog: Store, options: Synthetic, kind: str, draw: Drawing) -> St
         score=np.where(status == "untested", np.nan, score),
         status=status,
     )
-    summary = {"tested": f"{run.id}, with simulated data", **found.summary}
-    summary |= _verdict(nodes, quantities, np.array([truths, found.change]), found.rays, status)
-    tables = {**found.tables, "recovery": table}
-    return catalog.commit(
-        kind, options.name, recorded(options, **chosen), {"tested": run.id}, tables, summary
+    return [table], _verdict(
+        nodes, quantities, np.array([truths, found.change]), found.rays, status
     )
 
 
@@ -244,11 +272,6 @@ def _centre(catalog: Store, options: Placed, nodes: NodeGrid) -> patterns.Point:
     return float(middle[0]), float(middle[1]), float(np.average(depth, weights=weight))
 
 
-def _status(score: Floats, rays: Floats, tested: Flags) -> np.ndarray:
-    choices = ["unsampled", "untested", "trusted"]
-    return np.select([rays == 0, ~tested, score >= patterns.TRUSTED], choices, "doubtful")
-
-
 def _verdict(
     nodes: NodeGrid, quantities: tuple[str, ...], models: Floats, rays: Floats, status: np.ndarray
 ) -> Summary:
@@ -257,9 +280,9 @@ def _verdict(
     section = nodes.across_km.size == 1
     cell, unit = (nodes.spacing_km, "km of profile") if section else (nodes.spacing_km**2, "km²")
     for index, name in enumerate(quantities):
-        counted = (rays[index] >= _ENOUGH_RAYS).astype(float)
+        counted = (rays[index] >= ENOUGH_RAYS).astype(float)
         pairs = [correlation(a, b, counted) for a, b in combinations(models[:, index], 2)]
-        summary[f"{name}: correlation at nodes with {_ENOUGH_RAYS} rays"] = figures(
+        summary[f"{name}: correlation at nodes with {ENOUGH_RAYS} rays"] = figures(
             float(np.mean(pairs)), 3
         )
         trusted = status[index] == "trusted"

@@ -9,6 +9,7 @@ from matplotlib.ticker import MultipleLocator
 
 from seisdb.arrays import Floats
 from seisdb.errors import SeisdbError
+from seisdb.figures.axes.fast_axes import Bars, draw_bars, key_percent
 from seisdb.figures.axes.maps import Map, framed, map_panels
 from seisdb.figures.axes.places import NOWHERE, Points, View
 from seisdb.figures.axes.sheet import Sheet
@@ -29,6 +30,7 @@ class Slice(NamedTuple):
     contoured: Floats | None = None  # in the same cells
     levels: Sequence[float] = ()
     level_format: str = ""  # of the contours' labels, if they have any
+    bars: Bars | None = None
 
 
 def slice_maps(
@@ -37,14 +39,19 @@ def slice_maps(
     """Maps side by side, with one colour bar if they share a scale."""
     columns = min(columns or (2 if len(slices) == 4 else 3), len(slices))
     sheet, made = map_panels(framed(view), len(slices), columns, {1: 6, 2: 4.4}.get(columns, 3.4))
+    key = key_percent([one.bars for one in slices if one.bars])
     for axes, one in zip(made, slices, strict=True):
         paint_slice(axes, one)
+        if one.bars:
+            draw_bars(axes, one.bars, key)
         axes.stations(stations, 30 if len(slices) == 1 else 12)
     if all(one.scale is slices[0].scale for one in slices):
         slices[0].scale.bar(sheet, made)
     else:
         for axes, one in zip(made, slices, strict=True):
             one.scale.bar(sheet, [axes])
+    if any(one.bars and one.bars.percent.size for one in slices):
+        said += " Bars: fast axes, as long as the anisotropy is strong."
     return note(sheet, said)
 
 

@@ -29,7 +29,12 @@ _LEAST_LIMIT = 0.01  # so that rounding errors stay colourless
 _MOST_DOTS = 20_000
 _MOST_SCATTERED = 3000
 # The rows of each map that are used: black dots must show on them, and they on white paper.
-_USED = {"vik": slice(24, 232), "roma": slice(16, 240), "batlow": slice(0, 200)}
+_USED = {
+    "vik": slice(24, 232),
+    "roma": slice(16, 240),
+    "batlow": slice(0, 200),
+    "lajolla": slice(110, 256),
+}
 Look = dict[str, Any]  # keyword arguments for matplotlib
 _ASKED: ContextVar[Appearance] = ContextVar("asked")
 

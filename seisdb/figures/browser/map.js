@@ -1,6 +1,7 @@
 // The map: a slice of the model, with coasts, events, stations and the section's trace.
 
 const MAP_CELLS = 280;
+const MAP_BARS = 24;
 
 /** A model on one level, as rows from south to north. */
 function slice(volume, state, cells) {
@@ -55,6 +56,30 @@ function shifts({ run, before }, rows, place) {
   return line(points.map(([x]) => x), points.map(([, y]) => y), "#d55e00", 1);
 }
 
+/** Bars along the resolved fast axes of one level. More of the nodes get one as the view narrows. */
+function fastAxes(volume, level, heightDeg) {
+  const k = volume?.azimuth && along(volume.axes[2], level)?.cell;
+  if (!Number.isInteger(k)) return [];
+  const [across, ahead] = volume.axes.map(({ nodes }) => nodes);
+  const apart = ahead[1] - ahead[0];
+  const every = Math.max(Math.ceil((heightDeg * RADIANS * EARTH_RADIUS_KM) / apart / MAP_BARS), 1);
+  const [usual] = quantiles(volume.strength.filter((one) => one > 0), 0.9);
+  const [x, y] = [[], []];
+  for (let i = 0; i < across.length; i += every) {
+    for (let j = 0; j < ahead.length; j += every) {
+      const [node, column] = [volume.index(i, j, k), i * ahead.length + j];
+      const [longitude, latitude] = [volume.longitude[column], volume.latitude[column]];
+      if (!isKnown(volume.azimuth[node])) continue;
+      const half = (0.45 * every * apart * volume.strength[node]) / usual / EARTH_RADIUS_KM / RADIANS;
+      const angle = volume.azimuth[node] * RADIANS;
+      const [dx, dy] = [(half * Math.sin(angle)) / Math.cos(latitude * RADIANS), half * Math.cos(angle)];
+      x.push(longitude - dx, longitude + dx, null);
+      y.push(latitude - dy, latitude + dy, null);
+    }
+  }
+  return [line(x, y, "white", 3.5), { ...line(x, y, "#1c1c1c", 1.8), name: "fast axes" }];
+}
+
 function mapFigure(panel, image, rows, explorer) {
   const { state, scene } = explorer;
   const { run, run: { events, stations } } = panel;
@@ -64,6 +89,7 @@ function mapFigure(panel, image, rows, explorer) {
   const data = [
     ...heatmap(image?.x, image?.y, image?.z, image?.colours),
     line(scene.coast.longitude, scene.coast.latitude, "#555", 1),
+    ...fastAxes(panel.volume, state.level, north - south),
     ...(panel.before ? [shifts(panel, rows, (own, row) => [own.longitude[row], own.latitude[row]])] : []),
     eventDots(run, rows, pick(events.longitude, rows), pick(events.latitude, rows)),
     stationMarks(run, everyStation, stations.longitude, stations.latitude, state.names),
@@ -114,7 +140,7 @@ function readOut(explorer, longitude, latitude, level) {
   const lines = found.map(({ run, volume, node, value }) =>
     `${run.id}: ${isKnown(value) ? nodeText(volume, node) : "no value here"}`);
   if (found.length === 2 && found.every(({ value }) => isKnown(value))) {
-    lines.push(`Difference: ${figure(100 * (found[1].value / found[0].value - 1), 3)}%`);
+    lines.push(`Difference: ${figure(found[0].volume.change(found[0].value, found[1].value), 3)}%`);
   }
   if (!lines.length) lines.push(degrees(longitude, latitude));
   byId("readout").replaceChildren(...lines.map((text) => element("div", {}, text)));
@@ -128,10 +154,12 @@ function nodeText(volume, node) {
   const said = (name, values, digits) => (isKnown(values[node]) ? [`${name} ${figure(values[node], digits)}`] : []);
   return [
     `${volume.scales.absolute.label} ${figure(volume.absolute[node], 5)} ${place.join(", ")}`,
-    ...(volume.frame ? said(volume.scales.percent.label, volume.percent, 3) : []),
+    ...(volume.frame && !volume.isAnisotropy ? said(volume.scales.percent.label, volume.percent, 3) : []),
     ...said("standard error", volume.error, 2),
     ...said("resolution", volume.resolution, 2),
     ...said("rays", volume.rays, 7),
     volume.resolved[node] ? "resolved" : "not resolved",
+    ...(isKnown(volume.azimuth?.[node])
+      ? [`bar: ${figure(volume.strength[node], 2)}%, fast at ${Math.round(volume.azimuth[node])}°`] : []),
   ].join(" · ");
 }

@@ -91,8 +91,14 @@ class Volume {
     });
   }
 
+  /** From one value to another, in percent. An anisotropy is a percentage already. */
+  change(before, after) {
+    return this.isAnisotropy ? after - before : 100 * (after / before - 1);
+  }
+
   /** The label and colours for one way of showing it. Anomalies have one scale at all levels. */
   scale(values) {
+    if (this.isAnisotropy) return this.scales[values];
     const shown = values === "percent" && this.percent.filter((_, node) => this.resolved[node]);
     const limit = shown && (quantiles(shown.map(Math.abs), 0.99)[0] || 0);
     return { ...this.scales[values], limit, centred: values === "percent" };
@@ -110,11 +116,11 @@ class Difference {
   under(longitude, latitude, levels, _, masked) {
     const [before, after] = [this.first, this.second].map((volume) =>
       volume.under(longitude, latitude, levels, "absolute", masked));
-    return after.map((value, k) => 100 * (value / before[k] - 1));
+    return after.map((value, k) => this.first.change(before[k], value));
   }
 
   scale() {
-    return { label: "Difference (%)", colours: this.first.scales.percent.colours, centred: true };
+    return { label: "Difference (%)", colours: this.first.changeColours, centred: true };
   }
 }
 

@@ -9,6 +9,8 @@ from matplotlib.colors import to_hex
 from seisdb.arrays import Floats
 from seisdb.datasets.model_fields import RESOLVED, Key
 from seisdb.engine.nodes import NodeGrid
+from seisdb.fast_axes import from_terms
+from seisdb.figures.axes.style import Scale
 from seisdb.figures.kinds.fields import Field
 from seisdb.figures.kinds.masks import all_fields
 from seisdb.figures.kinds.plotted_run import PlottedRun
@@ -59,7 +61,13 @@ def gridded_volume(stack: Sequence[Field], middle_deg: float, every: int = 1) ->
         levels = _axis([_level(field)[1] for field in stack], False) | _level(first)[0]
     weight = (resolved * np.maximum(rays, 1)).sum(axis=(0, 1))
     percent = value - reference if first.is_surface else 100 * (value / reference - 1)
+    percent = value if first.is_anisotropy else percent
     arrays = {"absolute": value, "percent": percent, "error": error, "resolution": resolution}
+    if any(field.terms is not None for field in stack):
+        absent = np.full((2, nodes.count), np.nan)
+        axes_of = [from_terms(absent if field.terms is None else field.terms) for field in stack]
+        for part, name in enumerate(("strength", "azimuth")):
+            arrays[name] = joined(own[part] for own in axes_of)
     volume = _described(first, arrays | {"rays": np.where(rays < 0, np.nan, rays)}, resolved)
     depths = value[resolved] if first.is_surface else first.places.depth_km[: is_deep and None]
     if background := first.background:
@@ -122,7 +130,9 @@ def _level(field: Field) -> tuple[dict[str, str], float]:
 
 def _stack_name(field: Field) -> str:
     quantity, wave = field.key[:2]
-    return f"{wave or ''} {quantity.replace('_', ' ')}".strip().capitalize()
+    return (
+        f"{wave or ''} {quantity.removesuffix('_percent').replace('_', ' ')}".strip().capitalize()
+    )
 
 
 def _described(field: Field, arrays: dict[str, Any], resolved: Any) -> Volume:
@@ -132,7 +142,14 @@ def _described(field: Field, arrays: dict[str, Any], resolved: Any) -> Volume:
         colours = scale.colours(np.linspace(0, 1, _COLOURS))
         scales[values] = {"label": scale.label, "colours": list(map(to_hex, colours))}
     flat = {name: np.ravel(values).astype(np.float32) for name, values in arrays.items()}
-    return flat | {"resolved": np.ravel(resolved), "scales": scales, "isSurface": field.is_surface}
+    traits: Volume = {"isSurface": field.is_surface, "isAnisotropy": field.is_anisotropy}
+    change = scales["percent"]["colours"]
+    if field.is_anisotropy:
+        change = list(
+            map(to_hex, Scale.centred(np.ones(1), "", "vik").colours(np.linspace(0, 1, _COLOURS)))
+        )
+    traits["changeColours"] = change
+    return flat | traits | {"resolved": np.ravel(resolved), "scales": scales}
 
 
 def _axis(nodes: Any, smooth: bool, lone_half: float = 1.0) -> dict[str, Any]:

@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from seisdb.datasets.model_fields import read_fields
+from seisdb.arrays import Floats
+from seisdb.datasets.model_fields import Key, LayerField, NodeField, read_fields
+from seisdb.fast_axes import QUANTITIES, to_terms
 from seisdb.figures.axes import comparison, layers, seismicity
+from seisdb.figures.kinds.fields import Field
 from seisdb.figures.kinds.layered import column
 from seisdb.figures.kinds.masks import all_fields, choose
 from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, points
@@ -81,13 +84,30 @@ def slices(plotted_runs: list[PlottedRun]) -> Figure:
         raise NothingToDraw("The models of these runs have no quantity in common.")
     for field in choose(base, shared, 3):
         values = {name: own[field.key].at(field.nodes.places) for name, own in stored.items()}
-        row = [(name, field.with_values(value)) for name, value in values.items()]
-        if len(values) == 2 and base.options.values in (None, "percent"):
+        row = [
+            (name, field.with_values(value, _terms(stored[name], field)))
+            for name, value in values.items()
+        ]
+        if (
+            len(values) == 2
+            and not field.is_anisotropy
+            and base.options.values in (None, "percent")
+        ):
             before, after = values.values()
-            change = replace(field, rows=field.rows | {"value": after, "reference": before})
+            change = replace(
+                field, rows=field.rows | {"value": after, "reference": before}, terms=None
+            )
             row = [*row * (len(gridded) == 2), ("change", change)]  # layers make blank maps
         rows.append(row)
     return side_by_side(base, rows, base.options.values or "percent")
+
+
+def _terms(stored: dict[Key, LayerField | NodeField], field: Field) -> Floats | None:
+    """A run's own anisotropy on the nodes of a field, if that field is drawn with bars."""
+    keys = [field.key._replace(quantity=quantity) for quantity in QUANTITIES]
+    if field.terms is None or not all(key in stored for key in keys):
+        return None
+    return to_terms(*(stored[key].at(field.nodes.places) for key in keys))
 
 
 def sweep(plotted: PlottedRun) -> Figure:

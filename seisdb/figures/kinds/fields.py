@@ -10,19 +10,26 @@ import numpy as np
 from seisdb.arrays import Flags, Floats
 from seisdb.columns import Columns
 from seisdb.datasets.model_fields import Key, LayerField, NodeField
+from seisdb.datasets.published_models import is_too_wide
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
+from seisdb.fast_axes import STRENGTH, from_terms
+from seisdb.figures.axes.fast_axes import Bars
 from seisdb.figures.axes.places import Points, View
 from seisdb.figures.axes.style import Scale, finite
-from seisdb.figures.kinds.plotted_run import evenly
+from seisdb.figures.kinds.plotted_run import NothingToDraw, evenly
 from seisdb.geometry import Frame, flatten_depth
+from seisdb.methods.traveltimes.map_interpolation import distinct_places, spacing_km
 from solvers_cython.rays import axis_weights
 
+_BARS = 16  # along the longer side of a slice, at most
 _CELLS = 150  # along the longer side of a slice
+_MOST_NODES, _MOST_LEVELS = 2_000_000, 80  # of an imported model
 _LABELS = {
     **{"vp": ("Vp", "km/s"), "vs": ("Vs", "km/s"), "vp_vs": ("Vp/Vs", "")},
     **{"qp": ("Qp", ""), "qs": ("Qs", ""), "q0": ("Q₀", ""), "q_exponent": ("Exponent of Q", "")},
     **{f"{kind}_velocity": (f"{kind.title()} velocity", "km/s") for kind in ("group", "phase")},
+    STRENGTH: ("Anisotropy", "%"),
 }
 APPRAISALS = {"resolution": "resolution", "coverage": "coverage", "error": "standard_error"}
 
@@ -40,6 +47,7 @@ class Field:
     masked: str = ""  # what is not shown, in words
     reference: str = "the reference model"  # what its anomalies are from, in words
     view: View | None = None  # its levels are cut to this, so that a zoomed map has fine cells
+    terms: Floats | None = None  # a and b of the anisotropy drawn over it; NaN where it is masked
 
     @property
     def is_surface(self) -> bool:
@@ -52,7 +60,8 @@ class Field:
         if self.is_surface:
             return quantity.replace("_", " ").capitalize()
         if period:
-            return f"{wave or ''} {quantity.removesuffix('_velocity')} {period:g} s".strip()
+            short = quantity.removesuffix("_velocity").removesuffix("_percent")
+            return f"{wave or ''} {short} {period:g} s".strip()
         return _LABELS.get(quantity, (quantity,))[0] + (
             f" at {frequency:.3g} Hz" if frequency else ""
         )
@@ -62,19 +71,48 @@ class Field:
 
     @property
     def places(self) -> Points:
-        """The nodes that are shown."""
-        return Points(*self.nodes.places).take(self.shown)
+        """The nodes that are shown, in colour or by a bar."""
+        barred = self.terms is not None and np.isfinite(self.terms[0])
+        return Points(*self.nodes.places).take(self.shown | barred)
 
     @property
     def usual_values(self) -> str:
         return "percent" if self.key.quantity in ("vp", "vs") else "absolute"
 
-    def with_values(self, value: Floats) -> "Field":
-        return replace(self, rows=self.rows | {"value": value})
+    @property
+    def is_anisotropy(self) -> bool:
+        """Its values are percentages already, and have no reference."""
+        return self.key.quantity == STRENGTH
+
+    def with_values(self, value: Floats, terms: Floats | None = None) -> "Field":
+        return replace(self, rows=self.rows | {"value": value}, terms=terms)
+
+    def bars(self, depth_km: float) -> Bars | None:
+        """Its fast axes on a level, at as many of the nodes as there is room for."""
+        if self.terms is None or not self.shown.any():
+            return None
+        nodes, known = self.nodes, np.isfinite(self.terms[0])
+        shown_km = nodes.frame.project(*self.places[:2]).T
+        ends = self._in_view([(axis.min(), axis.max()) for axis in shown_km])
+        every = int(np.ptp(ends, axis=1).max() / nodes.spacing_km / _BARS) + 1
+        across, along, depth = self._snapped(
+            nodes.across_km[::every], nodes.along_km[::every], np.array([depth_km])
+        )
+        *terms, share = (
+            nodes.on_axes(field, (across, along, flatten_depth(depth)))[..., 0]
+            for field in (*np.nan_to_num(self.terms), known.astype(float))
+        )
+        drawn = (share >= 0.5) & (np.hypot(*terms) > 0)
+        places = np.stack(np.meshgrid(across, along, indexing="ij"), axis=-1)[drawn]
+        axes = from_terms(np.array(terms)[:, drawn] / share[drawn])
+        return Bars(*nodes.frame.unproject(places), *axes, every * nodes.spacing_km)
 
     def scale(self, values: str, found: Floats, limit: float | None = None) -> Scale:
         """Slow, attenuating or deep is red."""
         quantity = self.key.quantity
+        if self.is_anisotropy and values not in APPRAISALS:
+            most = float(np.quantile(finite(found), 0.995)) or 1
+            return Scale.between(found, "Anisotropy (%)", "lajolla_r", 0, limit or most)
         label, unit = ("Depth", "km") if self.is_surface else _LABELS.get(quantity, (quantity, ""))
         unit = unit and f" ({unit})"
         if values == "percent":
@@ -170,7 +208,7 @@ class Field:
         elif self._is_q:  # which spans decades
             ratio = value / reference if values == "percent" else value
             field = np.log(np.where(ratio > 0, ratio, np.nan))
-        elif values == "percent":
+        elif values == "percent" and not self.is_anisotropy:
             field = value - reference if self.is_surface else 100 * (value / reference - 1)
         else:  # the background's steps stay sharp, as they are in the model
             behind = self.background.plain(self.nodes.places[2]) if self.background else 1
@@ -201,14 +239,22 @@ def on_grid(key: Key, stored: NodeField) -> Field:
     if "across_km" in geometry:
         nodes = NodeGrid.from_description(geometry)
     else:
-        frame = Frame.around(rows["longitude"], rows["latitude"])
-        placed = frame.project(rows["longitude"], rows["latitude"])
-        levels = np.unique(rows["depth_km"])
-        count = np.clip(2 * np.sqrt(len(placed)), 70, 350) if levels.size == 1 else 70
-        step = max(np.ptp(placed, axis=0).max() / count, 1e-3)
+        places = distinct_places(rows["longitude"], rows["latitude"])[0]
+        if is_too_wide(places):
+            raise NothingToDraw(
+                "The model covers most of the Earth. Import the stations, to which it is cut."
+            )
+        frame = Frame.around(*places.T)
+        placed, levels = frame.project(*places.T), np.unique(rows["depth_km"])
+        levels, width = levels[evenly(levels.size, _MOST_LEVELS)], np.ptp(placed, axis=0).max()
+        # These nodes fall between the model's, so they must be closer to keep its peaks.
+        step = min(spacing_km(places) / 2, width / 70)
+        finest = np.sqrt(np.ptp(placed, axis=0).prod() * levels.size / _MOST_NODES)
+        step = max(step, finest, width / 2000, 1e-3)
         across, along = (np.arange(axis.min() - step, axis.max() + step, step) for axis in placed.T)
-        nodes = NodeGrid(frame, across, along, levels[evenly(levels.size, 30)])
-        value = stored.at(nodes.places)
+        columns = NodeGrid(frame, across, along, np.zeros(1)).places[:2]
+        nodes = NodeGrid(frame, across, along, levels)
+        value = stored.under(["value"], *columns, levels)["value"].ravel()
         rows = {name: np.full(nodes.count, np.nan) for name in (*APPRAISALS.values(), "reference")}
         rows |= {
             "value": value,

@@ -8,6 +8,7 @@ import numpy as np
 from seisdb.arrays import Flags
 from seisdb.datasets.model_fields import NodeField, read_fields
 from seisdb.errors import SeisdbError
+from seisdb.fast_axes import AXIS, QUANTITIES, STRENGTH, label, to_terms
 from seisdb.figures.axes.places import View
 from seisdb.figures.kinds.fields import APPRAISALS, Field, on_grid
 from seisdb.figures.kinds.plotted_run import NothingToDraw, PlottedRun, among, evenly, near
@@ -25,7 +26,7 @@ def all_fields(plotted: PlottedRun) -> list[Field]:
     grids = [on_grid(key, one) for key, one in stored.items() if isinstance(one, NodeField)]
     region = plotted.options.region
     view = View.of_region(region) if region else None
-    masked, untested, asked = [], [], plotted.options.quantity
+    masked, untested, asked = [], [], _asked(plotted)
     for field in grids:
         try:
             masked.append(_masked(plotted, replace(field, view=view)))
@@ -34,20 +35,44 @@ def all_fields(plotted: PlottedRun) -> list[Field]:
                 untested.append(error)
     if untested and not any(asked in (None, field.key.quantity) for field in masked):
         raise untested[0]
-    return masked
+    return _with_bars(masked)
+
+
+def _asked(plotted: PlottedRun) -> str | None:
+    return STRENGTH if plotted.options.quantity == AXIS else plotted.options.quantity
+
+
+def _with_bars(fields: list[Field]) -> list[Field]:
+    """An azimuth is no colour: it is drawn as bars, over its strength and over its velocity."""
+    found = {field.key: field for field in fields if field.key.quantity != AXIS}
+    for axis in (field for field in fields if field.key.quantity == AXIS):
+        strength = found.get(axis.key._replace(quantity=STRENGTH))
+        if strength is None or strength.nodes.count != axis.nodes.count:
+            continue
+        terms = np.where(axis.shown, to_terms(strength.rows["value"], axis.rows["value"]), np.nan)
+        alike = [key for key in found if key[1:] == axis.key[1:] and key != strength.key]
+        for key in (strength.key, *alike[:1]):
+            if found[key].nodes.count == axis.nodes.count:
+                found[key] = replace(found[key], terms=terms)
+    return list(found.values())
 
 
 def choose(plotted: PlottedRun, fields: list[Field], most: int = 6) -> list[Field]:
     """Apply --quantity, --period and --frequency. Of a volume, one quantity is shown at a time."""
     options = plotted.options
-    if options.quantity:
-        among([options.quantity], (field.key.quantity for field in fields), "quantity")
-        fields = [field for field in fields if field.key.quantity == options.quantity]
+    if quantity := _asked(plotted):
+        among([quantity], (field.key.quantity for field in fields), "quantity")
+        fields = [field for field in fields if field.key.quantity == quantity]
+    else:
+        fields = [field for field in fields if not field.is_anisotropy] or fields
     for noun, at, asked in (("period", 2, options.period), ("frequency", 3, options.frequency)):
         if asked:
             own = np.array([field.key[at] or np.nan for field in fields], float)
             fields = list(compress(fields, near(asked, own, noun)))
+    is_absent = all(one.is_anisotropy and not np.any(one.rows["value"] > 0) for one in fields)
     if not (fields := [field for field in fields if field.shown.any()]):
+        if is_absent and quantity:
+            raise NothingToDraw(f"{plotted.run.id} found no anisotropy there.")
         way = "Without --mask, " if options.mask else ""
         raise NothingToDraw(
             f"Every node of {plotted.run.id} is masked. {way}`--min-rays 0` shows them all."
@@ -86,7 +111,9 @@ def _masked(plotted: PlottedRun, field: Field) -> Field:
 
 def tested_name(field: Field) -> str:
     """What `recovery` calls it."""
-    quantity, _, period, frequency = field.key
+    quantity, wave, period, frequency = field.key
+    if quantity in QUANTITIES:
+        return label(quantity, wave, period)
     return field.name if period else f"{quantity} at {frequency:.3g} Hz" if frequency else quantity
 
 

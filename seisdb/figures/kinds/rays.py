@@ -149,7 +149,8 @@ def _source(plotted: PlottedRun, usual_station: int) -> tuple[Points, str]:
 
 def _map_wavefronts(plotted: PlottedRun) -> Figure:
     """Surface waves across one map."""
-    field = replace(choose(plotted, all_fields(plotted), 1)[0], view=None)  # waves cross all of it
+    speeds_only = [field for field in all_fields(plotted) if not field.is_anisotropy]
+    field = replace(choose(plotted, speeds_only, 1)[0], view=None)  # waves cross all of it
     frame, whole = field.nodes.frame, replace(field, shown=np.ones(field.nodes.count, bool))
     longitude, latitude, speeds = whole.on_level("absolute", 0)
     corners = frame.project(longitude, latitude)

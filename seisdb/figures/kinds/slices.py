@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from seisdb.fast_axes import AXIS, label, to_terms
 from seisdb.figures.axes.places import NOWHERE, View
 from seisdb.figures.axes.slices import Slice, slice_maps
 from seisdb.figures.axes.style import finite
@@ -42,8 +43,13 @@ def recovery(plotted: PlottedRun) -> Figure:
             known = {"reference": rows["reference"], "trusted": rows["status"] == "trusted"}
             shown = field.shown & (rows["n_rays"] > 0 if options.min_rays is None else True)
             own = replace(field, rows=field.rows | known, shown=shown, masked="too few rays")
-            columns[-1] += [("true", own.with_values(rows["true_value"]))] * (part is None)
-            columns[-1].append((part or "recovered", own.with_values(rows["recovered_value"])))
+            panels = [("true", "true_value")] * (part is None)
+            for name, column in (*panels, (part or "recovered", "recovered_value")):
+                terms = None
+                if field.is_anisotropy:
+                    axes = every[column][every["quantity"] == label(AXIS, *field.key[1:3])]
+                    terms = np.where(shown, to_terms(rows[column], axes), np.nan)
+                columns[-1].append((name, own.with_values(rows[column], terms)))
     return side_by_side(plotted, columns, options.values or "percent")
 
 
@@ -102,11 +108,13 @@ def cut_slices(
     for (field, depth), cut in zip(levels, cuts, strict=True):
         is_volume = field.nodes.depths_km.size > 1
         apart = values == "absolute" and field.key.quantity not in ("vp_vs", "qp", "qs", "q0")
+        apart &= not field.is_anisotropy
         one = Slice(
             field.name_at(depth) if is_volume else field.name[0].upper() + field.name[1:],
             *cut,
             field.scale(values, cut[2]) if apart else shared,
             events_near(plotted, field.nodes.depths_km, depth) if with_events else NOWHERE,
+            bars=field.bars(depth),
         )
         if field.is_surface and values == "absolute" and np.ptp(known := finite(cut[2])) > 1e-3:
             steps = MaxNLocator(7).tick_values(known.min(), known.max())
@@ -121,7 +129,7 @@ def caption(plotted: PlottedRun, fields: list[Field], values: str) -> str:
     said = [f"Grey: {first.masked if alike else 'few rays, or low resolution'}."] * bool(
         first.masked
     )
-    if values == "percent" and not first.is_surface:
+    if values == "percent" and not (first.is_surface or first.is_anisotropy):
         said.append(f"Anomalies are from {first.reference}.")
     if plotted.is_local:
         said.append(

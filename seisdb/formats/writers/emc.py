@@ -41,6 +41,10 @@ def variable_attributes(quantity: str, companion: str | None, source: str) -> di
     name, unit = _QUANTITIES.get(quantity, (words.capitalize(), "1"))
     if quantity.endswith("velocity"):
         unit = "km.s-1"
+    if quantity.endswith("anisotropy_percent"):
+        name, unit = name.removesuffix(" percent"), "percent"
+    if quantity.endswith("fast_azimuth_deg"):
+        name, unit = f"{name.removesuffix(' deg')} from north", "degree"
     if is_interface := quantity.startswith("interface"):
         name, unit = f"Depth of {words}", "km"
     if companion:

@@ -8,9 +8,12 @@ import numpy as np
 from seisdb.arrays import Floats
 from seisdb.engine import derivatives
 from seisdb.engine.appraisal import PROBES
+from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.problem import Settings
+from seisdb.methods.anisotropy import Anisotropy, delays_s
+from seisdb.methods.local.anisotropy import pose_anisotropy
 from seisdb.methods.local.coupled_problem import (
     CoupledProblem,
     CoupledSetup,
@@ -50,6 +53,8 @@ class LocalImage:
     gain: float  # over the start, on events that were not fitted; NaN if it was not tested
     pairs: Relocation | None = None  # the fit of the differential times, if there are any
     last_stage: Inversion[Any] | None = None  # the inversion of the picks and those times together
+    anisotropy: Anisotropy | None = None  # of P
+    isotropic_fit: Iteration | None = None  # the misfit without it
 
 
 class _GridProblem(CoupledProblem):
@@ -95,6 +100,26 @@ class Tomography:
             log.info("On the grid turned by %g°:", grid.frame.rotation_deg)
             images.append(self._on_grid(grid, hypocentres, settings))
         return images[0] if len(images) == 1 else self._average(images)
+
+    def solve_with_anisotropy(self, hypocentres: Floats, earlier: list[float] | None) -> LocalImage:
+        """Find P's anisotropy along the isotropic rays, and invert the times less its delays.
+
+        For `earlier`, see `AnisotropyProblem.solve`.
+        """
+        image = first = self.solve(hypocentres)
+        log.info("Solving for the anisotropy of P.")
+        problem = pose_anisotropy(first.inversion)
+        found, history = problem.solve(earlier), first.inversion.history
+        if found.choice:
+            log.info("Again, with the anisotropy's delays taken off the times:")
+            arrivals = self.setup.arrivals
+            times = arrivals.time_s - delays_s(problem.rows, found.terms)
+            del problem
+            setup = self.setup.on(replace(arrivals, time_s=times))
+            image = replace(self, setup=setup).solve(hypocentres)
+            image.inversion.history[0] = history[0]
+        fit = Iteration.of(first.inversion.state.residual, first.inversion.weights, np.nan)
+        return replace(image, anisotropy=found, isotropic_fit=fit)
 
     def structure(
         self, model: GridModel, quantities: tuple[str, ...] = (), march_km: float | None = None

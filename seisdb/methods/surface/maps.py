@@ -4,8 +4,10 @@ Fronts are marched on a conformal map of the ellipsoid, whose scale is folded in
 The logarithm of the slowness is a cubic B-spline (Rawlinson and Sambridge 2005).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +23,7 @@ from seisdb.engine.problem import Settings
 from seisdb.engine.sparse_rows import Piece, assembled
 from seisdb.engine.weights import Weights
 from seisdb.geometry import ConformalFrame
+from seisdb.methods.traveltimes.directional import directional_rows
 from solvers_cython import travel_times
 from solvers_cython.rays import frechet_rows
 
@@ -121,12 +124,22 @@ class StationPaths:
 
     def trace(self, slowness: Floats) -> tuple[Floats, sparse.csr_array]:
         """Times through a slowness on `grid`, and their derivatives by its logarithm."""
+        (rows,) = self._rows(slowness, lambda *field: [frechet_rows(*field)])
+        # The ray's time errs less than the field's on a grid this coarse.
+        return _ray_times(rows), rows
+
+    def directional(self, slowness: Floats) -> list[sparse.csr_array]:
+        """The same times' derivatives by a and by b of an anisotropy. See `directional_rows`."""
+        return self._rows(slowness, directional_rows)
+
+    def _rows(self, slowness: Floats, of_fan: Callable[..., Any]) -> list[sparse.csr_array]:
+        """`of_fan` takes the arguments of `frechet_rows`, and gives one or more sets of rows."""
         grid, step = self.grid, float(self.grid.along_km[1] - self.grid.along_km[0])
         field = (slowness.reshape(self._shrinkage.shape) * self._shrinkage).astype(np.float32)
         places = self.places_km - [grid.across_km[0], grid.along_km[0]]
         nodes = np.arange(field.size, dtype=np.int32).reshape(field.shape)
 
-        def fan(item: tuple[int, Integers]) -> tuple[np.ndarray, ...]:
+        def fan(item: tuple[int, Integers]) -> list[tuple[np.ndarray, ...]]:
             station, paths = item
             source, ends = places[station], places[self.ends[paths].sum(axis=1) - station]
             # No ray strays far from its fan, so a box about the fan is all that need be marched.
@@ -137,18 +150,18 @@ class StationPaths:
             box = np.ascontiguousarray(field[low[0] : high[0], low[1] : high[1]])
             source, ends = source - step * low, ends - step * low
             times = travel_times(box, step, source, self.solver, targets=ends, threads=1)
-            found = frechet_rows(
-                times, box, step, source, ends, [step * np.arange(n) for n in box.shape]
-            )
-            columns = nodes[low[0] : high[0], low[1] : high[1]].ravel()[found.indices]
-            return found.data, columns, np.diff(found.indptr)
+            found = of_fan(times, box, step, source, ends, [step * np.arange(n) for n in box.shape])
+            columns = nodes[low[0] : high[0], low[1] : high[1]].ravel()
+            return [(one.data, columns[one.indices], np.diff(one.indptr)) for one in found]
 
-        data, columns, counts = map(np.concatenate, zip(*spread(fan, self._fans), strict=True))
-        shape, starts = (counts.size, field.size), np.append(0, np.cumsum(counts)).astype(np.int32)
-        order = np.concatenate([paths for _, paths in self._fans])
-        rows = assembled([Piece(sparse.csr_array((data, columns, starts), shape), order)], shape)
-        # The ray's time errs less than the field's on a grid this coarse.
-        return _ray_times(rows), rows
+        def joined(fans: tuple[tuple[np.ndarray, ...], ...]) -> sparse.csr_array:
+            data, columns, counts = map(np.concatenate, zip(*fans, strict=True))
+            shape, starts = (counts.size, field.size), np.append(0, np.cumsum(counts))
+            rows = sparse.csr_array((data, columns, starts.astype(np.int32)), shape)
+            order = np.concatenate([paths for _, paths in self._fans])
+            return assembled([Piece(rows, order)], shape)
+
+        return [joined(fans) for fans in zip(*spread(fan, self._fans), strict=True)]
 
 
 def _ray_times(rows: sparse.csr_array) -> Floats:
@@ -199,11 +212,9 @@ class MapProblem:
     @cached_property
     def prior(self) -> Prior:
         # Curvature, not slope, is what scatters rays, so that is what smoothing mostly holds down.
-        block = self.paths.knots.block("map")
-        assert block.roughness is not None
-        roughness = block.roughness @ block.roughness / 4 + block.roughness / 20
+        block = self.paths.knots.block("map", curvature=True)
         known = sparse.diags_array(self.terms.deviation_s**-2.0)
-        return Prior([replace(block, roughness=roughness), Block("terms", self.terms.count, known)])
+        return Prior([block, Block("terms", self.terms.count, known)])
 
     @cached_property
     def _spline(self) -> sparse.csr_array:
@@ -213,11 +224,18 @@ class MapProblem:
         return replace(self, given_terms=terms)
 
     def at(self, model: Floats) -> MapState:
-        coefficients, terms = np.split(model, [self.paths.knots.count])
-        change = np.clip(self._spline @ coefficients, -3, 3)
-        times, rows = self.paths.trace(np.exp(change) / self.reference_km_s)
-        residual = self.observed_s - times - self.terms.columns @ terms
+        times, rows = self.paths.trace(self._slowness(model))
+        residual = self.observed_s - times - self.terms.columns @ model[self.paths.knots.count :]
         return MapState(model, residual, Local.none(times.size), rows)
+
+    def _slowness(self, model: Floats) -> Floats:
+        change = np.clip(self._spline @ model[: self.paths.knots.count], -3, 3)
+        return np.exp(change) / self.reference_km_s
+
+    def anisotropic_rows(self, model: Floats) -> sparse.csr_array:
+        """Derivatives by the coefficients of a and then of b, along the rays of this model."""
+        parts = self.paths.directional(self._slowness(model))
+        return sparse.csr_array(sparse.hstack([one @ self._spline for one in parts], format="csr"))
 
     def predict(self, model: Floats, previous: MapState, weights: Weights) -> MapState:
         return previous if model is previous.model else self.at(model)

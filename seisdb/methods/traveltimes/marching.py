@@ -29,6 +29,7 @@ from seisdb.methods.traveltimes.arrivals import (
     Rays,
     Sites,
 )
+from seisdb.methods.traveltimes.directional import directional_rows
 from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 from seisdb.models import Layers
 from seisdb.progress import log
@@ -220,9 +221,17 @@ class Marcher:
         return medium
 
     def rows(
-        self, medium: MarchedMedium, hypocentres: Floats, rays: Rays, nodes: NodeGrid
+        self,
+        medium: MarchedMedium,
+        hypocentres: Floats,
+        rays: Rays,
+        nodes: NodeGrid,
+        directional: bool = False,
     ) -> sparse.csr_array:
-        """Derivatives of the rays' times by the log slowness at the nodes, P nodes then S."""
+        """Derivatives of the rays' times by the log slowness at the nodes, P nodes then S.
+
+        If `directional`, they are by the anisotropy of P instead: see `directional_rows`.
+        """
         ends, layered = self._positions(hypocentres), self.background_times
         axes = [axis - start for axis, start in zip(nodes.axes, self.grid.corner_km, strict=True)]
         members = _members(self.field_of[rays.site, rays.wave], len(self.sources))
@@ -231,7 +240,8 @@ class Marcher:
             _Fan(*source, ends[rays.event[own]], layered[n], medium.fields[n], medium.steps[n])
             for n, (source, own) in enumerate(zip(self.sources, members, strict=True))
         )
-        traced = farm(_trace, (volume, axes, nodes.cubic), fields, "tracing rays")
+        trace = _trace_directional if directional else _trace
+        traced = farm(trace, (volume, axes, nodes.cubic), fields, "tracing rays")
         parts, failures = zip(*traced, strict=True)
         if sum(failures):
             log.warning("%d rays could not be traced; they do not shape this step", sum(failures))
@@ -322,6 +332,20 @@ def _trace(model: tuple[_Volume, list[Floats], bool], field: _Fan) -> tuple[spar
     )
     rows = found.data, found.indices + field.wave % 2 * count, found.indptr.astype(np.int32)
     return sparse.csr_array(rows, (len(field.ends), 2 * count)), int(np.count_nonzero(found.status))
+
+
+def _trace_directional(
+    model: tuple[_Volume, list[Floats], bool], field: _Fan
+) -> tuple[sparse.csr_array, int]:
+    (slowness, spacing, _), axes, cubic = model
+    if field.wave % 2 != P or not len(field.ends):
+        shape = len(field.ends), 2 * math.prod(map(len, axes))
+        return sparse.csr_array(shape, dtype=np.float32), 0
+    times = _unpacked(field.ratio, field.step) * field.layered
+    parts = directional_rows(
+        times, slowness[field.wave], spacing, field.source, field.ends, axes, cubic
+    )
+    return sparse.csr_array(sparse.hstack(parts, format="csr")), 0
 
 
 def _members(group: Integers, groups: int) -> list[Integers]:

@@ -11,6 +11,8 @@ from seisdb.columns import Columns
 from seisdb.datasets.repeatable import Recovered, options_of, values_by_name
 from seisdb.datasets.results import figures
 from seisdb.engine.nodes import NodeGrid
+from seisdb.methods.anisotropy import delays_s
+from seisdb.methods.local.anisotropy import anisotropic_rows
 from seisdb.methods.local.hypocentre_fit import moved, shifts
 from seisdb.methods.local.simulation import random_shifts, simulate
 from seisdb.methods.relocation.pairs import KINDS
@@ -107,6 +109,7 @@ def _repeat_imaging(catalog: Store, run: StoredRun, options: Imaging) -> "Repeat
     if len(plan.grids) == 1:
         geometry = json.loads(catalog.read(run, "models")["geometry"][0])
         plan = replace(plan, grids=[NodeGrid.from_description(geometry)])
+    plan = replace(plan, earlier_anisotropy=run.notes.get("anisotropy"))
     return RepeatedImaging.of(catalog, run, plan)
 
 
@@ -123,7 +126,18 @@ class RepeatedImaging(RepeatedPicks):
         return self.plan.quantities
 
     def simulated(self, nodes: NodeGrid, change: Floats, options: Synthetic) -> "RepeatedImaging":
-        plan = self.plan
+        return self._simulated(nodes, change, None, options)
+
+    def simulated_anisotropy(
+        self, nodes: NodeGrid, terms: Floats, options: Synthetic
+    ) -> "RepeatedImaging":
+        plan = replace(self.plan, earlier_anisotropy=self.plan.earlier_anisotropy or None)
+        return replace(self, plan=plan)._simulated(nodes, 0 * terms[0], terms, options)
+
+    def _simulated(
+        self, nodes: NodeGrid, change: Floats, terms: Floats | None, options: Synthetic
+    ) -> "RepeatedImaging":
+        plan = replace(self.plan, earlier_anisotropy=None) if options.retune else self.plan
         tomography, start = plan.pose(), plan.start.on(nodes)
         coarse = tomography.structure(plan.start.on(plan.grids[0]), self.quantities)
         signs = [1 if quantity == "vp_vs" else -1 for quantity in self.quantities]
@@ -133,6 +147,11 @@ class RepeatedImaging(RepeatedPicks):
         truth = GridStructure(GridModel(start.background, nodes, anomaly), marcher)
         medium = truth.medium(truth.start, self.found)
         study = self.simulated_study(medium, plan.grids[0].spacing_km, options)
+        if terms is not None:
+            picks = study.data.arrivals
+            delays = delays_s(anisotropic_rows(marcher, medium, self.found, picks, nodes), terms)
+            picks = replace(picks, time_s=picks.time_s + delays)
+            study = replace(study, data=replace(study.data, arrivals=picks))
         if rows := plan.pair_rows:
             rows = simulated_times(study, rows, medium, self.found, self.pair_noise_s, options.seed)
         del medium, truth, marcher  # their fields are large
@@ -143,7 +162,7 @@ class RepeatedImaging(RepeatedPicks):
         return values_by_name(rows, self.quantities)
 
     def recover(self) -> Recovered:
-        image = replace(self.plan.pose(), with_errors=False).solve(self.plan.study.hypocentres)
+        image = self.plan.solve(with_errors=False)
         model, start = image.model, self.plan.start.on(image.model.nodes)
         tables, summary = self.plan.results(image)
         if self.is_simulated:

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.compute.parallel import threads
+from seisdb.datasets import anisotropy
 from seisdb.datasets.differential_times import PairRows, supplying_runs
 from seisdb.datasets.findings import commit, no_better
 from seisdb.datasets.grid_tables import image_tables, resolved_share
-from seisdb.datasets.results import Summary, Tables, figures, recorded
+from seisdb.datasets.results import Summary, Tables, figures, recorded, stacked
 from seisdb.datasets.velocity_models import StoredModel, read_model, resolve_inputs
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.problem import Settings
@@ -55,7 +56,7 @@ def _invert(catalog: Store, options: Imaging, kind: Kind) -> StoredRun:
     options = resolve_inputs(catalog, options, kind)
     with threads(options.threads):
         plan = TomographyStudy.of(catalog, options)
-        image = plan.pose().solve(plan.study.hypocentres)
+        image = plan.solve()
         tables, summary = plan.results(image)
     nodes, strength = plan.grids[0], image.inversion.strength
     parameters = recorded(
@@ -69,7 +70,8 @@ def _invert(catalog: Store, options: Imaging, kind: Kind) -> StoredRun:
     inputs = plan.study.inputs
     if plan.differences:
         inputs["differential_times"] = [run.id for run in supplying_runs(catalog)]
-    return commit(catalog, kind, options.name, parameters, inputs, tables, summary)
+    notes = {"anisotropy": image.anisotropy.note()} if image.anisotropy else None
+    return commit(catalog, kind, options.name, parameters, inputs, tables, summary, notes)
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class TomographyStudy:
     start: GridModel
     grids: list[NodeGrid]
     differences: PairRows | None = None
+    earlier_anisotropy: list[float] | None = None  # the note of a run that is being repeated
 
     @classmethod
     def of(cls, catalog: Store, options: Imaging) -> "TomographyStudy":
@@ -156,6 +159,12 @@ class TomographyStudy:
             else None,
         )
 
+    def solve(self, with_errors: bool = True) -> LocalImage:
+        tomography = replace(self.pose(), with_errors=with_errors)
+        if isinstance(self.options, Invert3D) and self.options.anisotropy:
+            return tomography.solve_with_anisotropy(self.study.hypocentres, self.earlier_anisotropy)
+        return tomography.solve(self.study.hypocentres)
+
     def results(self, image: LocalImage) -> tuple[Tables, Summary]:
         tables, summary = pick_results(self.study, image.inversion, image.term_error_s)
         if image.pairs and self.pair_rows:
@@ -171,7 +180,8 @@ class TomographyStudy:
             )
         if np.isfinite(image.gain):
             summary["gain over the start on unseen events, %"] = round(100 * image.gain, 1)
-            tables["findings"] += no_better(image.gain)
+            if not (image.anisotropy and image.anisotropy.choice):  # which betters the start
+                tables["findings"] += no_better(image.gain)
         for quantity, rays in zip(self.quantities, image.appraisal.rays, strict=True):
             if rays.any():
                 low, high = np.percentile(
@@ -183,6 +193,13 @@ class TomographyStudy:
         tables |= image_tables(image, self.quantities)
         if image.pairs and self.quantities and np.isfinite(image.gain):
             summary["resolved"] = resolved_share(tables["model_nodes"])
+        if image.anisotropy and image.isotropic_fit:
+            nodes = image.model.nodes
+            findings, said = anisotropy.appraisal(nodes, {"": image.anisotropy})
+            parts = tables["model_nodes"], anisotropy.rows_of(nodes, image.anisotropy)
+            tables["model_nodes"] = stacked("model_nodes", *parts)
+            tables["findings"] += findings
+            summary |= said | anisotropy.isotropic_misfit(image.isotropic_fit)
         return tables, summary
 
 
@@ -191,7 +208,7 @@ def _plan_volume(study: LocalStudy, model: StoredModel, options: Invert3D) -> li
     cubic, depths = options.interpolation == "cubic", options.depths_km or None
     spacing = options.spacing_km
     asked = spacing or depths or options.rotation or options.grids > 1
-    if model.grid and model.grid.nodes.across_km.size > 1 and not asked:
+    if model.grid and model.grid.nodes.across_km.size > 1 and not (asked or model.is_imported_grid):
         return [replace(model.grid.nodes, cubic=cubic or model.grid.nodes.cubic)]
     grids: list[NodeGrid] = []
     for turn in np.arange(options.grids) * 90 / options.grids:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from seisdb.arrays import Flags, Integers
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.anisotropy import rows_of
 from seisdb.datasets.dispersion import Measurements, WavePeriod, read_measurements
 from seisdb.datasets.findings import commit
 from seisdb.datasets.grid_tables import node_rows
@@ -29,6 +30,7 @@ from seisdb.engine.prior import Strength
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import LOSSES, Data, Weights, draw_lots
 from seisdb.errors import SeisdbError
+from seisdb.methods.surface.map_anisotropy import with_anisotropy
 from seisdb.methods.surface.maps import MapProblem, PathTerms, StationPaths, plan_knots
 from seisdb.methods.surface.station_faults import StationFaults, find_faults, term_columns
 from seisdb.options.surface import InvertSurface
@@ -37,7 +39,14 @@ from seisdb.store.catalog import Store
 from seisdb.store.commit import conform
 from seisdb.store.runs import StoredRun
 from seisdb.studies.surface.kinds import MAPS
-from seisdb.studies.surface.map_results import FAULTY, OFTEN, Map, checks, physical_range
+from seisdb.studies.surface.map_results import (
+    FAULTY,
+    OFTEN,
+    Map,
+    anisotropy_results,
+    checks,
+    physical_range,
+)
 
 _FEWEST_PATHS = 3
 _STIFFEST = 16
@@ -69,6 +78,7 @@ class MapStudy:
     circles_km: sparse.csr_array  # one row for each pair of stations
     pair_of: Integers
     terms: dict[WavePeriod, Flags] = field(default_factory=dict)  # (kinds, stations)
+    earlier_anisotropy: dict[WavePeriod, list[float]] = field(default_factory=dict)  # to repeat
 
     @classmethod
     def of(cls, catalog: Store, options: InvertSurface, whole_pairs: bool = False) -> "MapStudy":
@@ -83,6 +93,8 @@ class MapStudy:
         if data.distance_km[data.usable].max() > 10_000:
             raise SeisdbError("A map can hold paths of up to 10,000 km; these are longer.")
         knots = plan_knots(data.longitude[used], data.latitude[used], paths, options.spacing_km)
+        if options.anisotropy:
+            _check_for_anisotropy(data, knots)
         log.info("%s; %s.", data.causes(), _describe(knots))
         _, first, pair = np.unique(data.ends[data.usable], True, True, axis=0)
         paths_of_pairs = _paths(data, np.flatnonzero(data.usable)[first], knots, options.solver)
@@ -147,7 +159,13 @@ class MapStudy:
     def _solve(self, curve: WavePeriod, rows: Integers, settings: Settings, appraise: bool) -> Map:
         problem, weights = self._pose(rows, self.terms[curve])
         reference, count = problem.reference_km_s, self.knots.count
-        inversion, stiffened = problem.solve(weights, settings), 1.0
+        inversion, stiffened, anisotropy = problem.solve(weights, settings), 1.0, None
+        start = inversion.history[0]
+        if self.options.anisotropy:
+            earlier = self.earlier_anisotropy.get(curve)
+            problem, anisotropy = with_anisotropy(problem, inversion, earlier)
+            if anisotropy.found.choice:
+                inversion = problem.solve(weights, settings)
         low, high = physical_range(self.data.rows["velocity_km_s"][rows])
         while True:
             change = -(problem.paths.spline(self.knots) @ inversion.state.model[:count])
@@ -162,7 +180,7 @@ class MapStudy:
             stiffer = Strength(*(2 * part for part in inversion.strength))
             settings, stiffened = replace(settings, **stiffer._asdict()), 2 * stiffened
             inversion = problem.solve(weights, settings)
-        start, end = inversion.history[0], inversion.history[-1]
+        inversion.history[0], end = start, inversion.history[-1]
         log.info(
             "%s: %s, RMS %.3g s to %.3g s", curve, counted(rows.size, "path"), start.rms, end.rms
         )
@@ -176,7 +194,9 @@ class MapStudy:
             error, terms_s[1, self.terms[curve]] = np.split(found.standard_error, [count])
             error = np.where(rays > 0, error * reference * np.exp(change), np.nan)
             fields |= {"resolution": found.resolution[:count], "standard_error": error}
-        return Map(curve, rows, inversion, reference, change, fields, terms_s, stiffened)
+        return Map(
+            curve, rows, inversion, reference, change, fields, terms_s, stiffened, anisotropy
+        )
 
     def results(self, maps: list[Map]) -> tuple[Tables, Summary]:
         tables: dict[str, list[pa.Table]] = {}
@@ -189,14 +209,23 @@ class MapStudy:
                     "quantity": f"{one.curve.kind}_velocity",
                 }
                 tables.setdefault(name, []).append(conform(name, {**columns, **labels}))
+        for one in maps:
+            if one.anisotropy:
+                labels = {"wave": one.curve.wave, "period_s": one.curve.period_s}
+                columns = rows_of(self.knots, one.anisotropy.at_knots) | labels
+                del columns["depth_km"]
+                tables["model_nodes"].append(conform("model_nodes", columns))
+        checked = checks(self.data, maps)
+        findings, of_anisotropy = anisotropy_results(self.knots, maps)
         geometry = json.dumps({**self.knots.describe(), "interpolation": "b-spline"})
         residuals = self._residuals(maps)
         return {
             **{name: pa.concat_tables(parts) for name, parts in tables.items()},
             "models": {"kind": ["grid"], "geometry": [geometry]},
             "residuals": residuals,
-            **checks(self.data, maps),
-        }, self._summary(maps)
+            **checked,
+            "findings": checked["findings"] + findings,
+        }, self._summary(maps, of_anisotropy)
 
     def _nodes(self, one: Map) -> dict[str, Any]:
         reference = np.full(self.knots.count, one.reference_km_s)
@@ -217,6 +246,7 @@ class MapStudy:
             if (aside := faulty.get(one.curve)) is not None:
                 problem = self._pose(aside, self.terms[one.curve])[0]
                 problem = replace(problem, reference_km_s=one.reference_km_s)
+                problem = one.anisotropy.taken_from(problem) if one.anisotropy else problem
                 rays, state = (
                     problem if one.is_bent else problem.on_great_circles(),
                     one.inversion.state,
@@ -236,7 +266,7 @@ class MapStudy:
             "distance_km": self.data.distance_km,
         }
 
-    def _summary(self, maps: list[Map]) -> Summary:
+    def _summary(self, maps: list[Map], of_anisotropy: Summary) -> Summary:
         held_out = np.concatenate([one.inversion.weights.data.held_out for one in maps])
         residual = np.concatenate([one.inversion.state.residual for one in maps])
         counts = [one.inversion.history[0].n_used for one in maps]
@@ -247,6 +277,7 @@ class MapStudy:
         summary = {
             "maps": len(maps),
             **misfit_summary(replace(end, rms=before), end, "paths"),
+            **of_anisotropy,
             "grid": _describe(self.knots),
         }
         if self.knots.across_km.size == 1:
@@ -280,6 +311,19 @@ def _with_enough_paths(data: Measurements, held_out: np.ndarray) -> Measurements
             "`seisdb invert vs --pair A,B` inverts a single curve."
         )
     return data
+
+
+def _check_for_anisotropy(data: Measurements, knots: NodeGrid) -> None:
+    if knots.across_km.size == 1:
+        raise SeisdbError(
+            "The stations lie on a line, so their paths share one azimuth and cannot show "
+            "anisotropy. Leave out --anisotropy."
+        )
+    if len({curve.kind for curve in data.by_curve()}) > 1:
+        raise SeisdbError(
+            "Group and phase velocities have different anisotropies, and a run holds one for each "
+            "wave and period. Give --kind phase or --kind group."
+        )
 
 
 def _describe(knots: NodeGrid) -> str:

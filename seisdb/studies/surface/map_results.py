@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from seisdb.arrays import Floats, Integers
 from seisdb.columns import by_column
+from seisdb.datasets.anisotropy import appraisal, isotropic_misfit
 from seisdb.datasets.dispersion import Measurements, WavePeriod
-from seisdb.datasets.results import Tables
+from seisdb.datasets.results import Summary, Tables
+from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
+from seisdb.engine.nodes import NodeGrid
+from seisdb.methods.surface.map_anisotropy import MapAnisotropy
 from seisdb.methods.surface.maps import FixedRays, MapState
 from seisdb.methods.surface.station_faults import KINDS
 from seisdb.progress import counted, listed
@@ -31,12 +36,13 @@ class Map:
     fields: dict[str, Floats]  # more columns of model_nodes
     terms_s: Floats  # (values and errors, kinds, stations); NaN where there is no term
     stiffened: float  # the factor on the regularisation that kept the velocities physical
+    anisotropy: MapAnisotropy | None = None
 
     @property
     def is_bent(self) -> bool:
         return not isinstance(self.inversion.problem, FixedRays)
 
-    def note(self) -> dict[str, float]:
+    def note(self) -> dict[str, Any]:
         """What a test needs in order to repeat it."""
         fitted = self.inversion.state.residual[~self.inversion.weights.data.held_out]
         noise = float(np.nanmedian(np.abs(fitted)) / 0.6745)
@@ -44,6 +50,7 @@ class Map:
             **self.inversion.strength._asdict(),
             "reference_km_s": self.reference_km_s,
             "noise_s": noise,
+            **({"anisotropy": self.anisotropy.found.note()} if self.anisotropy else {}),
         }
 
 
@@ -85,6 +92,16 @@ def checks(data: Measurements, maps: list[Map]) -> Tables:
     return tables | {"findings": found}
 
 
+def anisotropy_results(knots: NodeGrid, maps: list[Map]) -> tuple[list[Finding], Summary]:
+    parts = {str(one.curve): one.anisotropy for one in maps if one.anisotropy}
+    if not parts:
+        return [], {}
+    findings, summary = appraisal(knots, {name: one.at_knots for name, one in parts.items()})
+    before = np.concatenate([one.isotropic_residual for one in parts.values()])
+    held_out = np.concatenate([one.inversion.weights.data.held_out for one in maps])
+    return findings, summary | isotropic_misfit(Iteration.among(before, held_out))
+
+
 def _terms(data: Measurements, terms_s: Mapping[WavePeriod, Floats]) -> Iterator[Finding]:
     value, error = np.swapaxes(list(terms_s.values()), 0, 1)
     least = np.array([_LARGE * curve.period_s for curve in terms_s])[:, None, None]
@@ -121,7 +138,7 @@ def _unexplained(data: Measurements) -> Iterator[Finding]:
         yield Finding(
             WARNING,
             "station_misfit",
-            f"Neither a map nor a station term explains the paths of {listed(names, 12)}, so "
+            f"Neither a map nor a station correction explains the paths of {listed(names, 12)}, so "
             f"{counted(count, 'measurement')} were set aside. Check the coordinates, polarity and "
             "clock there.",
             station=names[0],

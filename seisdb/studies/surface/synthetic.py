@@ -1,6 +1,7 @@
 """Surface-wave maps as a `Repeatable`. Each map is a quantity, and each pair a source."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from seisdb.datasets.repeatable import Recovered, options_of
 from seisdb.engine.nodes import NodeGrid
 from seisdb.engine.prior import Strength
 from seisdb.errors import SeisdbError
+from seisdb.fast_axes import QUANTITIES
 from seisdb.options.resolution import Synthetic
 from seisdb.options.surface import InvertSurface
 from seisdb.store.catalog import Store
@@ -27,14 +29,15 @@ def repeat(catalog: Store, run: StoredRun) -> "RepeatedMaps":
     strengths = {
         c: Strength(n["damping"], n["smoothing"]) for c, n in zip(curves, notes, strict=True)
     }
-    return RepeatedMaps(survey, strengths, notes)
+    earlier = {c: n["anisotropy"] for c, n in zip(curves, notes, strict=True) if "anisotropy" in n}
+    return RepeatedMaps(replace(survey, earlier_anisotropy=earlier), strengths, notes)
 
 
 @dataclass(frozen=True)
 class RepeatedMaps:
     survey: MapStudy
     strengths: dict[WavePeriod, Strength]
-    notes: list[dict[str, float]]  # each map's reference_km_s and noise_s
+    notes: list[dict[str, Any]]  # see `Map.note`
 
     @property
     def nodes(self) -> NodeGrid:
@@ -62,12 +65,29 @@ class RepeatedMaps:
         return replace(self, survey=replace(self.survey, data=data))
 
     def simulated(self, nodes: NodeGrid, change: Floats, options: Synthetic) -> "RepeatedMaps":
+        return self._simulated(nodes, change, None, options)
+
+    def simulated_anisotropy(
+        self, nodes: NodeGrid, terms: Floats, options: Synthetic
+    ) -> "RepeatedMaps":
+        # A map that earned no anisotropy has no strengths for it, so they are chosen anew.
+        earlier = {curve: note for curve, note in self.survey.earlier_anisotropy.items() if note}
+        survey = replace(self.survey, earlier_anisotropy=earlier)
+        return replace(self, survey=survey)._simulated(nodes, 0 * terms[0], terms, options)
+
+    def _simulated(
+        self, nodes: NodeGrid, change: Floats, terms: Floats | None, options: Synthetic
+    ) -> "RepeatedMaps":
         survey, random = self.survey, np.random.default_rng(options.seed)
+        survey = replace(survey, earlier_anisotropy={}) if options.retune else survey
         velocity = survey.data.rows["velocity_km_s"].copy()
         for rows, note in zip(survey.data.by_curve().values(), self.notes, strict=True):
             paths = replace(survey.paths(rows), finer=_FINER_MARCH)
             slowness = np.exp(-nodes.on_axes(change, paths.grid.axes)) / note["reference_km_s"]
             times = paths.trace(slowness)[0]
+            if terms is not None:
+                for part, term in zip(paths.directional(slowness), terms, strict=True):
+                    times += part @ nodes.on_axes(term, paths.grid.axes).ravel()
             noise = random.normal(
                 0, options.noise[0] if options.noise else note["noise_s"], rows.size
             )
@@ -77,7 +97,7 @@ class RepeatedMaps:
         return replace(self, survey=replace(survey, data=data), strengths=strengths)
 
     def stored_values(self, rows: Columns) -> Floats:
-        return rows["value"]
+        return rows["value"][~np.isin(rows["quantity"], QUANTITIES)]
 
     def recover(self) -> Recovered:
         maps = self.survey.solve(self.strengths)
