@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.datasets.event_records import EventRecords
 from seisdb.datasets.instruments import Channel, Instrument
 from seisdb.datasets.selection import Selected
 from seisdb.datasets.spectra import ABSOLUTE, RELATIVE, UNKNOWN
@@ -15,7 +16,6 @@ from seisdb.methods.noise.records import Response
 from seisdb.methods.spectra import amplitudes, windows
 from seisdb.methods.spectra.channel_faults import OK
 from seisdb.options.spectra import Measure
-from seisdb.studies.spectra.event_records import EventRecords
 
 # For each kind of motion: how often it is differentiated, and a size that no ground has reached.
 _MOTIONS = {

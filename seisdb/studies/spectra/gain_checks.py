@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from seisdb.arrays import Floats
+from seisdb.datasets.event_records import EventRecords
 from seisdb.datasets.spectra import ABSOLUTE, RELATIVE, UNKNOWN
 from seisdb.methods.spectra import channel_faults
 from seisdb.methods.spectra.channel_faults import OK, TWO_SENSORS
@@ -13,7 +14,6 @@ from seisdb.options.spectra import Measure
 from seisdb.progress import listed, log
 from seisdb.store.runs import NOTE, UNRELIABLE, WARNING, Finding
 from seisdb.studies.spectra.calibration import LEAST_SNR, EventRecord, Measured
-from seisdb.studies.spectra.event_records import EventRecords
 
 # Sites amplify some frequencies tenfold, but hardly the low ones sixfold and the rest threefold.
 _ODD_LOW, _ODD_HIGH = np.log(6), np.log(3)

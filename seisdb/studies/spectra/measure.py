@@ -8,6 +8,13 @@ import numpy as np
 
 from seisdb.arrays import Floats
 from seisdb.compute.parallel import spread, threads
+from seisdb.datasets.event_records import (
+    EventRecords,
+    Picked,
+    find_records,
+    read_picked,
+    wrong_origins,
+)
 from seisdb.datasets.findings import commit
 from seisdb.datasets.instruments import read_instruments
 from seisdb.datasets.results import Summary
@@ -24,13 +31,6 @@ from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.spectra import gain_checks
 from seisdb.studies.spectra.calibration import LEAST_SNR, Calibrator, EventRecord
-from seisdb.studies.spectra.event_records import (
-    EventRecords,
-    Picked,
-    find_records,
-    read_picked,
-    wrong_origins,
-)
 from seisdb.studies.spectra.kinds import MEASURE
 
 Best = dict[
