@@ -105,6 +105,10 @@ CODES: dict[str, dict[str, Meaning]] = {
         ),
     },
     "Inversions": {
+        "radial_anisotropy": Meaning(
+            "Rayleigh and Love waves need different shear velocities.",
+            "Run `invert vs --direct --radial`, or use one wave.",
+        ),
         "data_contradict": Meaning(
             "A joint model fits one kind of data over 10% worse than a model of that kind alone.",
             "Look for anisotropy, or for a fault in one kind, and compare the single inversions.",

@@ -18,8 +18,8 @@ from seisdb.engine.combined import CombinedRows
 from seisdb.engine.derivatives import RowBlocks
 from seisdb.engine.local import Local
 from seisdb.engine.loop import Inversion
-from seisdb.engine.prior import Block, Prior, Strength
-from seisdb.engine.problem import Settings
+from seisdb.engine.prior import Block, Prior
+from seisdb.engine.problem import Revising, Settings
 from seisdb.engine.weights import Data, Weights
 
 Part = Inversion[Any]
@@ -62,18 +62,8 @@ class Stack:
     shared: Block
 
     @cached_property
-    def _strengths(self) -> list[Strength]:
-        """Those that predicted best. Alone, a part may be smoothed more, to be repeatable."""
-        return [
-            min(part.trade_off[-1], key=lambda one: one.validation_loss).strength
-            if part.trade_off
-            else part.strength
-            for part in self.parts
-        ]
-
-    @cached_property
     def emphasis(self) -> list[float]:
-        sizes = list(map(sum, self._strengths))
+        sizes = [sum(part.strength) for part in self.parts]
         return [(min(sizes) / size) ** 2 if min(sizes) else 1.0 for size in sizes]
 
     @cached_property
@@ -94,14 +84,20 @@ class Stack:
         one, weighed = np.ones(1), list(zip(every, self.emphasis, strict=True))
         weights = StackWeights(data, every[0].loss, one, one, True, parts=weighed)
         state = self._at(model, [part.state for part in self.parts])
-        return Inversion(
-            self, state, weights, replace(settings, **min(self._strengths, key=sum)._asdict())
-        )
+        weakest = min((part.strength for part in self.parts), key=sum)
+        return Inversion(self, state, weights, replace(settings, **weakest._asdict()))
 
     def predict(self, model: Floats, previous: StackState, weights: Weights) -> StackState:
         if model is previous.model:
             return previous
         return self._at(model, previous.parts)
+
+    def revise(self, state: StackState, weights: Weights) -> StackState:
+        states = [
+            part.problem.revise(own, part.weights) if isinstance(part.problem, Revising) else own
+            for part, own in zip(self.parts, state.parts, strict=True)
+        ]
+        return self._of_states(state.model, states)
 
     def derivatives(self, state: StackState) -> CombinedRows:
         combinations, matrices = [], []
@@ -125,6 +121,9 @@ class Stack:
             part.problem.predict(np.append(shared, own), before, part.weights)
             for part, own, before in zip(self.parts, others, previous, strict=True)
         ]
+        return self._of_states(model, states)
+
+    def _of_states(self, model: Floats, states: list[Any]) -> StackState:
         residual = np.concatenate([state.residual for state in states])
         return StackState(model, states, residual, self._local([one.local for one in states]))
 

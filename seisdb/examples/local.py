@@ -19,7 +19,7 @@ from seisdb.examples.network import (
 from seisdb.methods.local.simulation import marched_times
 from seisdb.methods.traveltimes.grid_planning import MarchingGrid
 
-_VP_VS = 1.75
+VP_VS = 1.75
 _PHASES = np.array(["P", "S"])[:, None, None]
 _NOISE_S = np.array([0.02, 0.04])[:, None, None]
 
@@ -29,9 +29,9 @@ def two_bodies(folder: Path) -> str:
     random = np.random.default_rng(0)
     stations = scattered(5, 60, random) - random.uniform(0, [0, 0, 1.2], (25, 3))
     events = random.uniform([-30, -30, 2], [30, 30, 18], (200, 3))
-    times = _travel_times(_vp_with_bodies, stations, events, 1.25)
-    _write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
-    _write_start(folder, [-2, 2, 6, 10, 14], [5.3, 5.4, 5.5, 5.6, 5.7])
+    times = travel_times(_vp_with_bodies, stations, events, 1.25)
+    write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
+    write_start(folder, [-2, 2, 6, 10, 14], [5.3, 5.4, 5.5, 5.6, 5.7])
     return (
         "25 stations record 200 earthquakes. Vp is 5 km/s at sea level and rises by 0.04 km/s\n"
         "per km; Vp/Vs is 1.75. At 6 km depth, a body in the north-east is 7% fast and one in\n"
@@ -47,9 +47,9 @@ def faulty(folder: Path) -> str:
     times = _straight_times(stations, events, 5.8)
     times[:, 3, 48:] += 0.8
     times[:, 2:, :6] = np.nan
-    _write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
+    write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
     write_stations(folder, stations[:-1])
-    _write_start(folder, [0], [5.8])
+    write_start(folder, [0], [5.8])
     return (
         "16 stations record 80 earthquakes. The clock of S3 is 0.8 s late from 3 January on,\n"
         "S15 is missing from the station list, and six events have picks at only two stations."
@@ -63,8 +63,8 @@ def cluster(folder: Path) -> str:
     events = random.uniform([0, -2, 7], [0, 2, 10], (80, 3))
     times = _straight_times(stations, events, 5.8) + random.normal(0, 0.05, (2, 16, 1))
     bulletin = events + random.normal(0, 0.4, events.shape)
-    codes = _write_bulletin(folder, stations, bulletin, times, random)
-    _write_start(folder, [0], [5.8])
+    codes = write_bulletin(folder, stations, bulletin, times, random)
+    write_start(folder, [0], [5.8])
     apart = np.linalg.norm(events[:, None] - events, axis=-1)
     first, second = np.nonzero(np.triu(apart < 0.8, 1))
     write_csv(
@@ -93,9 +93,9 @@ def moho(folder: Path) -> str:
     along = np.sqrt((slow * direct[0]) ** 2 - (heights[0] - heights[1]) ** 2)
     head = along / fast + sum(heights) * np.sqrt(slow**-2 - fast**-2)
     head[along < sum(heights) * np.tan(np.arcsin(slow / fast))] = np.inf
-    times = np.minimum(direct, [head, _VP_VS * head])
-    _write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
-    _write_start(folder, [0, 34], [slow, fast])
+    times = np.minimum(direct, [head, VP_VS * head])
+    write_bulletin(folder, stations, events + random.normal(0, 1, events.shape), times, random)
+    write_start(folder, [0, 34], [slow, fast])
     return (
         "25 stations record 80 earthquakes. Vp is 6 km/s in the crust and 8 km/s below it. The\n"
         "Moho is 30 km deep under the middle of the network, and dips 3° to the east."
@@ -107,7 +107,7 @@ def _vp_with_bodies(east: Floats, north: Floats, depth: Floats) -> Floats:
     return (5 + 0.04 * depth) * (1 + 0.07 * (fast - slow))
 
 
-def _travel_times(
+def travel_times(
     vp: Callable[[Floats, Floats, Floats], Floats], stations: Floats, events: Floats, step_km: float
 ) -> Floats:
     """P and S times, (2, stations, events), by plain fast marching."""
@@ -115,15 +115,15 @@ def _travel_times(
     low, high = ends.min(axis=0) - 2 * step_km, ends.max(axis=0) + 8 * step_km
     grid = MarchingGrid.between(FRAME, low, high, np.full(3, step_km))
     times = marched_times(vp, grid, geographic(stations), geographic(events))
-    return np.array([times, _VP_VS * times])
+    return np.array([times, VP_VS * times])
 
 
 def _straight_times(stations: Floats, events: Floats, vp: float) -> Floats:
     times = np.linalg.norm(stations[:, None] - events, axis=-1) / vp
-    return np.array([times, _VP_VS * times])
+    return np.array([times, VP_VS * times])
 
 
-def _write_bulletin(
+def write_bulletin(
     folder: Path, stations: Floats, events: Floats, times: Floats, random: np.random.Generator
 ) -> np.ndarray:
     """Write stations, events and a noisy pick for each time that is not NaN. Returns the codes."""
@@ -140,6 +140,6 @@ def _write_bulletin(
     return codes
 
 
-def _write_start(folder: Path, tops_km: list[float], vp: list[float]) -> None:
-    vs = np.round(np.array(vp) / _VP_VS, 3)
+def write_start(folder: Path, tops_km: list[float], vp: list[float]) -> None:
+    vs = np.round(np.array(vp) / VP_VS, 3)
     write_csv(folder / "start.csv", depth_top_km=tops_km, vp_km_s=vp, vs_km_s=vs)

@@ -1,12 +1,16 @@
 """Rayleigh waves: days of ambient noise, and dispersion measured between stations."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import obspy
 from scipy.interpolate import CubicSpline
 
+from seisdb.arrays import Floats
+from seisdb.examples.local import VP_VS, travel_times, write_bulletin, write_start
 from seisdb.examples.network import START, body, scattered, write_csv, write_stations
+from seisdb.methods.surface.modes import DispersionPoints, EarthColumns
 
 # Periods in s and phase velocities in km/s, by disba, for Vs of 2.8, 3.3 and 3.7 km/s down to 3,
 # 15 and 40 km, over 4.5 km/s.
@@ -70,3 +74,43 @@ def dispersion(folder: Path) -> str:
         "Rayleigh phase velocities between 36 stations, with 0.3% of noise. A patch in the\n"
         "north-east is fast and one in the south-west is slow, by 6% at 8 s and 3% at 20 s."
     )
+
+
+def body_and_surface_waves(folder: Path) -> str:
+    """Shallow earthquakes' picks, and phase velocities along straight paths."""
+    random = np.random.default_rng(4)
+    stations = scattered(4, 200, random)
+    events = random.uniform([-80, -80, 2], [80, 80, 9], (150, 3))
+    times = travel_times(partial(_vs_with_bodies, vp_vs=VP_VS), stations, events, 2.5)
+    times[:, times[0] > 18] = np.nan
+    codes = write_bulletin(
+        folder, stations, events + random.normal(0, 1, events.shape), times, random
+    )
+    write_start(folder, [0, 36], [VP_VS * 3.5, VP_VS * 4.5])
+
+    first, second = np.triu_indices(len(stations), 1)
+    points = np.linspace(stations[first], stations[second], 30).reshape(-1, 3)
+    tops, period = np.arange(0.0, 48, 3), np.array([8.0, 11, 15, 20, 26])
+    vs = _vs_with_bodies(points[:, :1], points[:, 1:2], tops + 1.5)
+    earth = EarthColumns(tops, np.array([VP_VS * vs, vs]), *np.zeros((2, len(points))))
+    curves = DispersionPoints(*(np.full(period.size, one) for one in ("rayleigh", "phase")), period)
+    velocity = 1 / np.mean(1 / curves.velocities(earth).reshape(period.size, 30, -1), axis=1)
+    write_csv(
+        folder / "dispersion.csv",
+        station_a=codes[first],
+        station_b=codes[second],
+        wave="rayleigh",
+        kind="phase",
+        period_s=period[:, None],
+        velocity_km_s=velocity * random.normal(1, 0.003, velocity.shape),
+    )
+    return (
+        "16 stations record 150 earthquakes above 9 km, and Rayleigh waves of 8 to 26 s. A body\n"
+        "at 4 km depth in the north-east is 7% fast, and one at 22 km in the south-west is 7% slow."
+    )
+
+
+def _vs_with_bodies(east: Floats, north: Floats, depth: Floats, vp_vs: float = 1.0) -> Floats:
+    fast = body((35, 30, 4), (20, 20, 6), east, north, depth)
+    slow = body((-30, -25, 22), (35, 35, 9), east, north, depth)
+    return vp_vs * np.where(depth < 36, 3.5, 4.5) * (1 + 0.07 * (fast - slow))

@@ -18,6 +18,7 @@ EXAMPLES = {
     "noise": "surface:noise",
     "dispersion": "surface:dispersion",
     "anisotropy": "anisotropy:two_fabrics",
+    "joint": "surface:body_and_surface_waves",
     "spectra": "spectra:accelerograms",
 }
 

@@ -68,7 +68,7 @@ class Locate(PickFitting, Marching):
 
     source_terms: bool = option(
         False,
-        "Use source-specific station terms: corrections that vary with the event's place. They "
+        "Use source-specific station corrections, which vary with the event's place. They "
         "sharpen a catalog that has no waveforms.",
     )
 
@@ -265,7 +265,7 @@ class Invert3D(Imaging):
         "unseen events.",
     )
 
-    HEADINGS = headings(main="differential anisotropy", grid="rotation grids")
+    HEADINGS = headings(data="differential", velocities="anisotropy", grid="rotation grids")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from truth import EPOCH, WGS84, Network, write_csv, write_layers
 
-TOPS, VS, VP_VS = np.array([0.0, 8, 20, 36]), np.array([3.3, 3.55, 3.8, 4.45]), 1.75
+TOPS, VS, VP_VS = np.array([0.0, 24, 36]), np.array([3.45, 3.8, 4.45]), 1.75
 PERIODS = np.array([8.0, 10, 13, 16, 20, 25, 30])
 WIDTH_KM = 240
 
@@ -110,8 +110,8 @@ class Crust:
         east, north = self.network.frame.project(rows["longitude"], rows["latitude"]).T
         inside = (rows["quantity"] == "vs") & (np.maximum(abs(east), abs(north)) < 0.35 * WIDTH_KM)
         inside &= (rows["depth_km"] >= 0) & (rows["depth_km"] <= deepest_km)
-        error = np.log(rows["value"] / speed(1, east, north, rows["depth_km"]))
-        return {name: values[inside] for name, values in rows.items()}, error[inside]
+        rows = {name: values[inside] for name, values in rows.items()}
+        return rows, np.log(rows["value"] / speed(1, east[inside], north[inside], rows["depth_km"]))
 
     def _slowness(self, wave, factor):
         """Maps of a spherical Earth, from flat columns whose velocity grows as 1 / radius."""

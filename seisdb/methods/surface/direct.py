@@ -191,6 +191,14 @@ class DirectProblem:
         change = inversion.continued(simulated, start, inversion.weights).direction()
         return np.array([change[span] for span in spans])
 
+    def radial_wanted(self, inversion: Inversion[DirectState]) -> Floats:
+        """The log Vsh / Vsv that one more step would give each node, if it were free."""
+        radial, state = replace(self, anisotropy=(RADIAL,), stiffness=2.0), inversion.state
+        parts = self.split(state.model)
+        model = np.concatenate([parts["velocities"], np.zeros(self.nodes.count), parts["terms"]])
+        freed = inversion.continued(radial, replace(state, model=model), inversion.weights)
+        return radial.split(freed.direction())[RADIAL]
+
     def azimuth_spread(self, weight: Floats) -> Floats:
         """For each node, how evenly the Rayleigh waves' rays cross its column."""
         own = zip(self.paths, self.lengths_km, self.curves.wave == "rayleigh", strict=True)

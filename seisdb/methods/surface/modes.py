@@ -129,8 +129,8 @@ class DispersionPoints:
             periods_s, place = np.unique(self.period_s[rows, None] / frequency, return_inverse=True)
             sides = np.zeros((rows.size, periods_s.size))
             np.add.at(sides, (np.arange(rows.size)[:, None], place.reshape(-1, 2)), shares)
-            ends = np.log(periods_s[[0, -1]])
-            knots = np.linspace(*ends, max(int(np.ceil(np.ptp(ends) / _SPLINE_STEP)) + 1, 4))
+            step = _SPLINE_STEP / (1 + is_group.any())  # a group velocity is a slope
+            knots = np.arange(np.log(periods_s[0]) - step, np.log(periods_s[-1]) + 1.5 * step, step)
             if self.interpolated and knots.size < periods_s.size:
                 spline = CubicSpline(knots, np.eye(knots.size))
                 periods_s, sides = np.exp(knots), sides @ spline(np.log(periods_s))

@@ -63,7 +63,10 @@ def merge(layers: Layers, difference_km_s: float) -> Layers:
         contrast = np.abs(np.diff(np.log(merged.speeds_km_s))).max(axis=0) * (vp[1:] + vp[:-1]) / 2
         if contrast.min() >= difference_km_s:
             break
-        merged = layers.with_tops(np.delete(merged.tops_km, contrast.argmin() + 1))
+        # The half-space takes the mean of what it swallows, or it would creep up a whole gradient.
+        tops = np.delete(merged.tops_km, contrast.argmin() + 1)
+        bottoms = np.append(tops[1:], 2 * middles_km(layers)[-1] - layers.tops_km[-1])
+        merged = Layers(tops, 1 / layers.mean_slowness(tops, bottoms))
     return merged
 
 

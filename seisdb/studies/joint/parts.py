@@ -15,7 +15,7 @@ from seisdb.studies.local.tomography import TomographyStudy
 from seisdb.studies.surface.direct import DirectStudy
 from seisdb.studies.teleseismic.invert import TeleseismicStudy
 
-_DATA_TABLES = ("origins", "residuals", "station_terms", "path_terms", "findings")
+_DATA_TABLES = ("origins", "residuals", "station_terms", "findings")
 
 
 class Alone(NamedTuple):
@@ -77,7 +77,8 @@ class PickPart:
         return found
 
     def tables(self, alone: Alone, state: Any) -> Tables:
-        return _of_data(self.plan.results(self._in(alone, state))[0])
+        tables = self.plan.results(self._in(alone, state))[0]
+        return {name: tables[name] for name in _DATA_TABLES}
 
     def _in(self, alone: Alone, state: Any) -> LocalImage:
         """Whether these data alone gain over the start is no finding about the joint model."""
@@ -111,9 +112,8 @@ class DispersionPart:
         return {"dispersion": _misfit(_moved(alone.inversion, state))}
 
     def tables(self, alone: Alone, state: Any) -> Tables:
-        return _of_data(
-            replace(alone.image, inversion=_moved(alone.inversion, state)).data_tables()
-        )
+        tables = replace(alone.image, inversion=_moved(alone.inversion, state)).data_tables()
+        return tables | {"findings": [*tables["findings"], *alone.image.needs_radial()]}
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,3 @@ def _moved(inversion: Inversion[Any], state: Any) -> Inversion[Any]:
 
 def _misfit(inversion: Inversion[Any]) -> Iteration:
     return Iteration.of(inversion.state.residual, inversion.weights, np.nan)
-
-
-def _of_data(tables: Tables) -> Tables:
-    return {name: tables[name] for name in _DATA_TABLES if name in tables}

@@ -37,7 +37,7 @@ from seisdb.studies.surface.direct_results import DirectImage
 from seisdb.studies.surface.ground import Ground
 from seisdb.studies.surface.invert_maps import MapStudy
 from seisdb.studies.surface.kinds import VS
-from seisdb.studies.surface.vs_column import VsColumn, median_curve
+from seisdb.studies.surface.vs_column import FEWEST_PERIODS, VsColumn, median_curve
 
 _TOLERANCE = 0.01
 _AGREEMENT = 0.0  # as for maps
@@ -91,6 +91,10 @@ class DirectStudy:
         nodes = _plan_nodes(survey, options, velocity * curves.period_s, under[0].min())
         if model:
             return cls(options, survey, starting_grid(model, nodes), ground)
+        if np.sum(own := curves.wave == "rayleigh") >= FEWEST_PERIODS:
+            # Made to fit Love waves too, the layers would swing to and fro to mimic anisotropy.
+            curves = DispersionPoints(curves.wave[own], curves.kind[own], curves.period_s[own])
+            velocity, error = velocity[own], error[own]
         flat = replace(options, damping=None, smoothing=None)
         layers = VsColumn.first(catalog, flat, curves, velocity, error, float(water_km)).layers
         background = Layers(layers.tops_km - layers.tops_km[0] + ground_km, layers.speeds_km_s)

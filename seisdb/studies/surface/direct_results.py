@@ -32,6 +32,7 @@ from seisdb.studies.surface.invert_maps import MapStudy
 from seisdb.studies.surface.map_results import station_results
 
 _FELT = 0.1  # of a kernel's peak: a ray counts for the levels where its kernel has this much
+_CLEARLY_RADIAL = 0.015
 _BIASED = 0.5  # of a curve's scatter
 
 
@@ -94,6 +95,7 @@ class DirectImage:
             summary["gain over the start on unseen pairs, %"] = round(100 * self.gain, 1)
             summary["resolved"] = resolved_share(tables["model_nodes"])
             tables["findings"] += no_better(self.gain)
+            tables["findings"] += self.needs_radial()
         if self.problem.anisotropy:
             self._add_anisotropy(tables, summary)
         return tables, summary
@@ -207,6 +209,20 @@ class DirectImage:
             status=np.where([rays > 0] * 3, "sampled", "unsampled"),
         )
 
+    def needs_radial(self) -> Iterator[Finding]:
+        """An isotropic model can fit both waves with layers that swing from fast to slow."""
+        if len(set(self.problem.curves.wave)) < 2 or RADIAL in self._found:
+            return
+        wanted, felt = self.problem.radial_wanted(self.inversion), self._sampling("love")[1][1]
+        if (size := np.sqrt(np.average(wanted**2, weights=felt))) > _CLEARLY_RADIAL:
+            yield Finding(
+                WARNING,
+                "radial_anisotropy",
+                f"Rayleigh and Love waves disagree about Vs, by about {size:.1%}, which distorts "
+                "an isotropic model. Run `invert vs --direct --radial`, or use one wave.",
+                value=size,
+            )
+
     def _unfitted_curves(self, residual: Floats) -> Iterator[Finding]:
         """Curves whose paths are all early or late, which no model of this kind can mend."""
         biases = {}
@@ -218,12 +234,10 @@ class DirectImage:
                 biases[curve] = middle
         if len(biases) > 0.1 * self.problem.curves.period_s.size:
             told = listed([f"{curve} ({seconds:+.2g} s)" for curve, seconds in biases.items()], 4)
-            mixed = len(set(self.problem.curves.wave)) > 1 and RADIAL not in self._found
-            cure = "Try --radial, or check" if mixed else "Check"
             yield Finding(
                 WARNING,
                 "poor_fit",
                 f"No model fits all the periods: most paths are late (+) or early at {told}. "
-                f"{cure} for a wrong 2π branch, a higher mode, or group velocities called phase.",
+                "Check for a wrong 2π branch, a higher mode, or group velocities called phase.",
                 value=len(biases) / self.problem.curves.period_s.size,
             )

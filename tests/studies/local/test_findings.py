@@ -9,6 +9,8 @@ from truth import Network
 
 import seisdb as package
 from seisdb.datasets.findings import Result, stopped_early
+from seisdb.methods.traveltimes import layering
+from seisdb.models import Layers
 
 NOISE = (0.02, 0.04)
 
@@ -191,3 +193,9 @@ def test_an_earthquake_that_is_fitted_twice_is_named_until_one_copy_is_excluded(
     seisdb("edit", "events", "--where", "source_id = 'copy'", "--exclude", "--reason", "a copy")
     seisdb("locate")
     assert not found(seisdb)
+
+
+def test_merging_a_smooth_gradient_keeps_its_fast_bottom():
+    gradient = Layers.from_nodes(np.array([0.0, 60]), np.array([[5.0, 8.0], [2.9, 4.6]]))
+    vp = layering.merge(gradient, 0.3).speeds_km_s[0]
+    assert vp[-1] > 7.6 and 5 <= vp.size <= 10

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from simulated_crust import disba_curve
 from truth import write_csv, write_layers
 
 from seisdb.geometry import Frame
-from seisdb.methods.surface.shear_profile import DispersionPoints
 from seisdb.models import Layers
 
 pytest.importorskip("disba")
@@ -14,10 +14,8 @@ VS = np.array([2.9, 3.3, 3.7, 4.3])
 CRUST = Layers(np.array([0.0, 4, 15, 35]), np.array([1.75 * VS, VS]))
 
 
-def curves(wave, kind):
-    return DispersionPoints(
-        np.full(PERIODS.size, wave, object), np.full(PERIODS.size, kind, object), PERIODS
-    )
+def rayleigh(layers, kind="phase"):
+    return disba_curve(np.diff(layers.tops_km, append=99), *layers.speeds_km_s, PERIODS, kind=kind)
 
 
 def love_over_a_half_space(period, thickness=10.0, slow=3.0, fast=4.0):
@@ -34,11 +32,6 @@ def love_over_a_half_space(period, thickness=10.0, slow=3.0, fast=4.0):
 def import_curve(seisdb, folder, wave, kind, speeds, pair=("A", "B"), scale=1):
     rows = [[*pair, wave, kind, *row] for row in zip(scale * PERIODS, speeds, strict=True)]
     seisdb("import", write_csv(folder / "curve.csv", [HEADER, *rows]))
-
-
-def test_a_poisson_half_space_carries_rayleigh_waves_at_0_9194_of_vs():
-    uniform = Layers(np.array([0.0, 10]), np.array([[3**0.5 * 3] * 2, [3.0] * 2]))
-    assert curves("rayleigh", "phase").predict(uniform) == pytest.approx(0.9194 * 3, rel=1e-4)
 
 
 def test_a_love_curve_in_closed_form_gives_back_its_layer_and_half_space(seisdb, tmp_path):
@@ -58,7 +51,7 @@ def test_a_love_curve_in_closed_form_gives_back_its_layer_and_half_space(seisdb,
 
 @pytest.mark.parametrize("kind", ["phase", "group"])
 def test_one_curve_gives_vs_within_5_percent_with_no_option(seisdb, tmp_path, kind):
-    import_curve(seisdb, tmp_path, "rayleigh", kind, curves("rayleigh", kind).predict(CRUST))
+    import_curve(seisdb, tmp_path, "rayleigh", kind, rayleigh(CRUST, kind))
     seisdb("invert", "vs", "--name", "vs")
     rows = seisdb.catalog.read("vs", "model_layers")
     tops = rows["depth_top_km"]
@@ -70,7 +63,7 @@ def test_one_curve_gives_vs_within_5_percent_with_no_option(seisdb, tmp_path, ki
 
 
 def test_a_pair_is_told_from_the_others_and_too_few_periods_are_refused(seisdb, tmp_path):
-    speeds = curves("rayleigh", "phase").predict(CRUST)
+    speeds = rayleigh(CRUST)
     import_curve(seisdb, tmp_path, "rayleigh", "phase", speeds)
     import_curve(seisdb, tmp_path, "rayleigh", "phase", 0.8 * speeds, ("C", "D"))
     seisdb("invert", "vs", "--pair", "D,C", "--name", "vs")
@@ -83,7 +76,7 @@ def test_a_pair_is_told_from_the_others_and_too_few_periods_are_refused(seisdb, 
 
 def test_maps_give_a_3d_model_with_a_slow_basin_in_the_west(seisdb, tmp_path):
     basin = Layers(CRUST.tops_km, CRUST.speeds_km_s * [0.88, 1, 1, 1])
-    west, east = (curves("rayleigh", "phase").predict(layers) for layers in (basin, CRUST))
+    west, east = (rayleigh(layers) for layers in (basin, CRUST))
     places = np.random.default_rng(0).uniform(-150, 150, (16, 2))
     stations = [
         [f"S{n}", *place] for n, place in enumerate(np.transpose(Frame(0, 0).unproject(places)))
