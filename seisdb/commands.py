@@ -6,6 +6,7 @@ from functools import cache
 from seisdb.kinds import Command, Group, Kind, load
 
 STUDIES = (
+    "association",
     "local",
     "correlation",
     "relocation",
@@ -14,6 +15,7 @@ STUDIES = (
     "surface",
     "spectra",
     "attenuation",
+    "mechanisms",
     "joint",
 )
 

@@ -24,10 +24,12 @@ from seisdb.options import (
     spectra,
     surface,
 )
+from seisdb.options.association import Associate
 from seisdb.options.base import UNRECORDED
 from seisdb.options.catalog import Import
 from seisdb.options.correlation import CorrelateEvents
 from seisdb.options.joint import InvertJoint
+from seisdb.options.mechanisms import Mechanisms
 from seisdb.options.relocation import Relocate
 from seisdb.options.shared import Selection
 from seisdb.options.teleseismic import Array, InvertTeleseismic
@@ -71,8 +73,10 @@ class Catalog:
     edit = optional_step("edit", corrections.Edit)
     refresh = step("refresh", history.Refresh)
     select = step("select", Selection)
+    associate = step("associate", Associate)
     locate = step("locate", local.Locate)
     correlate = step("correlate", CorrelateEvents)
+    mechanisms = step("mechanisms", Mechanisms)
     relocate = step("relocate", Relocate)
     invert_joint = step("invert joint", InvertJoint)
     rays = step("rays", interfaces.TraceRays)

@@ -33,6 +33,41 @@ CODES: dict[str, dict[str, Meaning]] = {
             "The run gave it a correction. Unless sediments explain it, check the instrument.",
         ),
     },
+    "Association": {
+        "false_events": Meaning(
+            "Over 5% of the events are estimated to be chance groupings. Over a quarter make the "
+            "run unreliable.",
+            "Raise `--min-picks`, or lower `--max-false`.",
+        ),
+        "small_events": Meaning(
+            "Some events were left out, because chance too often makes events with so few picks.",
+            "To keep them, raise `--max-false`, or leave out the picker's weakest picks.",
+        ),
+        "uncalibrated_association": Meaning(
+            "The trial found too few clear events to learn the tolerances from.",
+            "Check the residuals, and add picks from a longer time.",
+        ),
+        "picks_not_tried": Meaning(
+            "Some picks have no station, a far-off station, no weight, or a phase besides P and S.",
+            "Import or correct the stations. `associations.status` gives each pick's reason.",
+        ),
+        "few_associated": Meaning(
+            "Under a fifth of the picks found an event.",
+            "Unless the rest are noise, check the model, `--margin-km` and `--max-depth`.",
+        ),
+        "events_beyond_search": Meaning(
+            "Over a tenth of the events were located outside the volume that was searched.",
+            "Raise `--margin-km` or `--max-depth`.",
+        ),
+        "picks_off_time": Meaning(
+            "Many of a station's picks found no event, but miss the predicted times by one amount.",
+            "If its clock was wrong, correct it with `seisdb edit picks`, and associate again.",
+        ),
+        "station_unassociated": Meaning(
+            "A station's picks find an event ten times less often than a typical station's.",
+            "Check its clock, its coordinates and its noise.",
+        ),
+    },
     "Locations": {
         "events_not_located": Meaning(
             "Over 15% of the events are `unconstrained` or a `poor_fit`. Over half make the run "
@@ -232,6 +267,32 @@ CODES: dict[str, dict[str, Meaning]] = {
         ),
         "no_site_curve": Meaning(
             "Some stations have no site curve.", "Check their channels and responses."
+        ),
+    },
+    "Focal mechanisms": {
+        "station_reversed": Meaning(
+            "A station's first motions contradict the others', always or between two dates.",
+            "The run turned them over. Check the wiring, and import a list of reversals.",
+        ),
+        "polarities_inconsistent": Meaning(
+            "A fifth or more of the polarities seem wrong. From 35%, the run is unreliable.",
+            "Check the picks, the hypocentres and the velocity model.",
+        ),
+        "polarities_left_out": Meaning(
+            "Polarities or ratios have no station or no ray, or a station's channels disagree.",
+            "Read the causes in `first_motions.status` and `amplitude_ratios.status`.",
+        ),
+        "mechanisms_undecided": Meaning(
+            "Some mechanisms have grade D. Over half give a warning, and all an unreliable run.",
+            "Use only the mechanisms whose status is `ok`. Add polarities or S/P ratios.",
+        ),
+        "no_mechanism": Meaning(
+            "Some events have too few polarities, or no hypocentre.",
+            "Read the causes in `mechanisms.status`.",
+        ),
+        "location_errors_assumed": Meaning(
+            "Some origins state no errors, so the mechanisms' bounds rest on assumed ones.",
+            "Locate the events with `seisdb locate`, or import their errors.",
         ),
     },
     "Merging": {

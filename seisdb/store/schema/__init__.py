@@ -5,10 +5,12 @@ Columns may be added: older files read them as null. After a change, run
 """
 
 from seisdb.store.schema import (
+    association,
     corrections,
     correlation,
     earthquakes,
     inversions,
+    mechanisms,
     models,
     noise,
     runs,
@@ -21,6 +23,7 @@ _SUBJECTS = (
     runs,
     stations,
     earthquakes,
+    association,
     correlation,
     corrections,
     models,
@@ -28,5 +31,6 @@ _SUBJECTS = (
     teleseismic,
     noise,
     spectra,
+    mechanisms,
 )
 TABLES = {name: table for subject in _SUBJECTS for name, table in subject.TABLES.items()}

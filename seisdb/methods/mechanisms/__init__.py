@@ -1,0 +1,1 @@
+"""Focal mechanisms from first motions and S/P amplitude ratios."""

@@ -1,0 +1,75 @@
+"""Focal mechanisms, and the data that they were fitted to."""
+
+from seisdb.store.schema import columns as shared
+from seisdb.store.schema.columns import INTEGER, REAL, TEXT, TIME, Column, table
+
+_RAY = (
+    Column("distance_km", REAL, "km", "Epicentral distance"),
+    Column("azimuth_deg", REAL, "deg", "In which the ray left the source, clockwise from north"),
+    Column("takeoff_deg", REAL, "deg", "Its angle from straight down; above 90 it left upwards"),
+    Column("ray_error_deg", REAL, "deg", "RMS change of its direction with the place and model"),
+)
+
+TABLES = {
+    "mechanisms": table(
+        "One row for every event of a run of mechanisms. Either nodal plane may be the fault.",
+        shared.EVENT,
+        shared.SOURCE,
+        *shared.ORIGIN,
+        Column("strike_deg", REAL, "deg", "Of the plane of lesser dip, which dips to the right"),
+        Column("dip_deg", REAL, "deg", "Its dip"),
+        Column("rake_deg", REAL, "deg", "Its rake: 90 is reverse, -90 normal and 0 left-lateral"),
+        Column("uncertainty_deg", REAL, "deg", "95% bound of the rotation to the true mechanism"),
+        Column("n_polarities", INTEGER, "", "Usable polarities, one for each station"),
+        Column("quality", TEXT, "", "A, B or C for a bound within 30, 45 or 60 degrees; else D"),
+        Column("status", TEXT, "", "ok, or why it has no mechanism or one of grade D"),
+        Column("n_misfits", INTEGER, "", "Polarities that the mechanism contradicts"),
+        Column("n_ratios", INTEGER, "", "Usable S/P ratios"),
+        Column("rms_deg", REAL, "deg", "RMS rotation to the other possible mechanisms"),
+        Column("probability", REAL, "", "That the true mechanism lies within 45 degrees"),
+        Column("gap_deg", REAL, "deg", "Largest azimuthal gap between the rays of its polarities"),
+        Column("strike_2_deg", REAL, "deg", "Strike of the other nodal plane"),
+        Column("dip_2_deg", REAL, "deg", "Its dip"),
+        Column("rake_2_deg", REAL, "deg", "Its rake"),
+        Column("t_trend_deg", REAL, "deg", "Azimuth of the tension axis"),
+        Column("t_plunge_deg", REAL, "deg", "Its angle below the horizontal"),
+        Column("p_trend_deg", REAL, "deg", "Azimuth of the pressure axis"),
+        Column("p_plunge_deg", REAL, "deg", "Its angle below the horizontal"),
+    ),
+    "first_motions": table(
+        "One row for every pick with a polarity, of the events of a run of mechanisms.",
+        Column("pick_id", INTEGER, "", "The pick"),
+        shared.EVENT,
+        shared.NETWORK,
+        shared.STATION,
+        Column("polarity", INTEGER, "", "+1 up or -1 down, after any reversal was undone"),
+        Column("reversal", TEXT, "", "listed or found, if the pick's own polarity is the opposite"),
+        *_RAY,
+        Column("predicted", REAL, "", "The mechanism's P amplitude along the ray, from -1 to 1"),
+        Column("error_rate", REAL, "", "Estimated chance that it is wrong, far from a nodal plane"),
+        shared.STATUS,
+    ),
+    "amplitude_ratios": table(
+        "One row for every ratio of S to P amplitude, of the events of a run of mechanisms.",
+        shared.DATUM,
+        shared.EVENT,
+        shared.NETWORK,
+        shared.STATION,
+        Column("channel", TEXT, "", "Channel code"),
+        Column("ratio", REAL, "", "S over P, as it was imported"),
+        *_RAY,
+        Column("correction", REAL, "", "What Vp/Vs, the path and the site add to its log10"),
+        Column("residual", REAL, "", "Its log10, less the correction and the mechanism's value"),
+        shared.STATUS,
+    ),
+    "reversed_stations": table(
+        "The periods in which a run of mechanisms found a station's polarity reversed.",
+        shared.NETWORK,
+        shared.STATION,
+        Column("start_time", TIME, "UTC", "Origin time of the first event in the period"),
+        Column("end_time", TIME, "UTC", "Origin time of the last"),
+        Column("n_polarities", INTEGER, "", "Polarities that were turned over"),
+        Column("n_tested", INTEGER, "", "Those of them that the other stations predict surely"),
+        Column("n_contrary", INTEGER, "", "Those of the tested that contradicted the prediction"),
+    ),
+}
