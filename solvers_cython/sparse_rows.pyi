@@ -22,3 +22,6 @@ def copy_rows(
     new_indices: _Columns,
     new_data: _Reals,
 ) -> None: ...
+def times_eight(
+    indptr: _Offsets, indices: _Columns, data: _Reals, vectors: _Reals, product: _Reals
+) -> None: ...

@@ -6,6 +6,13 @@ from libc.math cimport fabs
 import numpy as np
 
 
+cdef extern from "eight_vectors.h" nogil:
+    void multiply_eight(
+        Py_ssize_t rows, const long long* indptr, const int* columns, const float* values,
+        const float* vectors, float* product,
+    )
+
+
 def column_sums(
     const long long[::1] indptr,
     const int[::1] indices,
@@ -49,3 +56,19 @@ def copy_rows(
             for entry in range(indptr[row], indptr[row + 1]):
                 new_indices[offset + entry] = indices[entry] + shift
                 new_data[offset + entry] = data[entry]
+
+
+def times_eight(
+    const long long[::1] indptr,
+    const int[::1] indices,
+    const float[::1] data,
+    const float[:, ::1] vectors,
+    float[:, ::1] product,
+):
+    """The product with exactly eight vectors, as the solver has."""
+    if vectors.shape[1] != 8 or product.shape[1] != 8 or product.shape[0] != indptr.shape[0] - 1:
+        raise ValueError("it takes eight vectors, and room for as many")
+    cdef Py_ssize_t rows = product.shape[0]
+    if rows and data.shape[0]:
+        with nogil:
+            multiply_eight(rows, &indptr[0], &indices[0], &data[0], &vectors[0, 0], &product[0, 0])

@@ -58,12 +58,13 @@ class CombinedSystem(IterativeSystem):
     def times_normal(self) -> Callable[[Singles], Singles]:
         root, used = np.sqrt(self.weight), self.weight > 0
         forth = sparse.csr_array(self.combination[used] * root[used, None], dtype=np.float32)
-        back, absorbed = sparse.csr_array(forth.T), self._local_basis(root)[used]
+        basis = self._local_basis(root)[used]
+        back, fitting = sparse.csr_array(forth.T), sparse.csr_array(basis.T)
 
         def times_normal(vectors: Singles) -> Singles:
             change = product(forth, product(self.matrix, vectors))
-            if absorbed.nnz:
-                change -= absorbed @ (absorbed.T @ change)
+            if basis.nnz:
+                change -= product(basis, product(fitting, change))
             return product(self._transposed, product(back, change))
 
         return times_normal

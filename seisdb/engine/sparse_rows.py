@@ -50,6 +50,14 @@ def column_sums(matrix: sparse.csr_array, weight: Floats | Flags, how: int = SIG
 
 
 def product(matrix: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
+    if dense.shape[1:] == (8,) and matrix.dtype == dense.dtype == np.float32:
+        found, dense = np.zeros((matrix.shape[0], 8), np.float32), np.ascontiguousarray(dense)
+        spread(
+            lambda run: kernels.times_eight(*arrays_of(matrix, run), dense, found[run]),
+            _runs(matrix),
+        )
+        return found
+
     def of_run(run: slice) -> np.ndarray:
         ends = matrix.indptr[run.start : run.stop + 1]
         rows = sparse.csr_array((ends.size - 1, matrix.shape[1]), dtype=matrix.dtype)
