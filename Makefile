@@ -4,6 +4,8 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Compiling only the modules that are imported is a minute quicker than pip's compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 KERNELS := $(wildcard solvers_cython/*.pyx solvers_cython/*.pxd solvers_cython/*.h)
+# Without its dependencies, since on Python 3.11 it would downgrade NumPy.
+PYOCTO := pyocto>=0.2.2,<0.3
 
 .PHONY: install demo test lint docs docs-update package
 
@@ -12,6 +14,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --no-deps "$(PYOCTO)"
 	touch $@
 
 demo: install

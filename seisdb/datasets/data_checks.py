@@ -19,7 +19,7 @@ from seisdb.methods.local.clocks import ClockError, clock_errors
 from seisdb.store.catalog import Store
 from seisdb.store.sql import literal
 
-ASSOCIATE_FIRST = "No command fits them: associate them first, and import the result."
+ASSOCIATE_FIRST = "No command fits them. `seisdb associate` groups those that it can into events."
 _EXAMPLES = 5
 # No first arrival within 2,000 km is faster or slower than this, km/s. The allowance is for the
 # error of a catalog's origin, which matters most at short distances.

@@ -16,7 +16,7 @@ from seisdb.options.shared import Selection
 from seisdb.progress import counted, log
 from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import StoredRun, event_sources
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import MEAN_RADIUS_KM, literal
 from solvers_cython.coverage import surroundings
@@ -139,12 +139,15 @@ def _candidates(
 ) -> pa.Table:
     """The events with their origins: `whole`, or only with what the filters and the fits read."""
     if not catalog.runs("events"):
-        raise SeisdbError("The catalog has no events. Add some with `seisdb import FILE...`.")
+        way_out = "Add some with `seisdb import FILE...`"
+        if catalog.runs("picks"):
+            way_out = "Group its picks into events with `seisdb associate`"
+        raise SeisdbError(f"The catalog has no events. {way_out}.")
     membership = "true"
     if members := subset or origins:
         rows = catalog.written(members, _member_table(members))
         membership = f"event_id IN (SELECT event_id FROM {rows})"
-    imports = [run.id for run in catalog.imports("origins")]
+    imports = [run.id for run in event_sources(catalog.runs())]
     imported = f"(FROM origins WHERE list_contains({literal(imports)}::VARCHAR[], run_id))"
     source = imported if origins is None else catalog.written(origins, "origins")
     columns = "time, latitude, longitude, depth_km, rms_s"

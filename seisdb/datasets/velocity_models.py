@@ -78,6 +78,12 @@ def resolve_inputs(catalog: Store, options: Chosen, kind: Kind) -> Chosen:
     return replace(options, from_=source.id if source else None, subset=subset, **ids)
 
 
+def obvious_model(catalog: Store, kind: Kind) -> str | None:
+    """The newest run that `kind` follows, else the only starting model, if there is one."""
+    followed = catalog.runs("models", kind.follows)
+    return followed[-1].id if followed else _only_starting_model(catalog, kind)
+
+
 def _only_starting_model(catalog: Store, kind: Kind) -> str | None:
     runs = catalog.runs("models", kind.starts)
     # Imports that were given no name share one, but they are not versions of one model.

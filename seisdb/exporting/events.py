@@ -17,11 +17,11 @@ from seisdb.errors import SeisdbError
 from seisdb.formats.writers import quakeml, stationxml
 from seisdb.formats.writers.bulletin import OutputBulletin, Row
 from seisdb.store.catalog import Store
-from seisdb.store.runs import IMPORT, StoredRun
+from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import literal
 
-_IMPORTED = f"(FROM origins WHERE run_id IN (SELECT run_id FROM runs WHERE kind = '{IMPORT}'))"
+_IMPORTED = "(FROM current_origins)"
 _EVENT_COLUMNS = {"event_id", "event_a", "event_b"}
 
 _EVENTS = f"""

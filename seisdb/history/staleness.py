@@ -62,6 +62,8 @@ class Staleness:
     def reasons(self, run: StoredRun) -> list[str]:
         if run.is_import or run.is_correction:
             return []
+        if run.is_association and run.id not in {one.id for one in self._now.data_runs()}:
+            return []  # Repeating it would undo the one that has replaced it.
         if run.id not in self._reasons:
             inputs = [one for one in self._now.runs() if one.id in run.foundation_ids]
             stale = [one.id for one in inputs if self.reasons(one)]
@@ -94,6 +96,10 @@ class Staleness:
                 ids := [one.id for one in later if supplies(one, table)]
             ):
                 yield f"there are new {table.replace('_', ' ')} in {listed(ids)}"
+        if run.is_association and (
+            ids := [one.id for one in later if "picks" in one.notes.get("edited", ())]
+        ):
+            yield f"picks have changed in {listed(ids)}"
         causes = [one.id for one in self._now.data_runs() if one.id not in seen]
         recorded = RecordedCommand.of(run) if causes and "data" in run.inputs else None
         if recorded and issubclass(recorded.options_class, Selection):

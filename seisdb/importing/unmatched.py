@@ -46,7 +46,7 @@ def unmatched(catalog: Store, tables: dict[str, pa.Table]) -> dict[str, Any]:
         found |= _implausible(catalog, tables)
     if "picks" in tables and (alone := tables["picks"]["event_id"].null_count):
         found["picks with no event"] = (
-            f"{alone:,} (stored; they must be associated before any command can fit them)"
+            f"{alone:,} (stored; they must be associated first, with `seisdb associate`)"
         )
     for name in sorted(tables.keys() & LINKS.keys()):
         found |= _data_without_event(name, tables[name])

@@ -12,6 +12,7 @@ EXAMPLES = {
     "local": "local:two_bodies",
     "faulty": "local:faulty",
     "cluster": "local:cluster",
+    "picker": "association:picker",
     "waveforms": "correlation:waveforms",
     "moho": "local:moho",
     "teleseismic": "teleseismic:fast_body",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from seisdb.store.runs import MERGE, PREFER, StoredRun
+from seisdb.store.runs import MERGE, PREFER, StoredRun, association_in_force, event_sources
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import identifier, literal
 from seisdb.store.stored_rows import newest_rows, stored_rows
@@ -36,8 +36,8 @@ def corrected_rows(name: str, runs: Sequence[StoredRun], with_row_id: bool = Fal
     if with_row_id:
         rows = f"SELECT *, {ROW_IDS[name]} AS row_id FROM ({rows})"
     if not (edits := in_force(runs)):
-        return rows
-    is_imported = f"list_contains({_ids([run for run in runs if run.is_import])}, run_id)"
+        return _associated(rows, runs) if name == "picks" else rows
+    is_imported = f"list_contains({_ids(event_sources(runs))}, run_id)"
     edited = {column for run in edits for column in run.notes["edited"].get(name, ())}
     if columns := [column for column in TABLES[name].columns if column.name in edited]:
         values = ", ".join(
@@ -56,6 +56,8 @@ def corrected_rows(name: str, runs: Sequence[StoredRun], with_row_id: bool = Fal
             USING (edited_id)"""
     if columns or EXCLUDED in edited:
         rows = f"SELECT * EXCLUDE (edited_id) FROM ({rows})"
+    if name == "picks":
+        rows = _associated(rows, runs)
     if not any({EXCLUDED, MERGED_INTO} & {*run.notes["edited"].get("events", ())} for run in edits):
         return rows
     if name in ("events", "origins"):
@@ -66,6 +68,19 @@ def corrected_rows(name: str, runs: Sequence[StoredRun], with_row_id: bool = Fal
             FROM ({rows}) AS old LEFT JOIN ({_departures(edits)}) ON gone_id = {column}
             WHERE gone_id IS NULL OR heir_id IS NOT NULL"""
     return rows
+
+
+def _associated(picks: str, runs: Sequence[StoredRun]) -> str:
+    """Give the picks with no event those of the association. Only a later edit overrules it."""
+    if (association := association_in_force(runs)) is None:
+        return picks
+    later = [run for run in in_force(runs) if run.id not in association.inputs["data"]]
+    return f"""SELECT old.* REPLACE (coalesce(old.event_id, new.event_id) AS event_id)
+        FROM ({picks}) AS old LEFT JOIN (
+            SELECT pick_id, event_id FROM ({stored_rows("associations", [association])})
+            ANTI JOIN ({_newest_values(later, "picks", ["event_id"])}) ON edited_id = pick_id
+            WHERE event_id IS NOT NULL
+        ) AS new USING (pick_id)"""
 
 
 def heirs_sql(runs: Sequence[StoredRun]) -> str:
@@ -96,7 +111,9 @@ def _ids(runs: Sequence[StoredRun]) -> str:
 
 
 def imported_origins(runs: Sequence[StoredRun]) -> str:
-    data = [run for run in runs if run.is_import or run.is_correction]
+    """The origins that events came with, from their files or from an association."""
+    sources = {run.id for run in event_sources(runs)}
+    data = [run for run in runs if run.id in sources or run.is_correction]
     return corrected_rows("origins", data)
 
 
@@ -125,7 +142,7 @@ def ranked_runs(runs: Sequence[StoredRun]) -> list[StoredRun]:
         run
         for run in reversed(runs)
         if run.tables.keys() >= {"origins", "residuals"} and run.verdict != "unreliable"
-        if run.id not in trials
+        if run.id not in trials and not run.is_association
     ]
     return sorted(located, key=lambda run: "schedule" not in run.tables)
 

@@ -10,7 +10,8 @@ from seisdb.store.runs import FOLDER_PREFIX, RECORD, REPEATS, StoredRun
 
 # Format 2 may hold picks with no event, several places for one station, edits, and imports that
 # have outlived those they repeat. A catalog keeps format 1, which older releases open, until then.
-FORMAT_VERSION = 2
+# Format 3 may hold an association, whose events an older release would see without their picks.
+FORMAT_VERSION = 3
 MARKER, RUNS, REMOVED = "seisdb.json", "runs", "removed"
 _RUN_FOLDER = re.compile(rf"{FOLDER_PREFIX}[a-z0-9_-]+@[0-9]+")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from seisdb.errors import SeisdbError, suggestion
 from seisdb.progress import listed, log
 from seisdb.store.folder import REMOVED, check_format, list_runs, run_ids
-from seisdb.store.runs import IMPORT, StoredRun
+from seisdb.store.runs import IMPORT, StoredRun, current
 
 
 class Listing:
@@ -36,7 +36,7 @@ class Listing:
         return self.runs(table, [IMPORT])
 
     def data_runs(self) -> list[StoredRun]:
-        return [run for run in self._runs if run.is_data]
+        return [run for run in current(self._runs) if run.is_data]
 
     def run(self, reference: str | StoredRun, table: str | None = None) -> StoredRun:
         """Find a run by its id, or a name's newest version. It must hold `table`, if given."""

@@ -1,7 +1,7 @@
 """A run, and its record in run.json."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 FOLDER_PREFIX = "run_id="
 RECORD = "run.json"
 IMPORT, EDIT, MERGE, PREFER = "import", "edit", "merge", "prefer"
+ASSOCIATION = "associate"
 REPEATS, WHOLE = "repeats", "whole"
 DATA_TABLES = {"stations", "events", "origins", "picks"}  # an import of these is a run's "data"
 _TABLE_FACTS = {"rows", "columns", "sha256"}
@@ -95,9 +96,14 @@ class StoredRun:
         return self.kind in (EDIT, MERGE)
 
     @property
+    def is_association(self) -> bool:
+        return self.kind == ASSOCIATION
+
+    @property
     def is_data(self) -> bool:
         """Whether it gives or changes stations, events, origins or picks."""
-        return self.is_correction or (self.is_import and bool(self.tables.keys() & DATA_TABLES))
+        gives = self.is_import and bool(self.tables.keys() & DATA_TABLES)
+        return gives or self.is_correction or self.is_association
 
     @property
     def name(self) -> str:
@@ -115,6 +121,8 @@ class StoredRun:
     @property
     def foundation_ids(self) -> set[str]:
         """The inputs whose staleness it shares: not its members, nor the run it kept rows of."""
+        if self.is_association:  # whose own events would outdate the model that it used
+            return set()
         return self.input_ids - {*self.inputs.get("member", ()), *self.inputs.get("kept", ())}
 
     def with_repeated_rows(self) -> "StoredRun":
@@ -125,3 +133,19 @@ class StoredRun:
     def path(self, table: str) -> Path:
         is_whole = table in self.whole and self.tables.get(table) is self.whole[table]
         return self.folder / (WHOLE * is_whole) / f"{table}.parquet"
+
+
+def association_in_force(runs: Iterable[StoredRun]) -> StoredRun | None:
+    """Each association groups all the picks that came with no event, so only the newest counts."""
+    return next(reversed([run for run in runs if run.is_association]), None)
+
+
+def current(runs: Sequence[StoredRun]) -> list[StoredRun]:
+    """The runs, without the associations that a newer one has replaced."""
+    newest = association_in_force(runs)
+    return [run for run in runs if not run.is_association or run is newest]
+
+
+def event_sources(runs: Sequence[StoredRun]) -> list[StoredRun]:
+    """The runs that give events their first origins: the imports, and an association."""
+    return [run for run in current(runs) if run.is_import or run.is_association]

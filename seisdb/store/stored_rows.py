@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import StoredRun, current
 from seisdb.store.schema import TABLES
 from seisdb.store.schema.columns import RUN_ID
 from seisdb.store.sql import identifier, literal
@@ -37,6 +37,8 @@ def newest_rows(name: str, runs: Sequence[StoredRun]) -> str:
     Only an import that changed rows, or that ran beside another and so did not see its rows, can
     repeat a key. Usually there is none, and the view is a plain scan.
     """
+    if name == "events":  # which other tables join by their id alone
+        runs = current(runs)
     imports = [run for run in runs if run.is_import]
     replacing = [
         run

@@ -16,6 +16,7 @@ BEHIND = {
     "bulletin": {"events", "origins"},
     "agency_origins": {"origins", "replaced_origins"},
     **{name: {name.removeprefix(_CURRENT)} for name in TABLES if name.startswith(_CURRENT)},
+    "current_picks": {"picks", "associations"},
 }
 
 

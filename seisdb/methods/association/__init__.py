@@ -1,0 +1,1 @@
+"""Group picks into events."""

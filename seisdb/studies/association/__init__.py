@@ -1,0 +1,1 @@
+"""Events from picks that have none."""
