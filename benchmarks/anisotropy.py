@@ -23,12 +23,13 @@ def import_yunnan(seisdb: Bench) -> None:
     seisdb("import", YUNNAN / "China_YN_Rayleigh_RS_5-40s.dat.gz", "--periods", "5:1")
 
 
-def along_great_circles(seisdb: Bench, run: str) -> float:
-    """The RMS through the stored maps on a sphere, with no bent rays and no station terms."""
+def along_great_circles(seisdb: Bench, run: str) -> tuple[float, float]:
+    """The RMS through the stored maps on a sphere: with the station terms, and without them."""
     data, residuals = read_measurements(seisdb.catalog, InvertSurface(), None), []
-    fields, places = (
-        read_fields(seisdb.catalog, seisdb.catalog.run(run)),
+    fields = read_fields(seisdb.catalog, seisdb.catalog.run(run))
+    places, terms = (
         compass(data.longitude, data.latitude)[2],
+        seisdb.catalog.read(run, "path_terms"),
     )
     for curve, rows in data.by_curve().items():
         a, b = places[data.ends[rows].T]
@@ -37,19 +38,23 @@ def along_great_circles(seisdb: Bench, run: str) -> float:
         where = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
         ahead = np.cross(np.cross(a, b), points).reshape(-1, 3)
         azimuth = np.arctan2(*(np.sum(ahead * axis, axis=1) for axis in compass(*where)[:2]))
-        speed, percent, fast = (
-            np.nan_to_num(
-                fields[Key(name, "rayleigh", curve.period_s)].under(["value"], *where, np.zeros(1))[
-                    "value"
-                ][:, 0]
-            )
-            for name in ("phase_velocity", *QUANTITIES)
+        maps = (
+            fields[Key(one, "rayleigh", curve.period_s)] for one in ("phase_velocity", *QUANTITIES)
         )
-        speed = speed * (1 + percent / 100 * np.cos(2 * (azimuth - np.radians(fast))))
+        speed, percent, fast = (
+            one.under(["value"], *where, np.zeros(1))["value"][:, 0] for one in maps
+        )
+        speed *= 1 + percent / 100 * np.cos(2 * (azimuth - np.radians(np.nan_to_num(fast))))
         slowness = np.mean(1 / speed.reshape(60, -1), axis=0)
         length = EARTH_RADIUS_KM * np.arccos(np.sum(a * b, axis=1))
-        residuals.append(length * (1 / data.rows["velocity_km_s"][rows] - slowness))
-    return float(np.sqrt(np.mean(np.concatenate(residuals) ** 2)))
+        residual = length * (1 / data.rows["velocity_km_s"][rows] - slowness)
+        own = terms["period_s"] == curve.period_s
+        at_ends = data.stations[data.ends[rows]][..., None] == terms["station"][own]
+        signs = np.where(terms["term"][own] == "clock", [[-1], [1]], 1)
+        residuals.append(
+            [residual - (at_ends * signs).sum(axis=1) @ terms["term_s"][own], residual]
+        )
+    return tuple(np.sqrt(np.mean(np.hstack(residuals) ** 2, axis=1)))
 
 
 def yunnan(seisdb: Bench) -> None:
@@ -59,11 +64,8 @@ def yunnan(seisdb: Bench) -> None:
         "SELECT count(residual), sqrt(avg(residual ^ 2)) FROM residuals"
     )[0]
     report(f"Yunnan: RMS of {count:,} times", f"{rms:.3f} s; {cost}", "1.602 s")
-    report(
-        "along great circles, without terms",
-        f"{along_great_circles(seisdb, 'maps'):.3f} s",
-        "1.602 s",
-    )
+    for said, rms in zip(("with", "without"), along_great_circles(seisdb, "maps"), strict=True):
+        report(f"along great circles, {said} the station terms", f"{rms:.3f} s", "1.602 s")
     angles = yunnan_angles(seisdb.catalog, "maps", YUNNAN)
     report(
         f"median angle to the authors' axes, {angles.size:,} nodes",

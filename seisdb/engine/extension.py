@@ -201,4 +201,4 @@ class Extension:
             int(losses.sum(axis=1).argmin()),
             np.unique(self.ids[scored], return_inverse=True)[1],
         )
-        return choices[best], np.bincount(group, losses[best])
+        return choices[best], np.bincount(group, losses[best]).astype(float)

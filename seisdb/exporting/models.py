@@ -152,7 +152,7 @@ def _sampled(
 ) -> dict[Any, Floats]:
     """The quantity, under None, and those of its companions that the run holds."""
     names = ["value", "reference", *(name for name in emc.COMPANIONS if name in field.rows)]
-    names = [name for name in names if not np.isnan(field.rows[name]).all()]
+    names = [name for name in names if name == "value" or not np.isnan(field.rows[name]).all()]
     columns = field.under(names, plan.longitude.ravel(), plan.latitude.ravel(), levels)
     found: dict[str | None, Floats] = {None: columns.pop("value")}
     reference = columns.pop("reference", None)

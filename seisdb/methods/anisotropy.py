@@ -20,8 +20,12 @@ from seisdb.geometry import east_north_km
 
 LEAST_GAIN = 0.01  # of the loss on unseen data
 _SIGNIFICANT = 3.0  # standard errors of that gain, which is the best of many tries
-# Inverse prior deviations: from an anisotropy of about 5% to one of 0.02%.
-_STRENGTHS = [Strength(0.1 * one, one) for one in np.geomspace(30, 8000, 8).tolist()]
+# Inverse prior deviations: from an anisotropy of about 5% to one of 0.02%; and then one of about
+# 1% that is ever smoother, since a fabric may be alike over a whole region.
+_STRENGTHS = [
+    *(Strength(0.1 * one, one) for one in np.geomspace(30, 8000, 8).tolist()),
+    *(Strength(2.0, one) for one in np.geomspace(100, 5000, 8).tolist()),
+]
 
 
 @dataclass(frozen=True)

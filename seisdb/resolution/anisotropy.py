@@ -59,13 +59,14 @@ def false_anisotropy(real: Labelled, found: Labelled) -> tuple[list[Finding], Su
     terms, leaked = (_parts(np.hstack([own[key].terms for key in keys])) for own in (real, found))
     resolved = np.hstack([real[key].resolved for key in keys])
     said = f"up to {leakage(terms, leaked, resolved)[1]:.2g} at 95% of the run's resolved nodes"
-    findings = leakage_findings(terms, leaked, resolved, through="this isotropic pattern")
+    findings = leakage_findings(terms, leaked, resolved, through="this pattern, with noise,")
     return findings, {"false anisotropy, %": said}
 
 
 def of_pattern(nodes: NodeGrid, truth: Floats, found: Labelled) -> tuple[Rows, Summary]:
     """`recovery` and the verdict, for a simulated anisotropy whose a + ib is `truth`."""
-    rows, summary, tested = [], {}, patterns.tested(nodes, np.abs(truth), patterns.WINDOW)
+    summary: Summary = {}
+    rows, tested = [], patterns.tested(nodes, np.abs(truth), patterns.WINDOW)
     for key, axes in found.items():
         score = patterns.local_score(nodes, np.array([truth, axes.terms]), patterns.WINDOW)
         status, score = patterns.status(score, axes.rays, tested), np.where(tested, score, np.nan)
@@ -77,7 +78,8 @@ def of_pattern(nodes: NodeGrid, truth: Floats, found: Labelled) -> tuple[Rows, S
 
 def of_split(nodes: NodeGrid, real: Labelled, parts: dict[str, Labelled]) -> tuple[Rows, Summary]:
     """The same for the named parts of a split, where the real run has an anisotropy."""
-    rows, summary = [], {}
+    rows: Rows = []
+    summary: Summary = {}
     for key, whole in real.items():
         if not whole.resolved.any() or any(key not in part for part in parts.values()):
             continue

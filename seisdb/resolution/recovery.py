@@ -26,7 +26,7 @@ from seisdb.options.resolution import Body, Checkerboard, Placed, Shift, Spike, 
 from seisdb.progress import log
 from seisdb.resolution import anisotropy
 from seisdb.store.catalog import Store
-from seisdb.store.runs import StoredRun
+from seisdb.store.runs import Finding, StoredRun
 
 _FINER = 3  # the true model has this many cells to each of the inversion's, each way
 _ANISOTROPY = 0.02  # the usual amplitude of its patterns
@@ -166,7 +166,8 @@ def _recover(catalog: Store, options: Synthetic, kind: str, draw: Drawing) -> St
         truth = fine.on_axes(change, nodes.axes).ravel()
         if chosen["amplitude"] and not truth.any():
             raise SeisdbError(f"The anomaly misses every node of {run.id}, which has {nodes}.")
-        axes, findings = anisotropy.stored_axes(catalog, run), []
+        axes = anisotropy.stored_axes(catalog, run)
+        findings: list[Finding] = []
         if options.fast_azimuth is None:
             found = real.simulated(fine, change, options).recover()
             rows, said = _of_values(run, nodes, quantities, truth, found)

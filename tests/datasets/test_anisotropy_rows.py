@@ -9,6 +9,7 @@ from seisdb.engine.nodes import NodeGrid
 from seisdb.geometry import Frame
 from seisdb.methods.anisotropy import azimuth_spread
 from seisdb.methods.traveltimes.directional import directional_rows
+from seisdb.resolution.anisotropy import Axes, false_anisotropy
 from solvers_cython import travel_times
 
 NODE = NodeGrid(Frame(0, 0), *np.zeros((3, 1)))
@@ -78,3 +79,13 @@ def test_findings_say_when_it_earns_nothing_and_when_much_may_have_leaked():
     assert leakage_findings(terms, terms / 5, ~resolved)[0].code == "anisotropy_unresolved"
     (warning,) = leakage_findings(terms, terms / 2, resolved)
     assert (warning.code, warning.value) == ("anisotropy_leakage", pytest.approx(0.707, abs=0.01))
+
+
+def test_a_resolution_test_warns_of_false_anisotropy_only_where_the_real_one_is_resolved():
+    rays, inside = np.full(10, 50), np.arange(10) < 5
+    real = {(None, None): Axes(np.full(10, 0.02j), rays, inside)}
+    for leaking, expected in ((inside, ["anisotropy_leakage"]), (~inside, [])):
+        findings, _ = false_anisotropy(
+            real, {(None, None): Axes(0.01 * leaking + 0j, rays, leaking)}
+        )
+        assert [one.code for one in findings] == expected
