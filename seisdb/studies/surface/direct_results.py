@@ -1,7 +1,7 @@
 """The tables and summary of a direct inversion of surface waves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,19 @@ from seisdb.engine.appraisal import PROBES
 from seisdb.engine.history import Iteration
 from seisdb.engine.loop import Inversion
 from seisdb.methods.local.tomography import NodeAppraisal
-from seisdb.methods.surface.direct import COSINE, RADIAL, SINE, DirectProblem, DirectState
+from seisdb.methods.surface.direct import (
+    COSINE,
+    RADIAL,
+    SINE,
+    DirectProblem,
+    DirectState,
+    ray_lengths,
+)
 from seisdb.methods.traveltimes.gridded import GridModel
 from seisdb.progress import listed
 from seisdb.store.runs import WARNING, Finding
 from seisdb.studies.surface.invert_maps import MapStudy
-from seisdb.studies.surface.map_results import station_results
+from seisdb.studies.surface.map_results import FAULTY, station_results
 
 _FELT = 0.1  # of a kernel's peak: a ray counts for the levels where its kernel has this much
 _CLEARLY_RADIAL = 0.015
@@ -133,6 +140,8 @@ class DirectImage:
             data, dict(zip(data.by_curve(), terms_s.swapaxes(0, 1), strict=True))
         )
         tables["findings"] += self._unfitted_curves(residual)
+        for aside, seconds in self._aside():
+            residual[aside] = seconds
         return tables | {"residuals": data.residual_rows(residual, weight, status)}
 
     @property
@@ -142,6 +151,17 @@ class DirectImage:
     @property
     def _found(self) -> dict[str, Floats]:
         return self.problem.split(self.inversion.state.model)
+
+    def _aside(self) -> Iterator[tuple[np.ndarray, Floats]]:
+        """The rows of faulty stations, which were not fitted, and their residuals in its maps."""
+        data, maps = self.survey.data, self.inversion.state.slowness
+        faulty = replace(data, status=np.where(data.status == FAULTY, "used", "")).by_curve()
+        for curve, slowness in zip(data.by_curve(), maps, strict=True):
+            if (rows := faulty.get(curve)) is not None:
+                times = (
+                    ray_lengths(self.survey.paths(rows), self.problem.nodes, slowness) @ slowness
+                )
+                yield rows, data.distance_km[rows] / data.rows["velocity_km_s"][rows] - times
 
     def _sampling(self, wave: str | None = None) -> tuple[Floats, Floats]:
         """(2, nodes): how many fitted measurements feel each node, and for how many seconds."""
