@@ -3,7 +3,7 @@
 -- The b-value levels off above the magnitude of completeness.
 WITH bins AS (
     SELECT round(round(magnitude / $step) * $step, 6) AS magnitude, count(*) AS n
-    FROM current_events WHERE magnitude IS NOT NULL GROUP BY 1
+    FROM bulletin WHERE magnitude IS NOT NULL GROUP BY 1
 )
 SELECT magnitude, n, (sum(n) OVER above)::BIGINT AS n_at_or_above,
     log10(exp(1)) / (sum(n * magnitude) OVER above / n_at_or_above - magnitude + $step / 2)

@@ -5,7 +5,8 @@ SELECT source_id, r.network, r.station, r.phase, picks.time, residual, distance_
     magnitude
 FROM residuals AS r
 JOIN current_picks AS picks ON pick_id = datum_id
-JOIN events ON events.event_id = r.event_id
+JOIN (SELECT event_id, source_id, magnitude FROM bulletin) AS events
+    ON events.event_id = r.event_id
 WHERE r.run_id = $run AND residual IS NOT NULL
 ORDER BY abs(residual) DESC, datum_id
 LIMIT $limit

@@ -15,6 +15,7 @@ STUDIES = (
     "surface",
     "spectra",
     "attenuation",
+    "magnitudes",
     "mechanisms",
     "joint",
 )

@@ -295,6 +295,64 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Locate the events with `seisdb locate`, or import their errors.",
         ),
     },
+    "Magnitudes": {
+        "no_response": Meaning(
+            "Some records have no instrument response, and give no amplitude.",
+            "Import their responses.",
+        ),
+        "few_amplitudes": Meaning(
+            "Most channels gave no sound amplitude.",
+            "Read the causes in `amplitudes.status`, and check the origin times.",
+        ),
+        "amplitude_units": Meaning(
+            "The amplitudes or magnitudes are beyond what a local network records.",
+            "Check the amplitudes' unit, the responses, or `--units` and `--gain`.",
+        ),
+        "magnitude_level": Meaning(
+            "The computed magnitudes differ from the imported ones by more than 0.5.",
+            "Check the amplitudes' unit, and which scale the imported magnitudes are on.",
+        ),
+        "magnitude_saturated": Meaning(
+            "Some events are above ML 6.5, where the scale saturates.",
+            "Use their Mw.",
+        ),
+        "amplitudes_unused": Meaning(
+            "Some amplitudes lack an origin or a station, or lie outside the scale.",
+            "Read the causes in `station_magnitudes.status`.",
+        ),
+        "vertical_amplitudes": Meaning(
+            "Some station magnitudes are from vertical channels, with no correction.",
+            "Run `seisdb magnitudes calibrate`, or use a scale that was made for them.",
+        ),
+        "few_station_magnitudes": Meaning(
+            "Most magnitudes rest on one or two stations.",
+            "Check the responses, and select events by `n_stations`.",
+        ),
+        "magnitudes_scattered": Meaning(
+            "The stations of one event disagree far more than is usual.",
+            "Check the gains, the units and the origins.",
+        ),
+        "scale_misfit": Meaning(
+            "Station magnitudes rise or fall with distance.",
+            "Run `seisdb magnitudes calibrate`.",
+        ),
+        "station_offsets": Meaning(
+            "Some stations' magnitudes are steadily above or below their events'.",
+            "Check their gains, and run `seisdb magnitudes calibrate`.",
+        ),
+        "no_magnitude_term": Meaning(
+            "A calibrated scale has no correction for some stations.",
+            "Calibrate again with their amplitudes.",
+        ),
+        "scale_anchor": Meaning(
+            "The scale's level is not set at 100 km, or rests on few or small events of known Mw.",
+            "Choose `--anchor-km`, or give `--mw` more and larger events.",
+        ),
+        "scale_unresolved": Meaning(
+            "The data hardly tell the distance curve from the station corrections.",
+            "Add events in other places, or use a published scale.",
+        ),
+    },
     "Merging": {
         "doubtful_matches": Meaning(
             "Pairs of events were joined that may be different events.",

@@ -17,6 +17,8 @@ from seisdb.errors import SeisdbError
 from seisdb.formats.writers import quakeml, stationxml
 from seisdb.formats.writers.bulletin import OutputBulletin, Row
 from seisdb.store.catalog import Store
+from seisdb.store.corrections import preferred_origins
+from seisdb.store.magnitudes import PREFERRED_ORIGINS, current_amplitudes, events_of_run
 from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import literal
@@ -55,7 +57,8 @@ _PICKS = f"""
 """
 
 _AMPLITUDES = """
-    SELECT * REPLACE (epoch_us(time) AS time) FROM amplitudes WHERE event_id IN ({members})
+    SELECT * REPLACE (epoch_us(time) AS time) FROM ({amplitudes})
+    WHERE event_id IN ({members}) AND status IN ('imported', 'ok')
     ORDER BY time, station, datum_id
 """
 
@@ -100,15 +103,21 @@ class ExportedEvents:
         return self._seen.arrow(
             f"""SELECT own.* EXCLUDE (position), {added}
             FROM (SELECT *, row_number() OVER () AS position FROM {rows}) AS own
-            LEFT JOIN events USING (event_id) ORDER BY position"""
+            LEFT JOIN ({self._sized_events}) USING (event_id) ORDER BY position"""
         )
 
     def bulletin(self, skip_bad: bool = False) -> OutputBulletin:
         events = self._seen.records(_EVENTS.format(events=self._events, origins=self._origins))
         amplitudes = defaultdict(list)
-        for row in self._seen.records(_AMPLITUDES.format(members=self._members)):
+        current = current_amplitudes(self._seen.runs())
+        for row in self._seen.records(
+            _AMPLITUDES.format(amplitudes=current, members=self._members)
+        ):
             amplitudes[row["event_id"]].append(row)
         events = [event | {"amplitudes": amplitudes[event["event_id"]]} for event in events]
+        solved = self._seen.records(f"FROM {self._fitted('mechanisms')} WHERE dip_deg IS NOT NULL")
+        mechanisms = {row["event_id"]: row for row in solved}
+        events = [event | {"mechanism": mechanisms.get(event["event_id"])} for event in events]
         site = self._picks["site"]
         site = np.where(site < 0, site, np.searchsorted(self._sites_kept, site))
         stations = self._stations.take(to_arrow(self._sites_kept)).to_pylist()
@@ -150,7 +159,11 @@ class ExportedEvents:
 
     @property
     def _events(self) -> str:
-        return f"FROM events WHERE event_id IN ({self._members})"
+        return f"FROM ({self._sized_events}) WHERE event_id IN ({self._members})"
+
+    @property
+    def _sized_events(self) -> str:
+        return events_of_run(self.run, self.catalog.runs())
 
     @property
     def _is_paired(self) -> str:
@@ -167,10 +180,12 @@ class ExportedEvents:
 
     @property
     def _origins(self) -> str:
+        if self.run and PREFERRED_ORIGINS in self.run.inputs:
+            return f"({preferred_origins(self._seen.runs())})"
         return self.catalog.written(self._locator, "origins") if self._locator else _IMPORTED
 
     def _fitted(self, table: str) -> str:
-        """The residuals or station terms that go with the origins."""
+        """The residuals, station terms or mechanisms that go with the origins."""
         holders = [run for run in (self.run, self._locator) if run and table in run.tables]
         return self.catalog.written(holders[0], table) if holders else f"(FROM {table} LIMIT 0)"
 

@@ -21,6 +21,7 @@ EXAMPLES = {
     "anisotropy": "anisotropy:two_fabrics",
     "joint": "surface:body_and_surface_waves",
     "spectra": "spectra:accelerograms",
+    "magnitudes": "magnitudes:local_magnitudes",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from seisdb.store.magnitudes import with_preferred_magnitudes
 from seisdb.store.runs import MERGE, PREFER, StoredRun, association_in_force, event_sources
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import identifier, literal
@@ -160,9 +161,9 @@ def preferred_origins(runs: Sequence[StoredRun]) -> str:
 
 def bulletin_sql(runs: Sequence[StoredRun]) -> str:
     return f"""
-        SELECT event.run_id, {", ".join(TABLES["bulletin"].names[:-1])},
-            origin.run_id AS origin_run_id
-        FROM ({corrected_rows("events", runs)}) AS event
+        SELECT event.run_id, {", ".join(TABLES["bulletin"].names[:-3])},
+            origin.run_id AS origin_run_id, magnitude_error, magnitude_run_id
+        FROM ({with_preferred_magnitudes(corrected_rows("events", runs), runs)}) AS event
         LEFT JOIN ({preferred_origins(runs)}) AS origin USING (event_id)
         ORDER BY time, event_id
     """

@@ -13,7 +13,7 @@ _CURRENT = "current_"
 # The stored tables that a view reads, besides its own.
 BEHIND = {
     "relocations": {"origins"},
-    "bulletin": {"events", "origins"},
+    "bulletin": {"events", "origins", "magnitudes"},
     "agency_origins": {"origins", "replaced_origins"},
     **{name: {name.removeprefix(_CURRENT)} for name in TABLES if name.startswith(_CURRENT)},
     "current_picks": {"picks", "associations"},

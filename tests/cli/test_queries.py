@@ -14,6 +14,7 @@ ANSWERS = {
     "ancestors": ("run=new", "run_id", [("data@1",), ("old@1",)]),
     "anomalies_by_depth": ("run=new", "n_nodes min_percent max_percent", [(2, -10, 10)]),
     "availability": ("", "station", [("A",)]),
+    "b_value": ("", "n_events b_value", [(3, None)]),
     "best_runs": ("", "run_id held_out_mean_abs", [("new@1", 0.5), ("old@1", 1.0)]),
     "clock_drift": ("run=old min_picks=1", "month drift_s", [("2020-02", 0.7), ("2020-01", -0.1)]),
     "data_status": (

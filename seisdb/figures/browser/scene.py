@@ -16,6 +16,7 @@ from seisdb.figures.coastlines import coastlines
 from seisdb.figures.kinds.fields import Field
 from seisdb.figures.kinds.plotted_run import PlottedRun, placed
 from seisdb.geometry import Frame, unwrapped
+from seisdb.store.magnitudes import events_of_run
 
 # Of all the runs together. At these limits the file takes under 50 MB.
 MOST_EVENTS, MOST_RESIDUALS, MOST_NODES = 200_000, 700_000, 1_000_000
@@ -115,7 +116,9 @@ class Scene:
                 coalesce(named.source_id, event_id::VARCHAR) AS source_id, epoch(time) AS time,
                 longitude, latitude, depth_km, error_h_km, error_z_km, rms_s, gap_deg, quality,
                 named.magnitude
-            FROM {plotted.origins} AS origin LEFT JOIN events AS named USING (event_id)
+            FROM {plotted.origins} AS origin
+            LEFT JOIN ({events_of_run(plotted.run, plotted.catalog.runs())}) AS named
+                USING (event_id)
             ORDER BY number LIMIT {most}"""
         )
 

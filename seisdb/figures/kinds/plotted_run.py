@@ -17,6 +17,8 @@ from seisdb.kinds import Kind
 from seisdb.options.figures import Plot
 from seisdb.progress import listed
 from seisdb.store.catalog import Store
+from seisdb.store.corrections import preferred_origins
+from seisdb.store.magnitudes import PREFERRED_ORIGINS
 from seisdb.store.runs import IMPORT, StoredRun
 
 _LISTS_EVENTS = (
@@ -26,8 +28,10 @@ _LISTS_EVENTS = (
     "spectra",
     "source_fits",
     "correlated_events",
+    "mechanisms",
     "events",
     "picks",
+    "amplitudes",
 )
 _LISTS_STATIONS = (
     "residuals",
@@ -37,6 +41,7 @@ _LISTS_STATIONS = (
     "site_terms",
     "station_terms",
     "correlation_windows",
+    "first_motions",
 )
 _PAIRS = ("correlations", "dispersion")
 
@@ -146,6 +151,8 @@ class PlottedRun:
             return tested.origins
         imported = f"(FROM origins SEMI JOIN (FROM runs WHERE kind = '{IMPORT}') USING (run_id))"
         source = lender.table("origins") if (lender := self.input("origins")) else imported
+        if PREFERRED_ORIGINS in self.run.inputs:
+            source = f"({preferred_origins(self.catalog.before(self.run).runs())})"
         table = next(filter(self.has, _LISTS_EVENTS), "events")
         own = f"event_id IN (SELECT event_id FROM {self.table(table)})"
         return f"(FROM {source} WHERE {known} AND {own})"

@@ -84,9 +84,12 @@ def _event(event: Row, picks: list[Pick], name: str, run: str) -> Iterator[str]:
         yield f"  {_tag('creationInfo', _word('agencyID', other['run_id'], 64))}\n </origin>"
     if event["magnitude"] is not None:
         magnitude = f"smi:local/magnitude/{event['event_id']}"
-        size = _quantity("mag", event["magnitude"]) + _word("type", event["magnitude_type"], 32)
+        size = _quantity("mag", event["magnitude"], event.get("magnitude_error"))
+        size += _word("type", event["magnitude_type"], 32)
         yield f" <preferredMagnitudeID>{magnitude}</preferredMagnitudeID>"
         yield f' <magnitude publicID="{magnitude}">{size}</magnitude>'
+    if event["mechanism"]:
+        yield from _focal_mechanism(event["mechanism"], run)
     yield from (_pick(pick, is_located) for pick in picks)
     yield from map(_amplitude, event["amplitudes"])
     yield "</event>"
@@ -114,6 +117,27 @@ def _origin(event: Row, n_picks: int | None = None) -> Iterator[str]:
     yield _tag("originUncertainty", _horizontal_uncertainty(event))
     if event["status"] not in ("imported", "located"):
         yield _tag("comment", _tag("text", event["status"]))
+
+
+def _focal_mechanism(row: Row, run: str) -> Iterator[str]:
+    """QuakeML's principal axes need a moment, and it has no place for a rotation's bound."""
+    name, planes = f"{run}/mechanism/{row['event_id']}", ""
+    for number, mark in (1, ""), (2, "_2"):
+        angles = (_quantity(one, row[f"{one}{mark}_deg"]) for one in ("strike", "dip", "rake"))
+        planes += _tag(f"nodalPlane{number}", "".join(angles))
+    own = "".join(f' seisdb:{key}="{row[key]}"' for key in ("uncertainty_deg", "quality", "status"))
+    parts = _tags(
+        triggeringOriginID=f"{run}/origin/{row['event_id']}",
+        nodalPlanes=planes,
+        azimuthalGap=row["gap_deg"],
+        stationPolarityCount=row["n_polarities"],
+        misfit=row["n_misfits"] / row["n_polarities"],
+        evaluationMode="automatic",
+        evaluationStatus=None if row["status"] == "ok" else "rejected",
+    )
+    if row["status"] == "ok":
+        yield f" <preferredFocalMechanismID>{name}</preferredFocalMechanismID>"
+    yield f' <focalMechanism publicID="{name}"{own}>{parts}</focalMechanism>'
 
 
 def _horizontal_uncertainty(event: Row) -> str:

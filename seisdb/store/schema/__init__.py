@@ -10,6 +10,7 @@ from seisdb.store.schema import (
     correlation,
     earthquakes,
     inversions,
+    magnitudes,
     mechanisms,
     models,
     noise,
@@ -32,5 +33,6 @@ _SUBJECTS = (
     noise,
     spectra,
     mechanisms,
+    magnitudes,
 )
 TABLES = {name: table for subject in _SUBJECTS for name, table in subject.TABLES.items()}

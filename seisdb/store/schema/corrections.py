@@ -51,13 +51,16 @@ TABLES = {
     ),
     **{f"current_{name}": _current(name) for name in ("stations", "events", "origins", "picks")},
     "bulletin": table(
-        "Each event with its preferred origin. `run_id` is the import that gave its magnitude.",
+        "Each event with its preferred origin and magnitude. `run_id` is the event's import.",
         shared.EVENT,
         _OF["events"]["source_id"],
         *_ORIGIN[1:],
         _OF["origins"]["quality"],
-        *map(_OF["events"].__getitem__, ("magnitude", "magnitude_type", "event_type")),
+        Column("magnitude", REAL, "", "An edited one or Mw; else the newest ML; else the file's"),
+        *map(_OF["events"].__getitem__, ("magnitude_type", "event_type")),
         Column("origin_run_id", TEXT, "", "The run that the origin is from"),
+        Column("magnitude_error", REAL, "", "Standard error of a computed magnitude"),
+        Column("magnitude_run_id", TEXT, "", "The run that the magnitude is from"),
         stored=False,
     ),
 }

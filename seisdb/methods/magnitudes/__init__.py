@@ -1,0 +1,1 @@
+"""Local magnitudes: Wood-Anderson amplitudes, scales, and the calibration of a scale."""
