@@ -56,14 +56,14 @@ class Measurements:
     def without(self, dropped: Flags, reason: str) -> "Measurements":
         return replace(self, status=np.where(dropped & self.usable, reason, self.status))
 
-    def by_curve(self) -> dict[WavePeriod, Integers]:
-        """The usable rows of each wave, kind and period."""
+    def by_curve(self, status: str = "used") -> dict[WavePeriod, Integers]:
+        """The rows of each wave, kind and period that have this status."""
         groups: dict[WavePeriod, list[int]] = {}
         keys = zip(
             self.rows["wave"], self.rows["kind"], self.rows["period_s"].tolist(), strict=True
         )
         for row, (wave, kind, period) in enumerate(keys):
-            if self.status[row] == "used":
+            if self.status[row] == status:
                 groups.setdefault(WavePeriod(wave, kind, float(f"{period:.5g}")), []).append(row)
         order = sorted(groups, key=lambda curve: (curve.wave, curve.kind, curve.period_s))
         return {curve: np.array(groups[curve]) for curve in order}

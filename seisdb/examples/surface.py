@@ -93,7 +93,9 @@ def body_and_surface_waves(folder: Path) -> str:
     tops, period = np.arange(0.0, 48, 3), np.array([8.0, 11, 15, 20, 26])
     vs = _vs_with_bodies(points[:, :1], points[:, 1:2], tops + 1.5)
     earth = EarthColumns(tops, np.array([VP_VS * vs, vs]), *np.zeros((2, len(points))))
-    curves = DispersionPoints(*(np.full(period.size, one) for one in ("rayleigh", "phase")), period)
+    curves = DispersionPoints(
+        np.full(period.size, "rayleigh"), np.full(period.size, "phase"), period
+    )
     velocity = 1 / np.mean(1 / curves.velocities(earth).reshape(period.size, 30, -1), axis=1)
     write_csv(
         folder / "dispersion.csv",

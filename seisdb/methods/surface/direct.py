@@ -5,13 +5,14 @@ time is the integral of that map's slowness along its ray. So the derivatives ha
 rays' lengths in each column and the columns' depth kernels, which are never multiplied out.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags, Floats
 from seisdb.compute.parallel import spread
 from seisdb.engine.combined import CombinedRows
 from seisdb.engine.local import Local
@@ -113,6 +114,7 @@ class DirectProblem:
     def prior(self) -> Prior:
         blocks = [self.nodes.coupled_block("velocities", P_WITH_S)]
         for own in map(self.nodes.block, self.anisotropy):
+            assert own.size is not None and own.roughness is not None
             size, roughness = (self.stiffness**2 * part for part in (own.size, own.roughness))
             blocks.append(replace(own, size=size, roughness=roughness))
         known = sparse.diags_array(self.terms.deviation_s**-2.0)
@@ -220,12 +222,12 @@ class DirectProblem:
         return DirectState(model, residual, Local.none(times.size), slowness, kernels)
 
     @property
-    def _is_rayleigh(self) -> Floats:
+    def _is_rayleigh(self) -> Flags:
         return np.asarray(self.curves.wave == "rayleigh")[:, None, None]
 
     @cached_property
     def _combination(self) -> sparse.csr_array:
-        parts = [self.lengths_km]
+        parts: list[Sequence[sparse.csr_array]] = [self.lengths_km]
         if COSINE in self.anisotropy:
             parts += zip(*map(self._by_azimuth, self.paths, self.lengths_km), strict=True)
         blocks = [sparse.block_diag(part, "csr") for part in parts]

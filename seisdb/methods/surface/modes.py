@@ -120,7 +120,7 @@ class DispersionPoints:
     @cached_property
     def _by_wave(self) -> dict[str, tuple[Integers, Floats, Floats]]:
         """Its points, the periods to solve at, and each point's slowness as a sum of theirs."""
-        found = {}
+        found: dict[str, tuple[Integers, Floats, Floats]] = {}
         for wave in dict.fromkeys(self.wave):
             rows = np.flatnonzero(self.wave == wave)
             is_group = (self.kind[rows] == "group")[:, None]

@@ -79,7 +79,9 @@ class Arrivals:
     def followed_by(self, other: "Arrivals") -> "Arrivals":
         """Both sets of rays, no longer in order of event: enough to plan their marching."""
         names = "ids", "event", "site", "phase", "time_s", "variance", "held_out"
-        both: dict[str, Any] = {name: np.append(getattr(self, name), getattr(other, name)) for name in names}
+        both: dict[str, Any] = {
+            name: np.append(getattr(self, name), getattr(other, name)) for name in names
+        }
         return replace(self, **both, named=None, branch=np.append(self.predicted, other.predicted))
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seisdb.arrays import Floats
+from seisdb.arrays import Flags
 from seisdb.columns import by_column
 from seisdb.compute.memory import return_freed_memory
 from seisdb.compute.parallel import threads
@@ -141,13 +141,14 @@ class JointImage:
                 }
                 yield {"kind": kind, "n_used": after[kind].n_used, "weight": emphasis, **misfits}
 
-    def _resolved_by(self, resolved: Floats) -> np.ndarray:
+    def _resolved_by(self, resolved: Flags) -> np.ndarray:
         """The kinds that resolve each node alone; "joint" where only all together do."""
         names, nodes = np.full(resolved.size, "", object), self.study.start.nodes
         for name, one in self.alone.items():
             own = nodes.resolved(one.appraisal.resolution, one.appraisal.rays).ravel()
             names[own] = np.where(names[own] == "", name, names[own] + f"+{name}")
-        return np.where(resolved, np.where(names == "", "joint", names), None)
+        names[names == ""], names[~resolved] = "joint", None
+        return names
 
     def _summary(self, tables: Tables, fits: list[dict[str, Any]]) -> Summary:
         summary: Summary = {}

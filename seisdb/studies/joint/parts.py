@@ -131,7 +131,7 @@ class DelayPart:
     def on(self, start: GridModel) -> "DelayPart":
         nodes, data = start.nodes, self.plan.data
         data = replace(data, predicted=replace(data.predicted, frame=nodes.frame))
-        grid = {
+        grid: dict[str, Any] = {
             "nodes": nodes,
             "depths_km": nodes.depths_km,
             "kinds": (0, 1),

@@ -86,9 +86,11 @@ def common_grid(grids: list[NodeGrid], options: InvertJoint) -> NodeGrid:
 
 def _distant(catalog: Store) -> str | None:
     """The condition on an origin that lies far beyond the stations; None if none does."""
-    places = catalog.query("SELECT DISTINCT longitude, latitude FROM stations").values()
-    frame = Frame.around(*places)
-    reach_km = np.linalg.norm(frame.project(*places), axis=1).max() + _DISTANT_KM
+    longitude, latitude = catalog.query(
+        "SELECT DISTINCT longitude, latitude FROM stations"
+    ).values()
+    frame = Frame.around(longitude, latitude)
+    reach_km = np.linalg.norm(frame.project(longitude, latitude), axis=1).max() + _DISTANT_KM
     centre = f"{frame.latitude:.1f}, {frame.longitude:.1f}"
     condition = f"great_circle_km(latitude, longitude, {centre}) > {reach_km:.0f}"
     return condition if catalog.rows(f"FROM origins WHERE {condition} LIMIT 1") else None
@@ -110,7 +112,7 @@ def _kinds(catalog: Store, options: InvertJoint, distant: str | None) -> list[st
     # Differential times can always be formed from picks.
     if lacking := [kind for kind in options.data if not held[kind] and kind != "differential"]:
         raise SeisdbError(f"--data asks for {listed(lacking)}, but the catalog has none.")
-    kinds = list(options.data) or [kind for kind in held if held[kind]]
+    kinds: list[str] = list(options.data) or [kind for kind in held if held[kind]]
     if len(set(kinds) - {"differential"}) < 2:
         raise SeisdbError(
             "A joint inversion needs two of picks, delays and dispersion, but has "

@@ -14,15 +14,16 @@ from seisdb.options.resolution import Synthetic
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.joint.invert import QUANTITIES, JointStudy
+from seisdb.studies.joint.parts import DelayPart, DispersionPart, PickPart
 from seisdb.studies.joint.plan import plan_parts
 from seisdb.studies.local.synthetic import RepeatedImaging
 from seisdb.studies.surface.synthetic_volume import RepeatedPaths
 from seisdb.studies.teleseismic.synthetic import RepeatedDelays
 
-_REPEATED: dict[str, Any] = {
-    "picks": RepeatedImaging,
-    "dispersion": RepeatedPaths,
-    "delays": RepeatedDelays,
+_KINDS: dict[str, tuple[Any, Any]] = {
+    "picks": (PickPart, RepeatedImaging),
+    "dispersion": (DispersionPart, RepeatedPaths),
+    "delays": (DelayPart, RepeatedDelays),
 }
 
 
@@ -31,7 +32,7 @@ def repeat(catalog: Store, run: StoredRun) -> "RepeatedJoint":
     study, parts = JointStudy(options, *plan_parts(catalog, options)), {}
     for name, part in study.parts.items():
         plan = replace(part.plan, options=replace(part.plan.options, **run.notes["alone"][name]))
-        parts[name] = _REPEATED[name].of(catalog, run, plan)
+        parts[name] = _KINDS[name][1].of(catalog, run, plan)
     return RepeatedJoint(study, parts)
 
 
@@ -62,7 +63,7 @@ class RepeatedJoint:
         return values_by_name(rows, self.quantities)
 
     def recover(self) -> Recovered:
-        parts = {name: type(part)(self.parts[name].plan) for name, part in self.study.parts.items()}
+        parts = {name: _KINDS[name][0](one.plan) for name, one in self.parts.items()}
         image = replace(self.study, parts=parts).solve(with_errors=False)
         return Recovered.of(
             image.model, self.study.start, QUANTITIES, image.appraisal.rays, *image.results()

@@ -172,15 +172,7 @@ class RepeatedImaging(RepeatedPicks):
                 np.linalg.norm(error[:, 1:], axis=1).mean(), 3
             )
             summary["mean depth error, km"] = figures(np.abs(error[:, DEPTH]).mean(), 3)
-        return Recovered(
-            change=np.array([model.change(name) - start.change(name) for name in self.quantities]),
-            start=np.array(
-                [start.reference(name) * np.exp(start.change(name)) for name in self.quantities]
-            ),
-            rays=image.appraisal.rays,
-            tables=tables,
-            summary=summary,
-        )
+        return Recovered.of(model, start, self.quantities, image.appraisal.rays, tables, summary)
 
 
 def repeat_interfaces(catalog: Store, run: StoredRun) -> "RepeatedInterfaces":

@@ -1,7 +1,7 @@
 """The tables and summary of a direct inversion of surface waves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -155,7 +155,7 @@ class DirectImage:
     def _aside(self) -> Iterator[tuple[np.ndarray, Floats]]:
         """The rows of faulty stations, which were not fitted, and their residuals in its maps."""
         data, maps = self.survey.data, self.inversion.state.slowness
-        faulty = replace(data, status=np.where(data.status == FAULTY, "used", "")).by_curve()
+        faulty = data.by_curve(FAULTY)
         for curve, slowness in zip(data.by_curve(), maps, strict=True):
             if (rows := faulty.get(curve)) is not None:
                 times = (
@@ -193,13 +193,13 @@ class DirectImage:
         if RADIAL in found:
             rows.append(self._radial_rows())
         if COSINE in found:
-            terms, *appraised = (
+            terms, errors, resolution = (
                 np.array([one[COSINE], one[SINE]]) for one in (found, self.error, self.resolution)
             )
             terms *= not problem.is_isotropic
             spread = problem.azimuth_spread(self.inversion.weights.precision)
             rays = self._sampling("rayleigh")[0][1]
-            rows.append(anisotropy_rows(problem.nodes, terms, *appraised, rays, spread))
+            rows.append(anisotropy_rows(problem.nodes, terms, errors, resolution, rays, spread))
             if terms.any() and np.isfinite(self.gain):
                 resolved = rows[-1]["resolved"][: problem.nodes.count]
                 tables["findings"] += leakage_findings(

@@ -236,8 +236,7 @@ class MapStudy:
         return columns
 
     def _residuals(self, maps: list[Map]) -> dict[str, Any]:
-        rows, status = self.data.rows, self.data.status.copy()
-        faulty = replace(self.data, status=np.where(status == FAULTY, "used", "")).by_curve()
+        status, faulty = self.data.status.copy(), self.data.by_curve(FAULTY)
         residual, weight = np.full(status.size, np.nan), np.zeros(status.size)
         for one in maps:
             residual[one.rows] = one.inversion.state.residual
@@ -253,18 +252,7 @@ class MapStudy:
                 )
                 model = state.model.copy()
                 residual[aside] = rays.predict(model, state, one.inversion.weights).residual
-        return {
-            "datum_id": rows["datum_id"],
-            "station": rows["station_a"],
-            "station_b": rows["station_b"],
-            "phase": rows["wave"] + " " + rows["kind"],
-            "period_s": rows["period_s"],
-            "residual": residual,
-            "unit": "s",
-            "weight": weight,
-            "status": status,
-            "distance_km": self.data.distance_km,
-        }
+        return self.data.residual_rows(residual, weight, status)
 
     def _summary(self, maps: list[Map], of_anisotropy: Summary) -> Summary:
         held_out = np.concatenate([one.inversion.weights.data.held_out for one in maps])

@@ -9,6 +9,9 @@ from seisdb.columns import Columns
 from seisdb.datasets.repeatable import Recovered, options_of, values_by_name
 from seisdb.engine.nodes import NodeGrid
 from seisdb.errors import SeisdbError
+from seisdb.methods.anisotropy import heading_deg, turned
+from seisdb.methods.surface.direct import COSINE, SINE
+from seisdb.methods.traveltimes.gridded import GridModel
 from seisdb.options.resolution import Synthetic
 from seisdb.options.surface import InvertVs
 from seisdb.progress import log
@@ -57,15 +60,26 @@ class RepeatedPaths:
         return replace(self, plan=replace(self.plan, survey=survey))
 
     def simulated(self, nodes: NodeGrid, change: Floats, options: Synthetic) -> "RepeatedPaths":
-        """Through an isotropic model. The periods of one path share half their noise's variance."""
+        start = self.plan.start.on(nodes)
+        return self._through(replace(start, anomaly=start.anomaly - change), None, options)
+
+    def simulated_anisotropy(
+        self, nodes: NodeGrid, terms: Floats, options: Synthetic
+    ) -> "RepeatedPaths":
+        return self._through(self.plan.start.on(nodes), turned(terms, heading_deg(nodes)), options)
+
+    def _through(
+        self, model: GridModel, terms: Floats | None, options: Synthetic
+    ) -> "RepeatedPaths":
+        """The periods of one path share half the variance of their noise."""
         plan, survey, random = self.plan, self.plan.survey, np.random.default_rng(options.seed)
         log.info("Simulating the paths' times on a finer grid.")
-        start = plan.start.on(nodes)
-        isotropic = replace(plan.options, anisotropy=False, radial=False)
-        truth = replace(
-            plan, options=isotropic, start=replace(start, anomaly=start.anomaly - change)
-        ).pose()
-        times = truth.observed_s - truth.retraced(truth.at(np.zeros(truth.prior.count)))[1].residual
+        fields = replace(plan.options, anisotropy=terms is not None, radial=False)
+        truth = replace(plan, options=fields, start=model).pose()
+        vector = np.zeros(truth.prior.count)
+        if terms is not None:
+            truth.split(vector)[COSINE][:], truth.split(vector)[SINE][:] = terms
+        times = truth.observed_s - truth.retraced(truth.at(vector))[1].residual
         noise = random.normal(size=self.n_sources)[self._pairs[plan.rows]] + random.normal(
             size=times.size
         )

@@ -61,6 +61,9 @@ def test_a_fast_axis_comes_back_with_its_size_and_azimuth(seisdb, crust):
     seisdb("invert", "vs", "--anisotropy", *QUICK)
     assert np.median(values(seisdb, "fast_azimuth_deg")) == pytest.approx(60, abs=3)
     assert np.median(values(seisdb, "anisotropy_percent")) == pytest.approx(2, rel=0.25)
+    cells = "--cell-km", 120, "--cell-depth-km", 0, "--amplitude", 0.02, "--fast-azimuth", 20
+    seisdb("test", "checkerboard", "vs", *cells, "--name", "test")
+    assert seisdb.catalog.run("test").summary["anisotropy: axes apart, degrees"] < 15
 
 
 def test_fast_love_waves_are_a_finding_until_radial_anisotropy_explains_them(seisdb, crust):
