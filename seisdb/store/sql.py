@@ -6,7 +6,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cache
 from numbers import Integral, Real
@@ -75,6 +75,9 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
         }
     )
     database.execute("SET GLOBAL TimeZone = 'UTC'")
+    # In DuckDB 2.0.1 this rewrite loses a filter on run_id, and a window then spans every run.
+    with suppress(duckdb.Error):  # other releases may not have it
+        database.execute("SET GLOBAL disabled_optimizers = 'window_self_join'")
     return database
 
 
