@@ -49,9 +49,10 @@ def node_rows(nodes: NodeGrid, quantities: tuple[str, ...], **fields: Any) -> di
 
 
 def resolved_share(rows: dict[str, Any]) -> str:
-    """For a summary, from the rows of `model_nodes`."""
+    """For a summary, from the rows of `model_nodes`. Resolutions add up to a count of unknowns."""
     resolved, sampled = rows["resolved"].sum(), np.sum(rows["status"] == "sampled")
-    return f"{resolved:,} of the {sampled:,} values that rays touch"
+    independent = np.nansum(rows["resolution"])
+    return f"{resolved:,} of {sampled:,} sampled values, worth {independent:,.0f} independent ones"
 
 
 def image_tables(image: Image, solved: tuple[str, ...]) -> Tables:

@@ -56,7 +56,7 @@ def layers_for(catalog: Store, run: StoredRun) -> StoredRun:
     if not imports and read_geometry(catalog, run).get("moho_map"):
         return run
     if not imports:
-        raise SeisdbError(f"{run.id} holds interfaces, but no speeds. Import their layers too.")
+        raise SeisdbError(f"{run.id} holds interfaces, but no velocities. Import their layers too.")
     earlier = [other for other in imports if other.created_at < run.created_at]
     return earlier[-1] if earlier else imports[0]
 

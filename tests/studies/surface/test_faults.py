@@ -40,7 +40,6 @@ def test_random_faults_do_no_harm(tmp_path, seed):
 
 
 def test_stations_on_the_sea_floor_get_a_layer_of_water(seisdb):
-    pytest.importorskip("disba")
     folder = CASES / "ocean-floor"
     seisdb("import", folder / "stations.csv", folder / "curve.csv")
     seisdb("import", folder / "truth/layers.csv", "--name", "truth")
@@ -62,7 +61,6 @@ def test_errors_of_vs_allow_for_steps_and_for_another_vp_vs(tmp_path, seed):
 
 def test_love_waves_of_a_uniform_sphere_give_back_its_velocity(seisdb, tmp_path):
     """Its modes are the roots of (l - 1) jₗ(x) = x jₗ₊₁(x), with x = ω a / Vs."""
-    pytest.importorskip("disba")
     from scipy.optimize import brentq
     from scipy.special import spherical_jn as j
 
@@ -80,7 +78,6 @@ def test_love_waves_of_a_uniform_sphere_give_back_its_velocity(seisdb, tmp_path)
 
 
 def test_a_curve_that_no_layers_give_is_unreliable(seisdb, tmp_path):
-    pytest.importorskip("disba")
     rows = [("A", "B", "rayleigh", "phase", 5 + n, 3 + n % 2) for n in range(12)]
     seisdb("import", write_csv(tmp_path / "curve.csv", [HEADER, *rows]))
     assert "No layers fit" in seisdb("invert", "vs", "--strict", status=3).stdout
