@@ -13,9 +13,10 @@ from seisdb.datasets.station_matching import match_sites
 from seisdb.errors import SeisdbError
 from seisdb.geometry import compass
 from seisdb.options.shared import Selection
-from seisdb.progress import counted, log
+from seisdb.progress import counted, listed, log
 from seisdb.store.catalog import Store
 from seisdb.store.ids import Ids
+from seisdb.store.magnitudes import magnitude_runs, with_preferred_magnitudes
 from seisdb.store.runs import StoredRun, event_sources
 from seisdb.store.schema import TABLES
 from seisdb.store.sql import MEAN_RADIUS_KM, literal
@@ -119,6 +120,13 @@ def _filtered_events(
     reference = options.origins or origins_run or inherited
     origins = None if reference is None else catalog.run(reference, "origins")
     events = _candidates(catalog, subset, origins, whole=options.where is not None)
+    by_size = options.min_magnitude is not None or "magnitude" in (options.where or "").lower()
+    sized = magnitude_runs(catalog.runs()) if by_size else []
+    if sized:
+        sql = with_preferred_magnitudes("SELECT *, '' AS run_id FROM candidates", catalog.runs())
+        ordered = f"SELECT * EXCLUDE (run_id) FROM ({sql}) ORDER BY event_time, event_id"
+        events = catalog.arrow(ordered, candidates=events)
+        log.info("Magnitudes are the bulletin's, from %s.", listed([run.id for run in sized]))
     total = events.num_rows
     if with_coverage:
         events = add_coverage(catalog, events)
@@ -131,6 +139,7 @@ def _filtered_events(
     _report(total, removed, subset, origins, unplaced)
     data = [run.id for run in catalog.data_runs()]
     named = {role: [run.id] for role, run in (("subset", subset), ("origins", origins)) if run}
+    named |= {"magnitudes": [run.id for run in sized]} if sized else {}
     return events, {"data": data, **named}, removed
 
 

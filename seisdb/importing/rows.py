@@ -124,7 +124,7 @@ def _identified_amplitudes(
     )
     size = np.asarray(rows.get("amplitude", rows.get("amplitude_mm")), float)
     own = {"datum_id": number_repeats(ids, size), "event_id": np.ma.masked_less(event_ids, 0)}
-    return {**_part(rows, "amplitudes"), **own, "status": "imported"}
+    return {"status": "imported", **_part(rows, "amplitudes"), **own}
 
 
 def _copies(ids: Ids, picks: dict[str, Any]) -> Flags:

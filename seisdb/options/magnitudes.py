@@ -92,7 +92,7 @@ class CalibrateScale(FromAmplitudes, Fitting):
     )
     smoothing: float | None = option(
         None,
-        "Weight on the second differences of the curve; by default chosen by cross-validation.",
+        "Weight on the second differences of the curve; by default chosen from the data.",
         minimum=0,
         maximum=1e5,
     )

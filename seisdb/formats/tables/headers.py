@@ -70,8 +70,8 @@ LAYOUTS = (
     Layout("dispersion", "station_a station_b period_s velocity_km_s", "wave kind status"),
     Layout(
         "amplitudes",
-        "event_id station|seed_id amplitude_mm",
-        f"period_s origin_time date year {_BESIDE_PICKS}",
+        "event_id station|seed_id amplitude_mm|peak_to_peak_mm|amplitude_nm",
+        f"period_s status origin_time date year {_BESIDE_PICKS}",
         "amplitudes",
     ),
     # Picks with no event.

@@ -7,13 +7,29 @@ import numpy as np
 
 from seisdb.arrays import Integers
 from seisdb.columns import Coded
-from seisdb.formats.contents import CODE_WEIGHTS, ONSETS, POLARITIES, Contents
+from seisdb.formats.contents import (
+    CODE_WEIGHTS,
+    ONSETS,
+    POLARITIES,
+    WOOD_ANDERSON_MM_PER_M,
+    Contents,
+)
 from seisdb.formats.tables import sheet_values as values
 from seisdb.formats.tables.sheet import Sheet, relabelled
 from seisdb.formats.text.source import is_number
 
 _LONGEST_TRAVEL_S = 1e5
 _SURE_POLARITY = 0.5
+# What turns each heading's values into mm on a Wood-Anderson, from zero to peak.
+_MM_IN_ONE = {
+    "amplitude_mm": 1.0,
+    "peak_to_peak_mm": 0.5,
+    "amplitude_nm": WOOD_ANDERSON_MM_PER_M / 1e9,
+}
+_AMPLITUDE_FAULTS = {
+    *("clipped", "low_snr", "gap", "dead", "weak", "overlap", "two_sensors"),
+    *("no_response", "doubtful_response", "rejected"),
+}
 _DAY = np.timedelta64(24, "h")
 
 
@@ -42,7 +58,14 @@ def read_amplitudes(sheet: Sheet) -> Contents:
         origins = values.times(sheet, "origin_time")
     ids, codes = _event_ids(sheet, origins), values.codes(sheet, "location channel")
     rows = {"event": ids.codes, **codes, **values.optional(sheet, "period_s")}
-    rows["amplitude_mm"] = values.column(sheet, "amplitude_mm", True)
+    name = next(name for name in _MM_IN_ONE if name in sheet)
+    rows["amplitude_mm"] = _MM_IN_ONE[name] * values.column(sheet, name)
+    is_sound = np.ones(len(sheet), bool)
+    if "status" in sheet:  # A clipped reading must not come back from an export as a sound one.
+        given = relabelled(sheet.text("status"), str.lower).decode()
+        is_sound = np.array([one not in _AMPLITUDE_FAULTS for one in given])
+        rows["status"] = np.where(is_sound, "imported", given)
+    sheet.refuse(np.isnan(rows["amplitude_mm"]) & is_sound, name, "is missing")
     tables = _with_their_sources(sheet, ids, codes, origins, notes)
     return Contents({**tables, "amplitudes": rows}, notes, linked_by_id=True)
 

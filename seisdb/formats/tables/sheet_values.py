@@ -27,7 +27,8 @@ _RANGES = {
     **dict.fromkeys(("thickness_km", "block_km"), (0.001, 6371)),
     **dict.fromkeys(("latitude_minutes", "longitude_minutes"), LIMITS["minutes of arc"]),
     **dict.fromkeys(("qp", "qs"), (5, 1e6)),  # 1.000 with a thousands point must not pass
-    **dict.fromkeys(("probability", "p_probability", "s_probability", "amplitude_mm"), (0, np.inf)),
+    **dict.fromkeys(("probability", "p_probability", "s_probability"), (0, np.inf)),
+    **dict.fromkeys(("amplitude_mm", "peak_to_peak_mm", "amplitude_nm"), (0, np.inf)),
     "moho_km": (0, 100),
     "top_elevation_km": (-6371, 9),
     "vp_vs": (1, 100),
@@ -36,6 +37,7 @@ _RANGES = {
     "weight_code": (0, 9),
 }
 _MAY_BE_FILLED = {"vp_km_s", "vs_km_s", "vp_vs", "moho_km"}
+_SCALES = {"mw": "Mw", "mwpref": "Mw", "ml": "ML", "eqml": "ML", "md": "Md", "mb": "mb"}
 _WHOLE = {"n_picks", "interface", "weight_code"}
 _HIGHEST_STATION_KM = 9
 _DEEPEST_EVENT_KM = 800
@@ -84,7 +86,12 @@ def column(sheet: Sheet, name: str, required: bool = False) -> Any:
 
 def optional(sheet: Sheet, names: str) -> dict[str, Any]:
     """Read those of some columns that are there, under the names that readers give them."""
-    return {IDS.get(name, name): column(sheet, name) for name in names.split() if name in sheet}
+    found = {IDS.get(name, name): column(sheet, name) for name in names.split() if name in sheet}
+    if "magnitude" in found and "magnitude_type" not in sheet:
+        heading = re.sub(r"[\W_]", "", sheet.heading("magnitude").lower())
+        if scale := _SCALES.get(heading):
+            found["magnitude_type"] = np.where(np.isnan(found["magnitude"]), np.array(None), scale)
+    return found
 
 
 def codes(sheet: Sheet, more: str = "") -> dict[str, Coded]:

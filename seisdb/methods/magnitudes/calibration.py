@@ -18,7 +18,7 @@ from seisdb.engine.appraisal import appraise_exactly
 from seisdb.engine.linear import DirectSystem
 from seisdb.engine.local import Elimination, Local
 from seisdb.engine.loop import Inversion
-from seisdb.engine.prior import Block, Prior
+from seisdb.engine.prior import Block, Prior, Strength
 from seisdb.engine.problem import Settings
 from seisdb.engine.weights import Data, Loss, Weights
 from seisdb.methods.magnitudes.averaging import USUAL_SCATTER
@@ -26,6 +26,7 @@ from seisdb.methods.magnitudes.scales import HUTTON_BOORE, NEAREST_KM
 
 _CURVE_DEVIATION, _TERM_DEVIATION = 2.0, 0.5
 _FEWEST_NODES, _MOST_NODES = 5, 40
+_SMOOTHINGS = (2.0, 3.0, 5.0, 8.0, 12.0, 20.0, 30.0, 50.0, 80.0, 120.0, 200.0, 500.0)
 _MARGIN = 1.1  # on the distances, so that an event which is located again stays within the curve
 RICHTER_KM, NEAR_ANCHOR_KM = 100.0, 17.0
 
@@ -130,14 +131,38 @@ class Solution:
 
 
 def invert(
-    problem: ScaleProblem, data: Data, loss: Loss, smoothing: float | None, seed: int
+    problem: ScaleProblem, data: Data, loss: Loss, smoothing: float | None
 ) -> tuple[Inversion[ScaleState], Solution]:
-    guess = np.array([USUAL_SCATTER])
-    start = problem.at(np.zeros(problem.prior.count), data.weight)
-    settings = Settings(12, 1e-4, 0.0, smoothing, agreement=0.0, direct=True, seed=seed, quiet=True)
-    inversion = Inversion(problem, start, Weights(data, loss, guess, guess), settings).run()
-    state = inversion.state
-    system = DirectSystem(problem.design, inversion.weights.robust(state.residual), problem.local)
+    """Without a smoothing, a first fit gives the weights with which to choose one."""
+
+    def fit(strength: float) -> tuple[Inversion[ScaleState], DirectSystem]:
+        guess = np.array([USUAL_SCATTER])
+        start = problem.at(np.zeros(problem.prior.count), data.weight)
+        settings = Settings(20, 1e-5, 0.0, strength, direct=True, quiet=True)
+        inversion = Inversion(problem, start, Weights(data, loss, guess, guess), settings).run()
+        weight = inversion.weights.robust(inversion.state.residual)
+        return inversion, DirectSystem(problem.design, weight, problem.local)
+
+    if smoothing is None:
+        smoothing = _likeliest_smoothing(problem, fit(_SMOOTHINGS[0])[1])
+    inversion, system = fit(smoothing)
     covariance = appraise_exactly(system, problem.prior.penalty, inversion.strength).covariance
     assert covariance is not None
-    return inversion, Solution(problem.centre + state.model, covariance)
+    return inversion, Solution(problem.centre + inversion.state.model, covariance)
+
+
+def _likeliest_smoothing(problem: ScaleProblem, system: DirectSystem) -> float:
+    """The smoothing under which the data are most probable (MacKay 1992).
+
+    The engine's cross-validation prefers the smoothest model that predicts nearly as well as the
+    best. That flattens the bump of the Moho's reflections by several of the curve's stated errors.
+    """
+    side = system.descent_direction(problem.magnitudes(np.zeros(problem.prior.count)))
+
+    def evidence(smoothing: float) -> float:
+        prior = problem.prior.penalty.at(Strength(0.0, smoothing)).toarray()
+        total = system.normal + prior
+        narrowing = np.linalg.slogdet(total)[1] - np.linalg.slogdet(prior)[1]
+        return float(side @ np.linalg.solve(total, side) - narrowing)
+
+    return max(_SMOOTHINGS, key=evidence)

@@ -39,9 +39,7 @@ def calibrate(catalog: Store, options: CalibrateScale) -> StoredRun:
     problem, sensors = _problem(readings, rows, held_out)
     data = Data(readings.ids[rows], np.ones(rows.sum()), np.zeros(rows.sum(), int), held_out[rows])
     with threads(options.threads):
-        inversion, free = invert(
-            problem, data, LOSSES[options.loss], options.smoothing, options.seed
-        )
+        inversion, free = invert(problem, data, LOSSES[options.loss], options.smoothing)
 
     # An event's only reading is absorbed by its magnitude, and tells nothing of the scale.
     fitted = ~data.held_out & (np.bincount(problem.event)[problem.event] > 1)

@@ -102,7 +102,7 @@ def _level(catalog: Store, found: Magnitudes) -> Iterator[Finding]:
         yield Finding(UNRELIABLE, "amplitude_units", message, value=middle)
     elif count and abs(difference) > _FAR_FROM_FILES:
         yield Finding(
-            UNRELIABLE if abs(difference) > _OTHER_UNIT else WARNING,
+            UNRELIABLE if abs(difference) > _OTHER_UNIT and count >= 3 else WARNING,
             "magnitude_level",
             f"These magnitudes differ by {difference:+.2f} from the imported ones, in the median "
             f"of {counted(count, 'event')}. {advice} If they are right, the two scales differ.",
