@@ -237,8 +237,8 @@ _AFTER_STUDIES = (
         details="With no KIND, it draws the run's main figure and lists the others. The kinds are "
         "map, section, rays, shifts, ellipses, errors, wadati, travel-times, model, terms, "
         "residuals, convergence, trade-off, sweep, slices, interfaces, wavefronts, recovery, "
-        "returns, array, back-azimuth, correlations, ftan, dispersion, spectra, sites and q. "
-        "Several runs suit compare, shifts, model and slices.",
+        "returns, array, back-azimuth, correlations, ftan, dispersion, spectra, sites, q and "
+        "polarities. Several runs suit compare, shifts, model and slices.",
     ),
     Command(
         "report",
@@ -274,7 +274,7 @@ _AFTER_STUDIES = (
         "seisdb export tomo --table residuals -o residuals.csv",
         details="The suffix names the format. Events: .xml (QuakeML), .nor, .cnv, .pha, .obs, "
         ".geojson. Stations: .sta. Models: .nc, .vtk, .vts, .xyz, .mod. Correlations: .sac. "
-        "Tables: .csv, .parquet.",
+        "Focal mechanisms: .xml, .meca (GMT). Tables: .csv, .parquet.",
     ),
     Command(
         "pack",

@@ -6,7 +6,7 @@ import numpy as np
 
 cdef enum:
     BLOCK = 256  # double couples that are tried together, in the first cache
-    FACTORS = 8  # that a float32 can multiply without underflow
+    DIGITS = 32  # that a float32 product may lose: a polarity costs up to 2, and a ratio 4
 
 
 def log_likelihoods(
@@ -34,7 +34,7 @@ def log_likelihoods(
     cdef float[:, ::1] totals = np.zeros((rays.shape[0], count), np.float32)
     cdef float block[6][BLOCK]
     cdef float product[BLOCK]
-    cdef Py_ssize_t start, size, trial, datum, axis, own, number
+    cdef Py_ssize_t start, size, trial, datum, axis, own, number, lost = 0
     with nogil:
         for number in range((count + BLOCK - 1) // BLOCK):
             start = number * BLOCK
@@ -44,7 +44,7 @@ def log_likelihoods(
                     block[axis][own] = axes[axis, start + own]
             for trial in range(rays.shape[0]):
                 for datum in range(n_data):
-                    if datum % FACTORS == 0:
+                    if lost == 0:
                         for own in range(size):
                             product[own] = 1
                     if datum < n_polarities:
@@ -57,7 +57,9 @@ def log_likelihoods(
                             block, size, &rays[trial, datum, 0], values[datum], widths[datum],
                             floor, product,
                         )
-                    if datum % FACTORS == FACTORS - 1 or datum == n_data - 1:
+                    lost += 2 if datum < n_polarities else 4
+                    if lost >= DIGITS or datum == n_data - 1:
+                        lost = 0
                         for own in range(size):
                             totals[trial, start + own] += logf(product[own])
     return np.asarray(totals)

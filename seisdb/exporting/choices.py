@@ -29,6 +29,7 @@ _ENDINGS = {
     "vtk": ".vtk .vts",
     "xyz": ".xyz",
     "geojson": ".geojson",
+    "gmt-meca": ".meca",
     "sac": ".sac",
     "csv": ".csv",
     "parquet": ".parquet",

@@ -21,6 +21,7 @@ from seisdb.formats.writers import (
     grids,
     hypodd,
     lotos,
+    meca,
     nonlinloc,
     nordic,
     quakeml,
@@ -203,6 +204,7 @@ def _stationxml(job: _Job, path: Path) -> None:
 
 _OF_EVENTS: dict[str, Callable[[_Job], Iterator[str]]] = {
     "quakeml": lambda job: quakeml.events(job.whole),
+    "gmt-meca": lambda job: meca.mechanisms(job.whole),
     "nordic": lambda job: nordic.events(job.whole),
     "velest-phases": lambda job: velest.phases(job.coded, job.options.code_width),
     "hypodd-phases": lambda job: hypodd.phases(job.numbered),

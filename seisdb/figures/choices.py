@@ -20,12 +20,15 @@ class FigureKind(NamedTuple):
     title: str
     action: str
     suits: Callable[[PlottedRun], object] = bool
+    beach_balls: bool = False  # whether a run's mechanisms are drawn over it
 
     def draw(self, name: str, plotted: PlottedRun | list[PlottedRun], *arguments: Any) -> Figure:
         """The finished figure of one run, or of several for a comparison."""
         options = (plotted if isinstance(plotted, PlottedRun) else plotted[0]).options
         with styled(options):
             figure = load(self.action)(plotted, *arguments)
+            if self.beach_balls and isinstance(plotted, PlottedRun) and plotted.has("mechanisms"):
+                figure = load("figures.kinds.mechanisms:with_beach_balls")(figure, plotted)
             return finish(figure, f"{name}: {self.title}", options)
 
 
@@ -98,11 +101,15 @@ _GENERAL = {
         lambda run: run.has("correlations") or "correlations" in run.run.inputs,
     ),
     "family": FigureKind("repeating events", "figures.kinds.families:family", _having("families")),
-    "map": FigureKind("map", "figures.kinds.events:station_map", _has_map),
+    "map": FigureKind("map", "figures.kinds.events:station_map", _has_map, beach_balls=True),
     "section": FigureKind(
         "depth sections",
         "figures.kinds.sections:section",
         _has_depths,
+        beach_balls=True,
+    ),
+    "polarities": FigureKind(
+        "first motions", "figures.kinds.mechanisms:polarities", _having("first_motions")
     ),
     "model": FigureKind(
         "1-D model",

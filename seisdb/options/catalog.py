@@ -21,6 +21,7 @@ EXAMPLES = {
     "anisotropy": "anisotropy:two_fabrics",
     "joint": "surface:body_and_surface_waves",
     "spectra": "spectra:accelerograms",
+    "mechanisms": "mechanisms:first_motions",
     "magnitudes": "magnitudes:local_magnitudes",
 }
 

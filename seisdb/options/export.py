@@ -31,6 +31,7 @@ Format = Literal[
     "vtk",
     "xyz",
     "geojson",
+    "gmt-meca",
     "sac",
     "csv",
     "parquet",

@@ -56,9 +56,9 @@ class OutputBulletin:
     """Events in order of time, with their picks and stations. Times are microseconds since 1970.
 
     An event has the columns of events and origins, and `imported_time`. With no origin, its time
-    is that of its first pick. Its `amplitudes` are rows of that table. `picks` has the fields of
-    `Pick`, with each event's rows together. A station has the columns of stations,
-    `p_term_s` and `s_term_s`.
+    is that of its first pick. Its `amplitudes` are rows of that table, and its `mechanism` is a row
+    of `mechanisms` or None. `picks` has the fields of `Pick`, with each event's rows together. A
+    station has the columns of stations, `p_term_s` and `s_term_s`.
     """
 
     title: str

@@ -10,7 +10,6 @@ import numpy as np
 
 from seisdb.arrays import Floats, Singles
 
-GRID_STEP_DEG = 5.0
 AMPLITUDE_FLOOR = 0.1  # of the largest amplitude: scattered waves fill the nodes
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -84,9 +83,9 @@ def radiation(couples: Floats, rays: Floats) -> tuple[Floats, Floats]:
 
 
 @cache
-def even_grid() -> Singles:
+def even_grid(step_deg: float) -> Singles:
     """(6, couples) that cover all orientations evenly: T on a spiral, and P turning about it."""
-    step = np.radians(GRID_STEP_DEG)
+    step = np.radians(step_deg)
     n_axes, n_turns = round(2 * np.pi / step**2), round(np.pi / step)
     number = np.arange(n_axes)
     down, azimuth = (number + 0.5) / n_axes, 2 * np.pi * _GOLDEN * number

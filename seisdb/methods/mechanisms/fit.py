@@ -51,10 +51,13 @@ class Fit:
         return "ok" if solution.bound_deg <= GRADE_BOUNDS_DEG[-1] else "unconstrained"
 
 
-def fit_mechanisms(data: Observations) -> Fit:
-    levels, reversals = np.array(noise.USUAL_LEVELS), []
+def fit_mechanisms(data: Observations, min_error_rate: float) -> Fit:
+    """Check the stations and estimate the noise from all events, and then solve each."""
+    levels = np.array(noise.USUAL_LEVELS)
+    free = [RAMP, *np.unique(data.onset[~data.is_ratio]).tolist()]
+    reversals: list[Fault] = []
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        levels = noise.estimate_levels(data, levels, with_ratios=False)
+        levels = noise.estimate_levels(data, levels, free)
         predictions = noise.predict(data, levels)
         votes = Votes.of(data, predictions)
         if not rounds_left or not (found := find_reversals(data, votes)):
@@ -66,10 +69,11 @@ def fit_mechanisms(data: Observations) -> Fit:
         least_error = data.least_error.copy()
         least_error[np.concatenate([fault.rows for fault in erratic])] = 0.5
         data = replace(data, least_error=least_error)
-        levels = noise.estimate_levels(data, levels, with_ratios=False)
+        levels = noise.estimate_levels(data, levels, free)
     if data.is_ratio.any():
         data = noise.with_corrected_ratios(data, predictions[2])
-        levels = noise.estimate_levels(data, levels, with_ratios=True)
+        levels = noise.estimate_levels(data, levels, [noise.SCATTER])
+    levels[:RAMP] = np.maximum(levels[:RAMP], min_error_rate)
 
     events = [data.of_event(rows, levels) for rows in data.spans]
     tasks = [events[part] for part in slices(len(events), _EVENTS_PER_TASK)]

@@ -47,47 +47,36 @@ class Observations:
         return np.maximum(levels[self.onset[rows]], self.least_error[rows])
 
     def of_event(self, rows: slice, levels: Floats, with_ratios: bool = True) -> EventData:
-        is_ratio, value = self.is_ratio[rows], self.value[rows]
-        values = np.where(is_ratio, value, value * (1 - 2 * self.error_rates(levels, rows)))
-        scatter = np.hypot(levels[SCATTER], self.least_error[rows]) if with_ratios else np.inf
-        return EventData(
-            np.ascontiguousarray(self.rays[:, rows]),
-            values.astype(np.float32),
-            np.where(is_ratio, scatter, levels[RAMP]).astype(np.float32),
-            int(np.sum(~is_ratio)),
-        )
+        count = int(np.count_nonzero(~self.is_ratio[rows]))
+        rows = rows if with_ratios else slice(rows.start, rows.start + count)
+        values = self.value[rows].astype(np.float32)
+        values[:count] *= 1 - 2 * self.error_rates(levels, rows)[:count]
+        widths = np.hypot(levels[SCATTER], self.least_error[rows]).astype(np.float32)
+        widths[:count] = levels[RAMP]
+        return EventData(np.ascontiguousarray(self.rays[:, rows]), values, widths, count)
 
 
-def estimate_levels(data: Observations, levels: Floats, with_ratios: bool) -> Floats:
+def estimate_levels(data: Observations, levels: Floats, free: list[int]) -> Floats:
     """The levels under which a sample of the events is most probable, whatever their mechanisms.
 
     The misfit of the best mechanisms would understate them, since those are fitted to the errors.
     """
-    sample = data.spans[:: -(-len(data.spans) // _MOST_EVENTS)]
+    sample, with_ratios = data.spans[:: -(-len(data.spans) // _MOST_EVENTS)], SCATTER in free
     candidates = spread(
         lambda rows: Candidates.of(data.of_event(rows, levels, with_ratios)), sample
     )
     known: dict[tuple[float, ...], float] = {}
 
-    def evidence(tried: Floats, rows: slice, own: Candidates) -> float:
-        event = data.of_event(rows, tried)
-        if not with_ratios:
-            count = event.n_polarities
-            rays = np.ascontiguousarray(event.rays[:1, :count])
-            event = EventData(rays, event.values[:count], event.widths[:count], count)
-        return own.log_evidence(event)
-
     def merit(tried: Floats) -> float:
         if (key := tuple(tried)) not in known:
+            events = (data.of_event(rows, tried, with_ratios) for rows in sample)
             prior = np.sum((np.log(tried / USUAL_LEVELS) / _LEVEL_DEVIATION) ** 2) / 2
-            pairs = zip(sample, candidates, strict=True)
-            known[key] = sum(evidence(tried, rows, own) for rows, own in pairs) - prior
+            known[key] = sum(map(Candidates.log_evidence, candidates, events)) - prior
         return known[key]
 
-    free = [*np.unique(data.onset[~data.is_ratio]).tolist(), RAMP]
     while True:
         steps = [levels]
-        for level in [SCATTER] if with_ratios else free:
+        for level in free:
             at = _CHOICES[level].index(levels[level])
             for choice in _CHOICES[level][max(at - 1, 0) : at + 2]:
                 steps.append(np.where(np.arange(levels.size) == level, choice, levels))
@@ -101,7 +90,7 @@ def predict(data: Observations, levels: Floats) -> Floats:
 
     def of_event(rows: slice) -> Floats:
         event = data.of_event(rows, levels, with_ratios=False)
-        return Candidates.of(event).predictions(event)
+        return Candidates.of(event).predictions(event, data.rays[0, rows])
 
     return np.hstack(spread(of_event, data.spans, "checking the stations"))
 

@@ -8,7 +8,6 @@ import numpy as np
 from seisdb.arrays import Floats, Integers, Singles
 from seisdb.methods.mechanisms.double_couples import (
     AMPLITUDE_FLOOR,
-    GRID_STEP_DEG,
     even_grid,
     kagan_deg,
     mean_couple,
@@ -16,7 +15,9 @@ from seisdb.methods.mechanisms.double_couples import (
 )
 from solvers_cython.radiation import log_likelihoods
 
-_CANDIDATES = 2000
+_FINE_STEP_DEG = 5.0
+_COARSE_STEP_DEG = 8.0  # for noise levels and predictions, which average over many couples
+_CANDIDATE_SHARE = 1 / 12  # of the grid
 _SAMPLES = 300  # for predictions, which need less detail than a 95% bound
 _STARTS = 40
 _SAME_SOLUTION_DEG = 45.0
@@ -52,14 +53,15 @@ class Candidates:
     log_prior: Singles  # how much of the grid each stands for
 
     @classmethod
-    def of(cls, data: EventData) -> "Candidates":
+    def of(cls, data: EventData, step_deg: float = _COARSE_STEP_DEG) -> "Candidates":
         """Search the whole grid with a blurred likelihood, which covers that of every trial."""
         scatter = np.sqrt(np.mean(np.sum((data.rays[1:] - data.rays[0]) ** 2, axis=2), axis=0))
         blurred = data._replace(widths=np.hypot(data.widths, _WIDTH_PER_RADIAN * scatter))
-        chance = _normalised(blurred.log_likelihoods(even_grid())[0] / 2)
-        chosen, counts = _drawn(chance, _CANDIDATES)
+        grid = even_grid(step_deg)
+        chance = _normalised(blurred.log_likelihoods(grid)[0] / 2)
+        chosen, counts = _drawn(chance, int(_CANDIDATE_SHARE * chance.size))
         log_prior = np.log(counts / chance[chosen]).astype(np.float32)
-        return cls(np.ascontiguousarray(even_grid()[:, chosen]), log_prior)
+        return cls(np.ascontiguousarray(grid[:, chosen]), log_prior)
 
     @property
     def couples(self) -> Floats:
@@ -73,28 +75,27 @@ class Candidates:
         return float(most + np.log(np.exp(logs - most).sum()) - scales)
 
     def probabilities(self, data: EventData) -> Floats:
-        """The trials count equally: polarities are too few to tell which place or model is true."""
+        """Summed over the trials, so that it holds whichever place and model are true."""
         logs = data.log_likelihoods(self.axes, slice(1, None)) + self.log_prior
-        return _normalised(logs).mean(axis=0)
+        return _normalised(logs).sum(axis=0)
 
-    def predictions(self, data: EventData) -> Floats:
-        """(3, data): the mean P amplitude, its mean sign, and the mean ln(S/P).
+    def predictions(self, data: EventData, rays: Singles) -> Floats:
+        """(3, rays): the mean P amplitude, its mean sign, and the mean ln(S/P).
 
-        Those of a polarity are what the event's other data predict without it.
+        `data` are polarities, and `rays` begin with theirs. Each is predicted without its own help.
         """
         logs = data.log_likelihoods(self.axes)[0] + self.log_prior
         chosen, counts = _drawn(_normalised(logs), _SAMPLES)
-        amplitude, ratio = radiation(self.couples[chosen], data.rays[0].astype(float))
-        ramp = np.clip(amplitude / data.widths, -1, 1)
-        own = 1 + data.values * ramp * (3 - ramp**2) / 2
-        own[:, data.n_polarities :] = 1
-        weights = counts[:, None] / own
+        amplitude, ratio = radiation(self.couples[chosen], rays.astype(float))
+        ramp = np.clip(amplitude[:, : data.n_polarities] / data.widths, -1, 1)
+        weights = counts[:, None] * np.ones(len(rays))
+        weights[:, : data.n_polarities] /= 1 + data.values * ramp * (3 - ramp**2) / 2
         return np.sum(weights * [amplitude, np.sign(amplitude), ratio], 1) / weights.sum(axis=0)
 
 
 def solve(data: EventData) -> Solution:
     """The middle of the most probable group of double couples, and the spread of all about it."""
-    candidates = Candidates.of(data)
+    candidates = Candidates.of(data, _FINE_STEP_DEG)
     couples, weights = candidates.couples, candidates.probabilities(data)
     sample, counts = _drawn(weights, _SAMPLES)
     starts = couples[_drawn(weights, _STARTS)[0]]
@@ -107,15 +108,15 @@ def solve(data: EventData) -> Solution:
     bound = angles[order[np.searchsorted(np.cumsum(weights[order]), 0.95)]]
     return Solution(
         best,
-        float(np.hypot(bound, GRID_STEP_DEG / 2)),
+        float(np.hypot(bound, _FINE_STEP_DEG / 2)),
         float(np.sqrt(weights @ angles**2)),
         float(min(weights @ (angles <= _SAME_SOLUTION_DEG), 1)),
     )
 
 
 def _normalised(logs: Singles) -> Floats:
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True)).astype(float)
-    return weights / weights.sum(axis=-1, keepdims=True)
+    weights = np.exp(logs - logs.max()).astype(float)
+    return weights / weights.sum()
 
 
 def _drawn(chance: Floats, count: int) -> tuple[Integers, Integers]:

@@ -1,5 +1,6 @@
 """The directions in which rays leave their sources, and how far those can be wrong."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,20 +26,19 @@ def directions(medium: Medium, rays: Arrivals, hypocentres: Floats) -> Floats:
 
 
 def trial_directions(
-    medium: Medium,
-    layers: Layers,
+    models: Sequence[tuple[Medium, Layers]],
     rays: Arrivals,
     hypocentres: Floats,
     covariance_km2: Floats,
     seed: int,
 ) -> Singles:
-    """(1 + trials, rays, 3): first as the model has them, then with other places and models.
+    """(1 + trials, rays, 3): as the first model has them, and then from other places and models.
 
-    `covariance_km2` is (events, 3, 3), of east, north and depth. A trial changes only `layers`, the
-    medium's 1-D background, and turns each ray by as much as that turns it in the background. So a
-    3-D model is marched once.
+    `covariance_km2` is (events, 3, 3), of east, north and depth. The models take turns, each as a
+    medium with its 1-D background. A trial changes only that background, and turns each ray by as
+    much as it turns there. So a 3-D model is marched once.
     """
-    random = np.random.default_rng(seed)
+    random, medium = np.random.default_rng(seed), models[0][0]
     variances, axes = np.linalg.eigh(covariance_km2)
     roots = axes * np.sqrt(np.maximum(variances, 0))[:, None] @ axes.transpose(0, 2, 1)
     ground_km = medium.ground_depths(hypocentres)
@@ -46,15 +46,15 @@ def trial_directions(
     heights_km = (hypocentres[:, DEPTH] - ground_km)[rays.event]
     reach_km = np.median(np.hypot(*rays.to_stations_km(hypocentres)))
     scale_km = float(max(np.median(heights_km), reach_km / 10))
-    background = LayeredTimes(layers, rays.sites)
     found = np.empty((1 + N_TRIALS, len(rays), 3), np.float32)
     found[0] = directions(medium, rays, hypocentres)
     for trial, draw in enumerate(_balanced_draws(random, 4 + _KNOTS.size), start=1):
+        medium, layers = models[trial % len(models)]
         moved = _moved(hypocentres, roots @ draw[:3], ground_km)
         other = LayeredTimes(_other_layers(layers, top_km, scale_km, draw[3:]), rays.sites)
         turned = directions(other, rays, moved)
         if not isinstance(medium, LayeredTimes):
-            turn = turned - directions(background, rays, moved)
+            turn = turned - directions(LayeredTimes(layers, rays.sites), rays, moved)
             turned = _unit(directions(medium, rays, moved) + turn)
         found[trial] = np.where(np.isfinite(turned), turned, found[0])
     return found

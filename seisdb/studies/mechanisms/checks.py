@@ -25,7 +25,7 @@ def _stations(solved: Solved) -> Iterator[Finding]:
     for fault in solved.fit.reversals:
         code = readings.stations.code[fault.station]
         first, last = np.datetime_as_string(solved.period(fault), "s")
-        is_all = fault.rows.size == np.sum((data.station == fault.station) & ~data.is_ratio)
+        is_all = fault.rows.size == int(np.sum((data.station == fault.station) & ~data.is_ratio))
         advice = "Check its wiring, and import a list of reversals for later runs."
         if readings.rows["is_listed"][readings.used[fault.rows]].mean() > 0.5:
             advice = "The imported list had turned them: were they corrected already?"

@@ -75,7 +75,7 @@ class Solved:
         onsets = np.unique(data.onset[polar]).tolist()
         for onset in onsets:
             which = f" of {ONSETS[onset]} onsets" * (len(onsets) > 1)
-            summary[f"estimated error rate{which}"] = float(levels[onset])
+            summary[f"error rate{which}"] = float(levels[onset])
         if data.is_ratio.any():
             summary["S/P ratios fitted"] = int(data.is_ratio.sum())
             summary["scatter of log10 S/P"] = figures(levels[SCATTER] / np.log(10), 2)

@@ -17,7 +17,7 @@ from seisdb.methods.mechanisms.takeoff import N_TRIALS, trial_directions
 from seisdb.methods.traveltimes.gridded import GridStructure
 from seisdb.options.fitting import Modelled
 from seisdb.options.mechanisms import Mechanisms
-from seisdb.progress import hushed, log, tally
+from seisdb.progress import hushed, listed, log, tally
 from seisdb.store.catalog import Store
 from seisdb.store.runs import StoredRun
 from seisdb.studies.mechanisms.checks import findings
@@ -32,8 +32,10 @@ _BYTES_PER_READING = 3 * 12 * (1 + N_TRIALS) + 500  # three copies of its rays, 
 def mechanisms(catalog: Store, options: Mechanisms) -> StoredRun:
     """Fit a double couple to each event's first motions and S/P ratios."""
     options = _with_inputs(catalog, options)
-    model, selected = read_model(catalog, options.model), select_events(catalog, options)
-    log.info("Take-off angles from the model in %s.", model.run.id)
+    models = [read_model(catalog, one) for one in (options.model, *options.other_models)]
+    names = [model.run.id for model in models]
+    log.info("Take-off angles from %s.", listed(names))
+    selected = select_events(catalog, options)
     readings = Readings.read(catalog, selected, not options.polarities_only)
     sources = Sources.read(catalog, selected)
     require_memory(readings.used.size * _BYTES_PER_READING, "Use fewer events: see --subset.")
@@ -42,16 +44,16 @@ def mechanisms(catalog: Store, options: Mechanisms) -> StoredRun:
     readings.set_aside(distance_km > (options.max_distance or np.inf), "too_far")
     with threads(options.threads):
         _require_some(readings, len(selected), options)
-        rays = _rays(readings, sources, model, options)
+        rays = _rays(readings, sources, models, options)
         _require_some(readings, len(selected), options)
         counts = np.array([readings.counts(len(selected), kind) for kind in (False, True)])
         too_few = counts[0] < options.min_polarities
         readings.set_aside(too_few[readings.rows["event"]], "too_few_polarities")
         log.info("Polarities and ratios: %s.", tally(readings.rows["status"]))
-        fit = fit_mechanisms(_observations(readings, rays))
+        fit = fit_mechanisms(_observations(readings, rays), options.min_error_rate)
     solved = Solved(selected, sources, readings, counts, distance_km, rays, fit)
     tables = solved.tables() | {"findings": list(findings(solved))}
-    inputs = selected.inputs | {"model": options.model}
+    inputs = selected.inputs | {"model": names}
     return commit(catalog, MECHANISMS, options.name, options, inputs, tables, solved.summary())
 
 
@@ -60,7 +62,8 @@ def _with_inputs(catalog: Store, options: Mechanisms) -> Mechanisms:
     with hushed():  # it would speak of station terms, which turn no ray
         asked = Modelled(**{role: getattr(options, role) for role in roles})
         found = resolve_inputs(catalog, asked, MECHANISMS)
-    return replace(options, **{role: getattr(found, role) for role in roles})
+    others = tuple(catalog.run(one, "models").id for one in options.other_models)
+    return replace(options, other_models=others, **{role: getattr(found, role) for role in roles})
 
 
 def _distances_km(readings: Readings, sources: Sources) -> Floats:
@@ -81,19 +84,23 @@ def _require_some(readings: Readings, n_events: int, options: Mechanisms) -> Non
         )
 
 
-def _rays(readings: Readings, sources: Sources, model: StoredModel, options: Mechanisms) -> Singles:
+def _rays(
+    readings: Readings, sources: Sources, models: list[StoredModel], options: Mechanisms
+) -> Singles:
     """(1 + trials, readings, 3). Readings that no ray reaches are set aside."""
     n_events = len(sources.status)
-    structure = model.structure(readings.rays(n_events), options)
-    if isinstance(structure, GridStructure):
-        held = structure.marcher.grid.holds(readings.sites)
-        readings.set_aside(~held[readings.rows["site"]], "outside_grid")
-        _require_some(readings, n_events, options)
+    media = []
+    for model in models:
+        structure = model.structure(readings.rays(n_events), options)
+        if isinstance(structure, GridStructure):
+            held = structure.marcher.grid.holds(readings.sites)
+            readings.set_aside(~held[readings.rows["site"]], "outside_grid")
+            _require_some(readings, n_events, options)
+        media.append((structure.medium(structure.start, None), model.layers))
     used, paths = readings.used, readings.rays(n_events)
     rays = np.full((1 + N_TRIALS, readings.rows["event"].size, 3), np.nan, np.float32)
     rays[:, used] = trial_directions(
-        structure.medium(structure.start, None),
-        model.layers,
+        media,
         paths,
         sources.hypocentres,
         sources.covariances(paths),
