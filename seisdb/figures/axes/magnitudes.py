@@ -33,7 +33,12 @@ def amplitudes(by_status: Mapping[str, tuple[Floats, Floats, Floats]], said: str
     figure, made = panels(2, 2, share="y")
     for number, (status, (size, *others)) in enumerate(by_status.items()):
         for axes, other in zip(made, others, strict=True):
-            look = {"s": 6, "linewidths": 0, "color": series(number), "rasterized": True}
+            look: dict[str, Any] = {
+                "s": 6,
+                "linewidths": 0,
+                "color": series(number),
+                "rasterized": True,
+            }
             axes.scatter(other, size, label=f"{plain(status)} ({size.size:,})", **look)
     for axes, label in zip(made, ("Period (s)", "Peak over the peak of the noise"), strict=True):
         axes.set(xlabel=label)

@@ -34,8 +34,8 @@ RICHTER_KM, NEAR_ANCHOR_KM = 100.0, 17.0
 def curve_nodes_km(distance_km: Floats) -> Floats:
     """Even in the root of the distance, and so closer together where the curve bends most."""
     count = int(np.clip(np.sqrt(distance_km.size) / 2, _FEWEST_NODES, _MOST_NODES))
-    ends = max(distance_km.min() / _MARGIN, NEAREST_KM), distance_km.max() * _MARGIN
-    return np.linspace(*np.sqrt(ends), count) ** 2
+    near, far = max(distance_km.min() / _MARGIN, NEAREST_KM), distance_km.max() * _MARGIN
+    return np.linspace(near**0.5, far**0.5, count) ** 2
 
 
 def anchor_distance_km(distance_km: Floats) -> float:

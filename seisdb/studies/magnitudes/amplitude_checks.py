@@ -51,12 +51,13 @@ def _faulty_channels(channels: list[Measured]) -> Iterator[Finding]:
     for code, (status, severity, share, what) in faults.items():
         counts = Counter(one[:2] for one in seen if one[2] == status)
         if names := sorted(one for one in counts if counts[one] > share * totals[one]):
+            advice = "Strong-motion records can stand in." if severity == NOTE else "Check them."
             total = sum(counts[one] for one in names)
             yield Finding(
                 severity,
                 code,
                 f"Records that are {what} give no magnitude: {total:,} on "
-                f"{listed(['.'.join(one) for one in names], 6)}. Check those channels.",
+                f"{listed(['.'.join(one) for one in names], 6)}. {advice}",
                 station=names[0][0],
                 value=total,
             )

@@ -59,7 +59,7 @@ def scale_misfit(found: Magnitudes) -> Iterator[Finding]:
     offset = np.bincount(sensor, residual, count.size) / np.maximum(count, 1)
     # Only what changes at one station is surely the distance's doing, and not the site's.
     lever -= (np.bincount(sensor, lever, count.size) / np.maximum(count, 1))[sensor]
-    slope = lever @ residual / max(lever @ lever, 1e-12)
+    slope = lever @ residual / max(float(lever @ lever), 1e-12)
     near, far = np.quantile(readings.distance_km[rows], [0.05, 0.95])
     change = slope * np.log10(far / near)
     if abs(change) > _LARGE_TREND and abs(slope) * np.linalg.norm(lever) > _SURE * deviation:
@@ -153,7 +153,7 @@ def _unused(found: Magnitudes) -> Iterator[Finding]:
 
 def _thin_or_scattered(found: Magnitudes) -> Iterator[Finding]:
     count, deviation = found.events.count[found.events.count > 0], found.events.deviation
-    if (share := np.mean(count < _FEW_STATIONS)) > 0.5:
+    if (share := float(np.mean(count < _FEW_STATIONS))) > 0.5:
         yield Finding(
             WARNING,
             "few_station_magnitudes",

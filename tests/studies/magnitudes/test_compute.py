@@ -97,7 +97,7 @@ def test_the_preferred_magnitude_reaches_the_bulletin_exports_and_selections(sei
     seisdb("edit", "events", *edit)
     shown = seisdb.rows("SELECT magnitude, magnitude_run_id FROM bulletin")
     assert [shown[0][0], shown[1][1], shown[2][0]] == [4.4, "ml@2", -1]
-    assert "0 of 8" in seisdb.error("select", "--min-magnitude", 5)
+    assert "0 of 8" in seisdb.error("select", "--min-magnitude", 5)  # the file's 5.5 is replaced
     path = seisdb.folder.with_name("bulletin.xml")
     seisdb("bulletin", "-o", path)
     exported = [event.preferred_magnitude() for event in obspy.read_events(path)]
