@@ -48,7 +48,7 @@ CODES: dict[str, dict[str, Meaning]] = {
             "Check the residuals, and add picks from a longer time.",
         ),
         "picks_not_tried": Meaning(
-            "Some picks have no station, a far-off station, no weight, or a phase besides P and S.",
+            "Some picks are repeats, or have no station, no weight, or a phase besides P and S.",
             "Import or correct the stations. `associations.status` gives each pick's reason.",
         ),
         "few_associated": Meaning(

@@ -38,7 +38,7 @@ def picker(folder: Path) -> str:
         time=after(np.array(START), time[order]),
     )
     return (
-        f"16 stations record {_EVENTS} earthquakes in one hour, on a fault that strikes north-east.\n"
+        f"16 stations record {_EVENTS} earthquakes in an hour, on a fault that runs north-east.\n"
         f"The list has {count:,} true picks and as many false ones, and names no events. Vp is\n"
         "6.0 km/s, but the model says 5.8. The clock of S6 adds 2 s."
     )

@@ -10,7 +10,7 @@ from seisdb.exporting.events import ExportedEvents
 from seisdb.formats.writers.bulletin import OutputBulletin
 from seisdb.store.catalog import Store
 from seisdb.store.corrections import preferred_origins, ranked_runs
-from seisdb.store.runs import PREFER, StoredRun
+from seisdb.store.runs import PREFER, StoredRun, current
 from seisdb.store.schema import TABLES
 from seisdb.store.stored_rows import stored_rows
 
@@ -75,4 +75,8 @@ class PreferredEvents(MergedEvents):
         return f"(FROM ({self._of_ranked(table)}) SEMI JOIN {own})"
 
     def _of_ranked(self, table: str) -> str:
-        return stored_rows(table, ranked_runs(self._seen.runs()))
+        runs = self._seen.runs()
+        associations = [run for run in current(runs) if run.is_association]
+        return stored_rows(
+            table, list({run.id: run for run in ranked_runs(runs) + associations}.values())
+        )

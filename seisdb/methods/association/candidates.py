@@ -12,7 +12,7 @@ from seisdb.errors import SeisdbError
 from seisdb.methods.association.setting import NO_GROUPS, Groups, Setting, Stream
 from seisdb.methods.traveltimes.arrivals import P, S
 
-_NODES_PER_RADIUS = 5
+_NODES_PER_RADIUS = 4
 _FINER = 3  # PyOcto's locations than its nodes; they only start the locator
 _KNOTS = 150
 _SLICE_CROSSINGS = 20
@@ -79,7 +79,9 @@ def _associator(setting: Setting, table: Path) -> Any:
         min_node_size_location=node_km / _FINER,
         location_split_depth=4,
         location_split_return=2,
-        refinement_iterations=2,
+        refinement_iterations=1,
+        exponential_edt=True,  # which false picks disturb less
+        edt_pick_std=tolerance,
         pick_match_tolerance=tolerance + node_km / _FINER / speeds[S] / 2,
         min_interevent_time=0.0,  # split events are joined later, by their picks
         n_picks=setting.fewest,

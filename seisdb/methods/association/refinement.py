@@ -12,8 +12,10 @@ from seisdb.methods.local.hypocentre_fit import EventPrior, Events, Region
 from seisdb.methods.traveltimes.arrivals import TIME, Arrivals, travel_times
 from seisdb.methods.traveltimes.layered import LayeredTimes
 
-_WIDENINGS = (1.5, 1.0, 1.0)  # the first locations lack picks, and so predict them less well
+_WIDENINGS = (1.5, 1.0)  # the first locations lack picks, and so predict them less well
+_EVEN_COST = float(LOSSES["huber"].cost(np.linspace(0, DEVIATIONS)).mean())
 _FEWEST_SITES = 3
+_OF_NEARER_SITES = 0.25
 
 
 class Predicted(NamedTuple):
@@ -46,7 +48,8 @@ def refined(
         )
     deviation = setting.deviation_s(stream.wave[groups.pick], groups.travel_s)
     fits = np.abs(groups.residual_s) <= DEVIATIONS * deviation
-    return _enough(setting, stream, groups.with_picks(fits))
+    groups = _enough(setting, stream, groups.with_picks(fits))
+    return groups.with_events(~_scattered(setting, stream, groups))
 
 
 def as_arrivals(setting: Setting, stream: Stream, groups: Groups) -> Arrivals:
@@ -110,7 +113,20 @@ def _fitting(setting: Setting, stream: Stream, hypocentres: Floats, widening: fl
     predicted = Predicted.at(setting, hypocentres)
     wave = np.arange(predicted.time_s.shape[1]) % 2
     within = widening * DEVIATIONS * setting.deviation_s(wave, predicted.travel_s)
-    return picks_near(stream, hypocentres, predicted, within)
+    near = picks_near(stream, hypocentres, predicted, within)
+    return near.with_picks(_in_earshot(stream, predicted, near))
+
+
+def _in_earshot(stream: Stream, predicted: Predicted, near: Groups) -> Flags:
+    """A pick fits by chance if few of the working sites that are nearer have picked the event."""
+    travel, site = predicted.travel_s[:, ::2], stream.site[near.pick]
+    order = np.argsort(travel, axis=1, kind="stable")
+    picked = np.zeros(travel.shape, bool)
+    picked[near.event, site] = True
+    working = np.isin(np.arange(travel.shape[1]), stream.site)[order]
+    heard = np.cumsum(np.take_along_axis(picked, order, axis=1), axis=1)
+    enough = heard >= _OF_NEARER_SITES * np.cumsum(working, axis=1)
+    return np.take_along_axis(enough, np.argsort(order, axis=1), axis=1)[near.event, site]
 
 
 def _split_off(groups: Groups, fitting: Groups) -> Flags:
@@ -145,6 +161,18 @@ def _shared_out(setting: Setting, stream: Stream, fitting: Groups) -> Groups:
         settled = np.isin(fitting.pick[waiting], fitting.pick[won])
         waiting = waiting[~(settled | np.isin(place[waiting], place[won]))]
     return fitting.with_picks(chosen)
+
+
+def _scattered(setting: Setting, stream: Stream, groups: Groups) -> Flags:
+    """Small events whose picks fit no better than ones spread evenly over the tolerance would.
+
+    Such an event is mostly a compromise between parts of two others, which then go unseen.
+    """
+    size = np.abs(groups.residual_s) / setting.deviation_s(
+        stream.wave[groups.pick], groups.travel_s
+    )
+    cost = np.bincount(groups.event, LOSSES["huber"].cost(size), len(groups.hypocentres))
+    return (cost > _EVEN_COST * (groups.sizes - 4)) & (groups.sizes < 2 * setting.fewest)
 
 
 def _is_first(values: Integers) -> Flags:

@@ -15,6 +15,7 @@ from seisdb.methods.traveltimes.arrivals import TIME
 
 PICKS_PER_SPAN = 6000
 MISS_TOLERANCES = 20  # how far from a prediction a wrong clock is looked for
+_NEAR = 0.5  # of the crossing time
 _SEAM = 0.25  # of the crossing time: two spans may disagree by this on an origin time
 
 
@@ -56,9 +57,9 @@ def associate(setting: Setting, stream: Stream, seed: int) -> Found:
 
 def _in_span(shared: tuple[Setting, int], span: _Span) -> Found:
     (setting, seed), stream = shared, span.stream
-    groups = refined(setting, stream, candidates(setting, stream))
+    groups = _events(setting, stream)
     decoys = shifted(setting, stream, groups, (seed, span.number))
-    false = refined(setting, decoys, candidates(setting, decoys))
+    false = _events(setting, decoys)
     misses = _misses(setting, stream, groups)
     misses = misses.with_picks(span.holds(stream.time_s[misses.pick]))
     # An event at a seam is reported by both spans, so that neither leaves it to the other.
@@ -68,6 +69,19 @@ def _in_span(shared: tuple[Setting, int], span: _Span) -> Found:
         false.sizes[span.holds(false.hypocentres[:, TIME])],
         misses._replace(pick=stream.row[misses.pick]),
     )
+
+
+def _events(setting: Setting, stream: Stream) -> Groups:
+    """A rough candidate may take a neighbour's picks, so look again among those that it gave up."""
+    rough = candidates(setting, stream)
+    groups = refined(setting, stream, rough)
+    freed = np.sort(stream.time_s[np.setdiff1d(rough.pick, groups.pick)])
+    left = np.setdiff1d(np.arange(stream.row.size), groups.pick)
+    reach = _NEAR * setting.crossing_s
+    before, after = (np.searchsorted(freed, stream.time_s[left] + way) for way in (-reach, reach))
+    left = left[after > before]
+    more = candidates(setting, stream.take(left))
+    return refined(setting, stream, Groups.joined([groups, more._replace(pick=left[more.pick])]))
 
 
 def _misses(setting: Setting, stream: Stream, groups: Groups) -> Groups:
@@ -81,7 +95,7 @@ def _misses(setting: Setting, stream: Stream, groups: Groups) -> Groups:
 
 
 def _without_repeats(groups: Groups) -> Groups:
-    """A pick that two spans have used stays with the larger event. One that loses half is a copy."""
+    """A pick that two spans used stays with the larger event. One that loses half is a copy."""
     sizes = groups.sizes
     order = np.lexsort((groups.event, -sizes[groups.event]))
     own = groups.with_picks(np.sort(order[np.unique(groups.pick[order], return_index=True)[1]]))

@@ -123,7 +123,7 @@ def _fewest_picks(options: Associate, chance: Chance) -> int:
         return fewest
     raise SeisdbError(
         f"The picks give {counted(found, 'event')}, but picks with shifted times give "
-        f"{chance.shifted.sum():,}, so more than {100 * options.max_false:g}% may be false, whatever "
-        "their size. Leave out the picker's weakest picks with `seisdb edit picks`, or accept "
-        "more false events with --max-false or --min-picks."
+        f"{chance.shifted.sum():,}, so more than {100 * options.max_false:g}% may be false, "
+        "whatever their size. Leave out the picker's weakest picks with `seisdb edit picks`, or "
+        "accept more false events with --max-false or --min-picks."
     )

@@ -56,7 +56,9 @@ def weak_trial(events: int) -> Iterator[Finding]:
 
 def picks_not_tried(picks: LoosePicks) -> Iterator[Finding]:
     aside = picks.status > 0
-    meant = np.isin(picks.status, [CODE["zero_weight"], CODE["unknown_phase"]])
+    meant = np.isin(
+        picks.status, [CODE[one] for one in ("zero_weight", "unknown_phase", "repeated")]
+    )
     if aside.any():
         names = sorted(picks.station.labels[np.unique(picks.station.codes[aside & ~meant])])
         advice = f" Import or correct the coordinates of {listed(names)}." if names else ""

@@ -18,10 +18,11 @@ from seisdb.store.ids import Ids
 
 TRIED = ("unassociated", "associated", "small_event")
 STATUSES = np.array(
-    [*TRIED, *SITE_STATUS.values(), "zero_weight", "unknown_phase", "too_far"], object
+    [*TRIED, *SITE_STATUS.values(), "zero_weight", "unknown_phase", "too_far", "repeated"], object
 )
 CODE = {status: code for code, status in enumerate(STATUSES)}
 _LOOSE = "(FROM picks WHERE event_id IS NULL)"
+_SAME_ARRIVAL_US = 100_000
 _FARTHEST_RADII = 5.0
 _FEWEST_STATIONS, _SMALLEST_RADIUS_KM = 3, 0.01
 
@@ -79,6 +80,8 @@ def read_loose_picks(catalog: Store) -> LoosePicks:
         status[(status == 0) & np.isin(site, used[away > _FARTHEST_RADII * radius])] = CODE[
             "too_far"
         ]
+    time = to_numpy(table["time"]).view(np.int64)
+    status[_repeats(np.flatnonzero(status == 0), 2 * site + wave, time)] = CODE["repeated"]
     tried = np.flatnonzero(status == 0)
     used, own_site = np.unique(site[tried], return_inverse=True)
     slots = np.unique(2 * own_site + wave[tried]).size
@@ -89,7 +92,7 @@ def read_loose_picks(catalog: Store) -> LoosePicks:
             f"{FEWEST_PICKS}, but the usable picks are at {counted(used.size, 'station')}.{aside} "
             "Import the stations, or more picks."
         )
-    time = to_numpy(table["time"]).view(np.int64)[tried]
+    time = time[tried]
     return LoosePicks(
         to_numpy(table["pick_id"]),
         encode(match.pairs["network"])[pair],
@@ -101,3 +104,9 @@ def read_loose_picks(catalog: Store) -> LoosePicks:
         int(time[0]),
         *stations_at(used),
     )
+
+
+def _repeats(rows: Integers, slot: Integers, time_us: Integers) -> Integers:
+    """An arrival that was picked again, as on a second channel, would make its event twice."""
+    rows = rows[np.argsort(slot[rows], kind="stable")]
+    return rows[1:][(np.diff(slot[rows]) == 0) & (np.diff(time_us[rows]) < _SAME_ARRIVAL_US)]
