@@ -174,10 +174,11 @@ class Profile:
         if azimuth_deg is None:
             core = placed[:, view.holds(points)]
             azimuth_deg = np.degrees(np.arctan2(*np.linalg.eigh(core @ core.T)[1][:, 1]))
-        made = []
+        made, least_km = [], 0.02 * np.ptp(placed, axis=1).max()  # for points on one line
         for azimuth in np.radians([azimuth_deg % 180, (azimuth_deg + 90) % 180]):
             way = np.array([np.sin(azimuth), np.cos(azimuth)])
-            ends = centre + np.outer(limits(way @ placed), way)
+            low, high = limits(way @ placed)
+            ends = centre + np.outer([min(low, -least_km), max(high, least_km)], way)
             made.append(cls.between(*view.unproject(*ends.T)))
         return made[0], made[1]
 
