@@ -96,10 +96,11 @@ class Staleness:
                 ids := [one.id for one in later if supplies(one, table)]
             ):
                 yield f"there are new {table.replace('_', ' ')} in {listed(ids)}"
-        if run.is_association and (
-            ids := [one.id for one in later if "picks" in one.notes.get("edited", ())]
-        ):
-            yield f"picks have changed in {listed(ids)}"
+        if run.is_association:  # which selects no events, and so has none to compare
+            changed = [one for one in later if "picks" in one.notes.get("edited", ())]
+            changed += [one for one in later if supplies(one, "stations")]
+            if changed:
+                yield f"picks or stations have changed in {listed([one.id for one in changed])}"
         causes = [one.id for one in self._now.data_runs() if one.id not in seen]
         recorded = RecordedCommand.of(run) if causes and "data" in run.inputs else None
         if recorded and issubclass(recorded.options_class, Selection):

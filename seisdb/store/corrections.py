@@ -75,7 +75,7 @@ def _associated(picks: str, runs: Sequence[StoredRun]) -> str:
     """Give the picks with no event those of the association. Only a later edit overrules it."""
     if (association := association_in_force(runs)) is None:
         return picks
-    later = [run for run in in_force(runs) if run.id not in association.inputs["data"]]
+    later = [run for run in in_force(runs) if run.id not in association.input_ids]
     return f"""SELECT old.* REPLACE (coalesce(old.event_id, new.event_id) AS event_id)
         FROM ({picks}) AS old LEFT JOIN (
             SELECT pick_id, event_id FROM ({stored_rows("associations", [association])})

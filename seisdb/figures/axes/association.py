@@ -46,6 +46,6 @@ def picks_and_chance(
     sizes.set_ylim(0.7, 1.5 * max(counts["n_events"].sum(), counts["n_shifted"].sum()))
     logarithmic(sizes, "x")
     logarithmic(sizes, "y")
-    legend(sizes)
+    legend(sizes, "lower center")
     title(sizes, "Events among real and among shifted picks")
     return note(sheet, "Grey picks have no event. Events left of the threshold were left out.")

@@ -32,7 +32,7 @@ class Stream(NamedTuple):
     time_s: Floats
 
     def take(self, chosen: Flags | Integers | slice) -> "Stream":
-        return Stream(*(column[chosen] for column in self))
+        return Stream._make(column[chosen] for column in self)
 
     def between(self, start_s: float, end_s: float) -> "Stream":
         return self.take(slice(*np.searchsorted(self.time_s, [start_s, end_s])))
@@ -67,7 +67,7 @@ class Groups(NamedTuple):
         return np.bincount(self.event, minlength=len(self.hypocentres))
 
     def with_picks(self, chosen: Flags | Integers) -> "Groups":
-        return Groups(self.hypocentres, *(column[chosen] for column in self[1:]))
+        return Groups._make([self.hypocentres, *(column[chosen] for column in self[1:])])
 
     def with_events(self, kept: Flags) -> "Groups":
         rest = self.with_picks(kept[self.event])
@@ -136,7 +136,7 @@ class Setting:
         rate = stream.row.size / max(np.ptp(stream.time_s), 10 * self.crossing_s)
         chance = 2 * self.tolerance_s * rate * min(1, _NEAR_SLOTS / slots)
         needed = min(round(chance + 3 * np.sqrt(chance)), slots // 2)
-        return replace(self, fewest=max(self.fewest, needed))
+        return replace(self, fewest=max(self.fewest, int(needed)))
 
     def deviation_s(self, wave: Integers, travel_s: Floats) -> Floats:
         return self.scatter[wave, 0] + self.scatter[wave, 1] * travel_s

@@ -37,7 +37,7 @@ def association_tables(
     status[rows], owner[rows] = CODE["associated"], event_id[groups.event]
 
     hypocentres, sites, sizes = groups.hypocentres, setting.sites, groups.sizes
-    epicentre = (hypocentres[groups.event, axis] for axis in (LONGITUDE, LATITUDE))
+    epicentre = hypocentres[groups.event, LONGITUDE], hypocentres[groups.event, LATITUDE]
     east, north = east_north_km(*epicentre, sites.longitude[own.site], sites.latitude[own.site])
     distance, azimuth = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
     nearest = np.lexsort((distance, groups.event))[np.cumsum(sizes) - sizes]

@@ -94,7 +94,7 @@ def test_stations_that_are_unknown_misplaced_or_an_hour_off_are_named(imported, 
 
 
 def test_noise_gives_no_catalog_and_its_forced_events_are_called_false(imported, findings):
-    truth = picker_list(side=3, n_events=1, seconds=400, false=22, reach=2)
+    truth = picker_list(side=3, n_events=1, seconds=150, false=18, reach=2)
     truth.picks = truth.picks[truth.picks["author"] < 0]
     seisdb = imported(truth)
     assert "shifted times" in seisdb.error("associate")

@@ -99,6 +99,22 @@ def test_new_picks_reach_a_location_through_refresh(seisdb, imported, truth, tmp
     assert not stale(seisdb)
 
 
+def test_a_station_that_is_imported_late_makes_the_run_stale(imported, truth, tmp_path):
+    truth.stations.to_csv(tmp_path / "all.csv", index=False)
+    truth.stations = truth.stations.drop(0)
+    seisdb = imported(truth)
+    seisdb("associate")
+    seisdb("import", tmp_path / "all.csv")
+    assert stale(seisdb) == {"associate@1"}
+
+
+def test_a_bulletin_of_the_same_earthquakes_is_noticed(associated, truth, tmp_path):
+    own = truth.picks[truth.picks["author"] >= 0]
+    own.rename(columns={"author": "event_id"}).to_csv(tmp_path / "bulletin.csv", index=False)
+    associated("import", tmp_path / "bulletin.csv")
+    assert "fitted twice" in " ".join(associated("locate").stdout.split())
+
+
 def test_edits_apply_to_associated_events_and_outlast_the_next_run(associated):
     seisdb, ((gone, _), (blast, _), *_) = associated, associated.rows(IDS)
     pick = seisdb.value(f"SELECT min(pick_id) FROM picks WHERE event_id = {blast}")
@@ -168,5 +184,5 @@ def test_italy_agrees_with_pyocto_alone(seisdb, shared_data, tmp_path):
     large = [own.map(ours) for _, own in peer.groupby("event")["pick"] if len(own) >= 20]
     assert len(large) > 10
     found = sum(2 * own.value_counts().max() > len(own) for own in large)
-    assert found >= 0.95 * len(large)
+    assert found >= len(large) - 1  # benchmarks/associate.py counts the share over three hours
     assert seisdb.catalog.run("associate").misfit["rms"] < 0.328
