@@ -85,7 +85,7 @@ def northridge(seisdb: Bench) -> None:
 
 def crust(seisdb: Bench) -> None:
     """The models and origins are those that seisdb finds from the picks, as in a real study."""
-    truth, folder = FirstMotions(events=200, stations=30, contrast=0.08), seisdb.folder
+    truth, folder = FirstMotions(events=500, stations=30, contrast=0.08), seisdb.folder
     seisdb("import", truth.write(folder / "data", with_s=True))
     seisdb("import", truth.write_layers(folder / "start.csv"), "--name", "start")
     seisdb("invert", "1d", "--name", "min1d")

@@ -272,7 +272,7 @@ CODES: dict[str, dict[str, Meaning]] = {
     "Focal mechanisms": {
         "station_reversed": Meaning(
             "A station's first motions contradict the others', always or between two dates.",
-            "The run turned them over. Check the wiring, and import a list of reversals.",
+            "The run allowed for it. Check the wiring, and import a list of reversals.",
         ),
         "polarities_inconsistent": Meaning(
             "A fifth or more of the polarities seem wrong. From 35%, the run is unreliable.",

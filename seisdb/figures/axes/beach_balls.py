@@ -15,7 +15,6 @@ from seisdb.columns import Columns
 from seisdb.figures.axes.labels import write
 from seisdb.figures.axes.sheet import Sheet
 from seisdb.figures.axes.style import BLUE, GREY, RED, note, title
-from seisdb.methods.mechanisms.double_couples import from_plane, nodal_planes
 
 _LIGHT = "#c9d9ea"
 
@@ -24,13 +23,6 @@ class FittedEvent(NamedTuple):
     name: str
     plane_deg: Floats  # strike, dip and rake
     motions: Columns  # rows of `first_motions`
-
-
-def seen_from_the_side(planes_deg: Floats, azimuth_deg: float) -> Floats:
-    """The planes whose lower hemisphere looks like the half behind a section along an azimuth."""
-    cosine, sine = np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg))
-    up_right_away = np.array([[0, 0, -1], [cosine, sine, 0], [sine, -cosine, 0]])
-    return nodal_planes(from_plane(*planes_deg.T) @ up_right_away.T)[0].T
 
 
 def _shapes(plane_deg: Floats, colour: Any) -> Any:
@@ -73,8 +65,8 @@ def polarity_panels(events: Sequence[FittedEvent], said: str) -> Sheet:
         edges = np.where(motions["polarity"] * motions["predicted"] < 0, RED, "black")
         faces = np.where(motions["polarity"] > 0, edges, "white")
         axes.scatter(x, y, 36 if is_alone else 16, faces, edgecolors=edges, lw=0.9, zorder=3)
-        for code, *place in zip(motions["station"], x, y, strict=True) if is_alone else ():
-            write(axes, code, *place, (4, 2), fontsize="x-small")
+        for code, east, north in zip(motions["station"], x, y, strict=True) if is_alone else ():
+            write(axes, code, east, north, (4, 2), fontsize="x-small")
         axes.set(xlim=(-1.08, 1.08), ylim=(-1.08, 1.08), aspect="equal", xticks=[], yticks=[])
         axes.set_frame_on(False)
         title(axes, name)

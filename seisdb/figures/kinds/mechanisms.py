@@ -12,6 +12,7 @@ from seisdb.figures.axes import beach_balls
 from seisdb.figures.axes.maps import Map
 from seisdb.figures.axes.style import note
 from seisdb.figures.kinds.plotted_run import PlottedRun, evenly, points
+from seisdb.methods.mechanisms.double_couples import from_plane, nodal_planes
 
 _MOST_BALLS = 200
 _MOST_PANELS = 12
@@ -19,6 +20,13 @@ _MOST_PANELS = 12
 
 def _planes(rows: Columns) -> Floats:
     return np.column_stack([rows[f"{angle}_deg"] for angle in ("strike", "dip", "rake")])
+
+
+def seen_from_the_side(planes_deg: Floats, azimuth_deg: float) -> Floats:
+    """The planes whose lower hemisphere looks like the half behind a section along an azimuth."""
+    cosine, sine = np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg))
+    up_right_away = np.array([[0, 0, -1], [cosine, sine, 0], [sine, -cosine, 0]])
+    return nodal_planes(from_plane(*planes_deg.T) @ up_right_away.T)[0].T
 
 
 def with_beach_balls(sheet: Any, plotted: PlottedRun) -> Figure:
@@ -37,7 +45,7 @@ def with_beach_balls(sheet: Any, plotted: PlottedRun) -> Figure:
     beach_balls.draw_balls(plan, *plan.view.project(*events[:2]), planes, is_good, radius_pt)
     for axes, profile in zip(sheet.panels[1:], profiles, strict=False):
         own = profile.holds(events)
-        turned = beach_balls.seen_from_the_side(planes[own], profile.azimuth_deg)
+        turned = seen_from_the_side(planes[own], profile.azimuth_deg)
         place = profile.measure(events)[0][own], events.depth_km[own]
         beach_balls.draw_balls(axes, *place, turned, is_good[own], radius_pt)
     which = f"the best {_MOST_BALLS} of {count:,}" if count > _MOST_BALLS else f"{count:,}"

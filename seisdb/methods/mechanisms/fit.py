@@ -62,17 +62,14 @@ def fit_mechanisms(data: Observations, min_error_rate: float) -> Fit:
         votes = Votes.of(data, predictions)
         if not rounds_left or not (found := find_reversals(data, votes)):
             break
-        value = data.value.copy()
-        value[np.concatenate([fault.rows for fault in found])] *= -1
-        data, reversals = replace(data, value=value), reversals + found
+        data, reversals = _allowing_for(data, found), reversals + found
     if erratic := find_erratic(data, votes):
-        least_error = data.least_error.copy()
-        least_error[np.concatenate([fault.rows for fault in erratic])] = 0.5
-        data = replace(data, least_error=least_error)
+        data = _allowing_for(data, erratic)
         levels = noise.estimate_levels(data, levels, free)
     if data.is_ratio.any():
         data = noise.with_corrected_ratios(data, predictions[2])
         levels = noise.estimate_levels(data, levels, [noise.SCATTER])
+        data = noise.with_shared_errors(data, predictions)
     levels[:RAMP] = np.maximum(levels[:RAMP], min_error_rate)
 
     events = [data.of_event(rows, levels) for rows in data.spans]
@@ -85,6 +82,16 @@ def fit_mechanisms(data: Observations, min_error_rate: float) -> Fit:
     amplitude, ratio = np.hstack(both)
     predicted = np.where(data.is_ratio, ratio, amplitude)
     return Fit(data, levels, reversals, erratic, solutions, predicted)
+
+
+def _allowing_for(data: Observations, faults: list[Fault]) -> Observations:
+    value, least_error = data.value.copy(), data.least_error.copy()
+    for fault in faults:
+        if fault.is_reversal:
+            value[fault.rows] *= -1
+        else:
+            least_error[fault.rows] = 0.5
+    return replace(data, value=value, least_error=least_error)
 
 
 def _solved(_: None, events: list[EventData]) -> list[Solution]:

@@ -20,6 +20,7 @@ _CHOICES = (
 USUAL_LEVELS = (0.05, 0.2, 0.1, 0.3, 0.65)
 _LEVEL_DEVIATION = 0.6  # of a level's logarithm from that of the usual value
 _MOST_EVENTS = 150
+_ANGLES = 3  # of a double couple
 _USUAL_RATIO = np.log(np.sqrt(3) ** 3)  # S exceeds P by the cube of Vp/Vs
 _TERM_DEVIATION = np.log(2)
 
@@ -86,7 +87,7 @@ def estimate_levels(data: Observations, levels: Floats, free: list[int]) -> Floa
 
 
 def predict(data: Observations, levels: Floats) -> Floats:
-    """(3, rows), as `Candidates.predictions`, from the polarities alone."""
+    """(4, rows), as `Candidates.predictions`, from the polarities alone."""
 
     def of_event(rows: slice) -> Floats:
         event = data.of_event(rows, levels, with_ratios=False)
@@ -112,3 +113,22 @@ def with_corrected_ratios(data: Observations, predicted: Floats) -> Observations
     value[rows] -= _USUAL_RATIO + common + (np.bincount(sensor, excess)[sensor] - excess) / others
     least_error[rows] = noise / np.sqrt(others)
     return replace(data, value=value, least_error=least_error)
+
+
+def with_shared_errors(data: Observations, predictions: Floats) -> Observations:
+    """Allow for the part of the corrections' error that no number of events averages out.
+
+    Like events are all mispredicted alike. The corrections take that up, and the ratios then seem
+    to confirm the mechanisms that the polarities gave. It is one error, which moves all of an
+    event's ratios together, so each is given its share of the weight.
+    """
+    rows = np.flatnonzero(data.is_ratio)
+    sensor, (amplitude, _, mean, square) = data.sensor[rows], predictions[:, rows]
+    # The mean product of the P amplitudes of two events at a sensor, over the mean square.
+    own = amplitude * (np.bincount(sensor, amplitude)[sensor] - amplitude)
+    likeness = np.sum(own / np.maximum(np.bincount(sensor)[sensor] - 1, 1)) / np.sum(amplitude**2)
+    per_event = np.bincount(data.event[rows])[data.event[rows]]
+    shared = max(likeness, 0) * np.mean(square - mean**2) * per_event / _ANGLES
+    least_error = data.least_error.copy()
+    least_error[rows] = np.sqrt(least_error[rows] ** 2 + shared)
+    return replace(data, least_error=least_error)

@@ -80,7 +80,7 @@ class Candidates:
         return _normalised(logs).sum(axis=0)
 
     def predictions(self, data: EventData, rays: Singles) -> Floats:
-        """(3, rays): the mean P amplitude, its mean sign, and the mean ln(S/P).
+        """(4, rays): the means of the P amplitude, its sign, ln(S/P) and the square of that.
 
         `data` are polarities, and `rays` begin with theirs. Each is predicted without its own help.
         """
@@ -90,7 +90,8 @@ class Candidates:
         ramp = np.clip(amplitude[:, : data.n_polarities] / data.widths, -1, 1)
         weights = counts[:, None] * np.ones(len(rays))
         weights[:, : data.n_polarities] /= 1 + data.values * ramp * (3 - ramp**2) / 2
-        return np.sum(weights * [amplitude, np.sign(amplitude), ratio], 1) / weights.sum(axis=0)
+        wanted = [amplitude, np.sign(amplitude), ratio, ratio**2]
+        return np.sum(weights * wanted, axis=1) / weights.sum(axis=0)
 
 
 def solve(data: EventData) -> Solution:
@@ -110,7 +111,7 @@ def solve(data: EventData) -> Solution:
         best,
         float(np.hypot(bound, _FINE_STEP_DEG / 2)),
         float(np.sqrt(weights @ angles**2)),
-        float(min(weights @ (angles <= _SAME_SOLUTION_DEG), 1)),
+        float(weights[angles <= _SAME_SOLUTION_DEG].sum()),
     )
 
 

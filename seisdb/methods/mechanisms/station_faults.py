@@ -14,6 +14,7 @@ _LEAST_SURENESS = 0.7
 _LEAST_ERROR_RATE = 0.1
 _FALSE_ALARMS = 0.01  # in a run
 _ERRATIC_SHARE = 1 / 3
+_WITNESSES = 3
 
 
 class Fault(NamedTuple):
@@ -22,6 +23,7 @@ class Fault(NamedTuple):
     n_tested: int
     n_contrary: int
     log_odds: float
+    is_reversal: bool = False  # if not, its polarities are only known to be of no use
 
 
 class Votes(NamedTuple):
@@ -32,9 +34,9 @@ class Votes(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, predictions: Floats) -> "Votes":
-        amplitude, sign, _ = predictions
+        amplitude, sign = predictions[:2]
         tested = (np.abs(amplitude) >= _LEAST_AMPLITUDE) & (np.abs(sign) >= _LEAST_SURENESS)
-        tested &= ~data.is_ratio
+        tested &= ~data.is_ratio & (data.least_error < 0.5)
         return cls(tested, tested & (sign * data.value < 0))
 
     @property
@@ -80,9 +82,22 @@ def find_reversals(data: Observations, votes: Votes) -> list[Fault]:
             # Untested polarities between the votes go with the nearer vote.
             edges = np.r_[0, (places[:-1] + places[1:]) // 2 + 1, rows.size]
             period, station = rows[edges[first] : edges[stop]], int(data.station[rows[0]])
-            found.append(Fault(station, period, inside.size, int(inside.sum()), float(log_odds)))
+            is_sure = _rules_out_the_model(data.value[rows[places]], contrary, slice(first, stop))
+            counts = inside.size, int(inside.sum())
+            found.append(Fault(station, period, *counts, float(log_odds), is_sure))
     strongest = max((fault.log_odds for fault in found), default=0)
     return [fault for fault in found if fault.log_odds >= strongest / 2]
+
+
+def _rules_out_the_model(polarity: Floats, contrary: Flags, period: slice) -> bool:
+    """Like events repeat one test, which a wrong ray fails as often as a reversed station does.
+
+    So the station must have failed both ways, or have passed the same test at another time.
+    """
+    failed = polarity[period][contrary[period]]
+    usual = 1 if failed.sum() >= 0 else -1
+    passed = np.delete(~contrary & (polarity == -usual), period)
+    return bool(np.sum(failed != usual) + passed.sum() >= _WITNESSES)
 
 
 def find_erratic(data: Observations, votes: Votes) -> list[Fault]:

@@ -68,8 +68,9 @@ TABLES = {
         shared.STATION,
         Column("start_time", TIME, "UTC", "Origin time of the first event in the period"),
         Column("end_time", TIME, "UTC", "Origin time of the last"),
-        Column("n_polarities", INTEGER, "", "Polarities that were turned over"),
+        Column("n_polarities", INTEGER, "", "Its polarities in the period"),
         Column("n_tested", INTEGER, "", "Those of them that the other stations predict surely"),
         Column("n_contrary", INTEGER, "", "Those of the tested that contradicted the prediction"),
+        Column("status", TEXT, "", "turned, or no_weight if a wrong model could explain them"),
     ),
 }

@@ -26,6 +26,9 @@ def _stations(solved: Solved) -> Iterator[Finding]:
         code = readings.stations.code[fault.station]
         first, last = np.datetime_as_string(solved.period(fault), "s")
         is_all = fault.rows.size == int(np.sum((data.station == fault.station) & ~data.is_ratio))
+        done = "The run turned them over."
+        if not fault.is_reversal:
+            done = "With such like events, a wrong model could do that too: they got no weight."
         advice = "Check its wiring, and import a list of reversals for later runs."
         if readings.rows["is_listed"][readings.used[fault.rows]].mean() > 0.5:
             advice = "The imported list had turned them: were they corrected already?"
@@ -34,7 +37,7 @@ def _stations(solved: Solved) -> Iterator[Finding]:
             "station_reversed",
             f"{code} looks reversed {'in all its events, ' * is_all}from the event of {first} to "
             f"that of {last}: {fault.n_contrary:,} of the {fault.n_tested:,} polarities that can "
-            f"be tested contradict the other stations. The run turned them over. {advice}",
+            f"be tested contradict the other stations. {done} {advice}",
             int(solved.selected.event_id[data.event[fault.rows[0]]]),
             code,
             fault.n_contrary / fault.n_tested,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisdb.arrays import Flags, Floats, Integers, Labels
+from seisdb.arrays import Flags, Integers, Labels
 from seisdb.columns import Columns
 from seisdb.datasets.arrivals import WAVES, Stations
 from seisdb.datasets.selection import Selected
@@ -122,6 +122,6 @@ class Readings:
         event, is_ratio, value = (self.rows[name][used] for name in ("event", "is_ratio", "value"))
         key = (event * self.sites.n_stations + self.station_of(used)) * 2 + is_ratio
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
-        differs: Floats = np.bincount(group, ~is_ratio & (value != value[first][group]))
+        differs = np.bincount(group, ~is_ratio & (value != value[first][group]))
         self.set_aside(used[differs[group] > 0], "conflicting")
         self.set_aside(np.delete(used, first), "duplicate")

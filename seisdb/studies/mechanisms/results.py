@@ -167,6 +167,7 @@ class Solved:
                 "n_polarities": fault.rows.size,
                 "n_tested": fault.n_tested,
                 "n_contrary": fault.n_contrary,
+                "status": "turned" if fault.is_reversal else "no_weight",
             }
             for fault in faults
         ]

@@ -48,7 +48,7 @@ class Sources(NamedTuple):
 
     @property
     def lack_errors(self) -> Flags:
-        return np.isnan(self.covariance_km2).any(axis=(1, 2))
+        return np.isnan(self.covariance_km2.sum(axis=(1, 2)))
 
     def covariances(self, rays: Arrivals) -> Floats:
         """With an assumed error wherever the origin states none, as for a fixed depth."""

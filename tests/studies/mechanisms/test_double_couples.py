@@ -5,7 +5,8 @@ import pytest
 from obspy.imaging.beachball import aux_plane
 from simulated_mechanisms import amplitudes, rotation_deg
 
-from seisdb.figures.axes.beach_balls import _shapes, on_lower_hemisphere, seen_from_the_side
+from seisdb.figures.axes.beach_balls import _shapes, on_lower_hemisphere
+from seisdb.figures.kinds.mechanisms import seen_from_the_side
 from seisdb.methods.mechanisms import double_couples as couples
 from solvers_cython.radiation import log_likelihoods
 

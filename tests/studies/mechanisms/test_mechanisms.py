@@ -102,11 +102,20 @@ def test_reversed_and_erratic_stations_are_found_and_a_list_cures_them(seisdb, t
     assert seisdb.value("SELECT count(*) FROM first_motions WHERE reversal = 'listed'") == 120
 
 
-def test_a_wrong_model_under_a_cluster_of_like_events_reverses_no_station(seisdb, tmp_path):
-    truth = FirstMotions(contrast=0.12, alike=True)
-    load(seisdb, tmp_path, truth, 0.02, error_km=0.2)
+def test_a_wrong_model_under_a_cluster_of_like_events_turns_no_station_over(seisdb, tmp_path):
+    """Here the other stations mispredict one station's ray, and do so in every event."""
+    truth = FirstMotions(stations=20, contrast=0.08, alike=True)
+    load(seisdb, tmp_path, truth)
     solve(seisdb, truth)
-    assert not warnings(seisdb)
+    assert seisdb.value("SELECT count(reversal) FROM first_motions") == 0
+
+
+def test_ratios_do_not_merely_confirm_the_mechanisms_of_like_events(seisdb, tmp_path):
+    truth = FirstMotions(events=40, stations=20, alike=True)
+    load(seisdb, tmp_path, truth)
+    seisdb("import", truth.write_ratios(tmp_path / "ratios.amp"))
+    error, bound = solve(seisdb, truth)
+    assert np.mean(error <= bound) >= 0.88
 
 
 def test_random_polarities_make_an_unreliable_run(seisdb, tmp_path):
