@@ -28,7 +28,7 @@ def _stations(solved: Solved) -> Iterator[Finding]:
         is_all = fault.rows.size == int(np.sum((data.station == fault.station) & ~data.is_ratio))
         done = "The run turned them over."
         if not fault.is_reversal:
-            done = "With such like events, a wrong model could do that too: they got no weight."
+            done = "They got no weight, since among like events a wrong model could do this."
         advice = "Check its wiring, and import a list of reversals for later runs."
         if readings.rows["is_listed"][readings.used[fault.rows]].mean() > 0.5:
             advice = "The imported list had turned them: were they corrected already?"

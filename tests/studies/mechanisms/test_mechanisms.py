@@ -202,3 +202,10 @@ def test_northridge_agrees_with_hash_on_its_settings(seisdb, shared_data):
     angles = rotation_deg([theirs[row[0]] for row in rows], [row[1:] for row in rows])
     assert angles.size == 24 and np.median(angles) <= 5 and angles.max() <= 20
     assert not warnings(seisdb)
+
+
+def test_without_its_list_northridges_two_busiest_reversed_stations_are_found(seisdb, shared_data):
+    names = "north2.phase", "scsn.stations.gz", "vz.north"
+    seisdb("import", *(shared_data / "mechanisms/northridge" / name for name in names))
+    seisdb("mechanisms")
+    assert warnings(seisdb) == [("station_reversed", "PYR"), ("station_reversed", "SWM")]
