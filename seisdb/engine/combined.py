@@ -60,12 +60,13 @@ class CombinedSystem(IterativeSystem):
         forth = sparse.csr_array(self.combination[used] * root[used, None], dtype=np.float32)
         basis = self._local_basis(root)[used]
         back, fitting = sparse.csr_array(forth.T), sparse.csr_array(basis.T)
+        matrix, transposed = self.matrix, self._transposed  # `self` would be a circle, never freed
 
         def times_normal(vectors: Singles) -> Singles:
-            change = product(forth, product(self.matrix, vectors))
+            change = product(forth, product(matrix, vectors))
             if basis.nnz:
                 change -= product(basis, product(fitting, change))
-            return product(self._transposed, product(back, change))
+            return product(transposed, product(back, change))
 
         return times_normal
 

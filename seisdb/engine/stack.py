@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from seisdb.arrays import Floats
+from seisdb.compute.memory import return_freed_memory
 from seisdb.engine.combined import CombinedRows
 from seisdb.engine.derivatives import RowBlocks
 from seisdb.engine.local import Local
@@ -100,6 +101,7 @@ class Stack:
         return self._of_states(state.model, states)
 
     def derivatives(self, state: StackState) -> CombinedRows:
+        return_freed_memory()
         combinations, matrices = [], []
         for part, own, block in zip(self.parts, state.parts, self.prior.blocks[1:], strict=True):
             rows = part.problem.derivatives(own)

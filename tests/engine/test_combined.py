@@ -1,5 +1,7 @@
 """Derivatives in two factors must give the same steps as their product."""
 
+import weakref
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -30,3 +32,6 @@ def test_two_factors_solve_as_their_product_does(lanes, own_unknowns):
         for one in (exact, factored)
     )
     assert found == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+    alive = weakref.ref(factored)
+    del factored
+    assert alive() is None  # or each iteration's matrices would wait for the garbage collector
