@@ -26,6 +26,9 @@ _READING_FUNCTIONS = {
     *("duckdb_columns", "duckdb_functions", "duckdb_tables", "duckdb_views", "pragma_table_info"),
 }
 
+# In DuckDB 2.0.1 this rewrite loses a filter on run_id, and a window then spans every run.
+SAFE_WINDOWS = "SET GLOBAL disabled_optimizers = 'window_self_join';"
+
 _CONNECTING = threading.Lock()
 
 # Great circles on a sphere of the Earth's mean radius.
@@ -75,9 +78,8 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
         }
     )
     database.execute("SET GLOBAL TimeZone = 'UTC'")
-    # In DuckDB 2.0.1 this rewrite loses a filter on run_id, and a window then spans every run.
     with suppress(duckdb.Error):  # other releases may not have it
-        database.execute("SET GLOBAL disabled_optimizers = 'window_self_join'")
+        database.execute(SAFE_WINDOWS)
     return database
 
 

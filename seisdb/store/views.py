@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from seisdb.store.corrections import bulletin_sql, corrected_rows, imported_origins
 from seisdb.store.runs import StoredRun
 from seisdb.store.schema import TABLES
-from seisdb.store.sql import MACROS
+from seisdb.store.sql import MACROS, SAFE_WINDOWS
 from seisdb.store.stored_rows import constant_rows, newest_rows, stored_rows
 
 _CURRENT = "current_"
@@ -45,7 +45,7 @@ def script(runs: Sequence[StoredRun], names: Sequence[str]) -> str:
     """The statements that give plain DuckDB these views, as they are now."""
     macros = [f"CREATE OR REPLACE MACRO {name}{body};" for name, body in MACROS.items()]
     views = [f"CREATE OR REPLACE VIEW {one} AS {view_sql(one, runs, False)};" for one in names]
-    return "\n".join([*macros, *views])
+    return "\n".join([*macros, *views, SAFE_WINDOWS])
 
 
 def misfit_sql(residuals: str) -> str:
