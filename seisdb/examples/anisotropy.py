@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seisdb.examples.network import scattered, write_csv, write_stations
+from seisdb.examples.network import scattered, write_dispersion, write_stations
 
 
 def two_fabrics(folder: Path) -> str:
@@ -20,15 +20,7 @@ def two_fabrics(folder: Path) -> str:
     period, mean_km_s, strength = np.array([[8.0, 20.0], [3.0, 3.4], [0.02, 0]])[..., None]
     relative = isotropic * (1 + strength[..., None] * np.cos(2 * (azimuth - fast)))
     velocity = mean_km_s / np.mean(1 / relative, axis=-1)
-    write_csv(
-        folder / "dispersion.csv",
-        station_a=codes[first],
-        station_b=codes[second],
-        wave="rayleigh",
-        kind="phase",
-        period_s=period,
-        velocity_km_s=velocity * random.normal(1, 0.004, velocity.shape),
-    )
+    write_dispersion(folder, codes, period, velocity * random.normal(1, 0.004, velocity.shape))
     return (
         "Rayleigh phase velocities between 49 stations, with 0.4% of noise. Patches are 3% fast\n"
         "and slow in turn. At 8 s there is 2% of anisotropy, whose fast axis points north in the\n"

@@ -58,6 +58,22 @@ def write_stations(folder: Path, points_km: Floats) -> np.ndarray:
     return codes
 
 
+def write_dispersion(
+    folder: Path, codes: np.ndarray, period_s: Floats, velocity_km_s: Floats
+) -> None:
+    """Rayleigh phase velocities, with a row for each period and a column for each station pair."""
+    first, second = np.triu_indices(len(codes), 1)
+    write_csv(
+        folder / "dispersion.csv",
+        station_a=codes[first],
+        station_b=codes[second],
+        wave="rayleigh",
+        kind="phase",
+        period_s=period_s,
+        velocity_km_s=velocity_km_s,
+    )
+
+
 def write_events(folder: Path, places: Floats) -> np.ndarray:
     """Write events.csv, one event an hour at rows of longitude, latitude and depth.
 

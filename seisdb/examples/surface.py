@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from seisdb.arrays import Floats
 from seisdb.examples.local import VP_VS, travel_times, write_bulletin, write_start
-from seisdb.examples.network import START, body, scattered, write_csv, write_stations
+from seisdb.examples.network import START, body, scattered, write_dispersion, write_stations
 from seisdb.methods.surface.modes import DispersionPoints, EarthColumns
 
 # Periods in s and phase velocities in km/s, by disba, for Vs of 2.8, 3.3 and 3.7 km/s down to 3,
@@ -61,15 +61,7 @@ def dispersion(folder: Path) -> str:
     anomaly = 0.06 * (body((70, 50), (45, 45), *points) - body((-70, -50), (45, 45), *points))
     period, strength = np.array([[8.0], [20.0]]), np.array([1, 0.5])[:, None, None]
     velocity = _PHASE_VELOCITY(period) / np.mean(1 / (1 + strength * anomaly), axis=-1)
-    write_csv(
-        folder / "dispersion.csv",
-        station_a=codes[first],
-        station_b=codes[second],
-        wave="rayleigh",
-        kind="phase",
-        period_s=period,
-        velocity_km_s=velocity * random.normal(1, 0.003, velocity.shape),
-    )
+    write_dispersion(folder, codes, period, velocity * random.normal(1, 0.003, velocity.shape))
     return (
         "Rayleigh phase velocities between 36 stations, with 0.3% of noise. A patch in the\n"
         "north-east is fast and one in the south-west is slow, by 6% at 8 s and 3% at 20 s."
@@ -97,14 +89,8 @@ def body_and_surface_waves(folder: Path) -> str:
         np.full(period.size, "rayleigh"), np.full(period.size, "phase"), period
     )
     velocity = 1 / np.mean(1 / curves.velocities(earth).reshape(period.size, 30, -1), axis=1)
-    write_csv(
-        folder / "dispersion.csv",
-        station_a=codes[first],
-        station_b=codes[second],
-        wave="rayleigh",
-        kind="phase",
-        period_s=period[:, None],
-        velocity_km_s=velocity * random.normal(1, 0.003, velocity.shape),
+    write_dispersion(
+        folder, codes, period[:, None], velocity * random.normal(1, 0.003, velocity.shape)
     )
     return (
         "16 stations record 150 earthquakes above 9 km, and Rayleigh waves of 8 to 26 s. A body\n"
