@@ -33,8 +33,11 @@ def require_pyocto() -> Any:
     return pyocto
 
 
-def candidates(setting: Setting, stream: Stream) -> Groups:
-    """Rough hypocentres with their picks. A few picks may belong to two of them."""
+def candidates(setting: Setting, stream: Stream, sharp: bool = False) -> Groups:
+    """Rough hypocentres with their picks. A few picks may belong to two of them.
+
+    A `sharp` search is slower, but less often mixes two events that lie close together.
+    """
     if stream.row.size < setting.fewest:
         return NO_GROUPS
     import pandas as pd
@@ -51,7 +54,7 @@ def candidates(setting: Setting, stream: Stream) -> Groups:
         "time": stream.time_s - start_s,
     }
     with TemporaryDirectory() as folder:
-        associator = _associator(setting, Path(folder, "times"))
+        associator = _associator(setting, Path(folder, "times"), sharp)
         events, members = associator.associate(pd.DataFrame(picks), pd.DataFrame(stations))
     if events.empty:
         return NO_GROUPS
@@ -61,13 +64,15 @@ def candidates(setting: Setting, stream: Stream) -> Groups:
     return Groups.of(np.column_stack(hypocentres), event, pick)
 
 
-def _associator(setting: Setting, table: Path) -> Any:
+def _associator(setting: Setting, table: Path, sharp: bool) -> Any:
     pyocto, tolerance = require_pyocto(), setting.tolerance_s
     height = setting.max_depth_km - setting.top_km
     _write_times(setting, height, table)
     speeds = setting.layers.at(np.array([setting.top_km]))[:, 0]
     # Nodes that a wave crosses within the tolerance would tell no more picks apart.
     node_km = max(setting.radius_km / _NODES_PER_RADIUS, tolerance * speeds[P])
+    location_km = node_km / _FINER / (2 if sharp else 1)
+    slack_s = 0.0 if sharp else location_km / speeds[S] / 2
     return pyocto.OctoAssociator(
         xlim=tuple(setting.box_km[:, 0]),
         ylim=tuple(setting.box_km[:, 1]),
@@ -76,13 +81,13 @@ def _associator(setting: Setting, table: Path) -> Any:
         time_before=setting.crossing_s,
         time_slicing=_SLICE_CROSSINGS * setting.crossing_s,
         min_node_size=node_km,
-        min_node_size_location=node_km / _FINER,
+        min_node_size_location=location_km,
         location_split_depth=4,
         location_split_return=2,
         refinement_iterations=1,
         exponential_edt=True,  # which false picks disturb less
-        edt_pick_std=tolerance,
-        pick_match_tolerance=tolerance + node_km / _FINER / speeds[S] / 2,
+        edt_pick_std=tolerance / 2,
+        pick_match_tolerance=tolerance + slack_s,
         min_interevent_time=0.0,  # split events are joined later, by their picks
         n_picks=setting.fewest,
         n_p_picks=setting.pairs,

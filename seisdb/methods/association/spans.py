@@ -72,15 +72,15 @@ def _in_span(shared: tuple[Setting, int], span: _Span) -> Found:
 
 
 def _events(setting: Setting, stream: Stream) -> Groups:
-    """A rough candidate may take a neighbour's picks, so look again among those that it gave up."""
+    """A candidate may take a neighbour's picks or mislead its search, so look again beside it."""
     rough = candidates(setting, stream)
     groups = refined(setting, stream, rough)
-    freed = np.sort(stream.time_s[np.setdiff1d(rough.pick, groups.pick)])
+    taken = np.sort(stream.time_s[rough.pick])
     left = np.setdiff1d(np.arange(stream.row.size), groups.pick)
     reach = _NEAR * setting.crossing_s
-    before, after = (np.searchsorted(freed, stream.time_s[left] + way) for way in (-reach, reach))
+    before, after = (np.searchsorted(taken, stream.time_s[left] + way) for way in (-reach, reach))
     left = left[after > before]
-    more = candidates(setting, stream.take(left))
+    more = candidates(setting, stream.take(left), sharp=True)
     return refined(setting, stream, Groups.joined([groups, more._replace(pick=left[more.pick])]))
 
 
