@@ -28,7 +28,8 @@ def load(seisdb, write):
 @pytest.mark.parametrize("name", sorted(formats().keys() - {"model-layers", "model-nodes"}))
 def test_every_format_is_recognised_by_its_content(write, name):
     reading = Reading(grid_origin=(46, 8, 0.5, 0.5))
-    assert read_file(write("data", SAMPLES[name]), reading=reading)[0] == name
+    samples = SAMPLES | {"crust1": "0 -4 -4 -5 -5 -5 -6 -8 -11\n" * 64_800}  # one of four files
+    assert read_file(write("data", samples[name]), reading=reading)[0] == name
 
 
 def test_velest_stations_follow_their_fortran_format(seisdb, load):

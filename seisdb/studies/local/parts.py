@@ -64,7 +64,8 @@ def joined(catalog: Store, parts: Sequence[Tables]) -> Tables:
         "origins": whole("origins"),
         "residuals": whole("residuals"),
         "station_terms": catalog.arrow(_TERMS, parts=whole("station_terms")),
-        "iterations": catalog.arrow(_ITERATIONS, parts=whole("iterations")),
+        # In one chunk, or DuckDB's threads would add them up in any order.
+        "iterations": catalog.arrow(_ITERATIONS, parts=whole("iterations").combine_chunks()),
         "findings": distinct([one for part in parts for one in part["findings"]]),
     }
 

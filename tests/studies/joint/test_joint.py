@@ -45,7 +45,8 @@ def test_together_they_find_vs_better_than_either_alone(study):
     assert np.mean(np.abs(error) < 2 * rows["standard_error"] / rows["value"]) > 0.88
     fits = study.catalog.read("joint", "joint_fits")
     assert np.all(fits["held_out_rms_s"] < 1.03 * fits["held_out_rms_alone_s"])
-    assert study.catalog.run("joint").verdict == "ok"
+    warned = "SELECT code FROM findings WHERE run_id = 'joint@1' AND severity != 'note'"
+    assert set(study.catalog.rows(warned)) <= {("depths_at_ceiling",)}  # 60 km between stations
     by_depth = {km: set(rows["resolved_by"][rows["depth_km"] == km]) for km in (3, 28)}
     assert "picks" in by_depth[3] and "dispersion" in by_depth[28] <= {"dispersion", "joint", None}
     study("locate", "--from", "joint", "--name", "again")

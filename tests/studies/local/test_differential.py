@@ -177,7 +177,9 @@ def test_on_sichuan_nearly_all_events_are_kept_and_little_is_called_resolved(sei
         "SELECT median(abs(residual)) FROM residuals WHERE kind = 'catalog'"
     )
     assert median_s < 0.3  # of all the times; at the start it is 0.97 s
-    assert (
-        seisdb.rows("SELECT avg(resolved::INT) FROM model_nodes WHERE resolved NOT NULL")[0][0]
-        < 0.05
+    ((resolved, independent, sampled),) = seisdb.rows(
+        "SELECT count_if(resolved), sum(resolution), count(*) FROM model_nodes WHERE n_rays > 0"
     )
+    assert resolved < sampled / 2 and independent < sampled / 20
+    said = seisdb.catalog.run("double").summary["resolved"]
+    assert said.endswith(f"worth {independent:.0f} independent ones")
