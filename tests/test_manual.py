@@ -119,7 +119,7 @@ def test_the_generated_reference_pages_are_up_to_date():
 def test_every_option_that_the_manual_names_exists():
     flag = r"(?<![\w-])--[a-z][a-z0-9-]*"
     known = set(re.findall(flag, PAGES["docs/reference/commands.md"]))
-    known |= {"--version", "--install-completion", "--update"}
+    known |= {"--version", "--install-completion", "--update", "--no-deps"}  # the last is pip's
     named = {one for text in PAGES.values() for one in re.findall(flag, FENCED.sub("", text))}
     assert named - known == set()
 
