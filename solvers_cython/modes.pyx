@@ -2,8 +2,8 @@
 
 At a trial velocity c, the motions that die away downwards are carried up through the layers, and
 those that leave the surface free are carried down. A mode is a motion of both kinds. Their wedge
-product F(c), which is the same at every depth, is then zero. Rayleigh waves are carried as the 2 by 2
-minors of their two solutions, which keeps their precision (Dunkin 1965).
+product F(c), which is the same at every depth, is then zero. Rayleigh waves are carried as the
+2 by 2 minors of their two solutions, which keeps their precision (Dunkin 1965).
 
 At a mode both are its eigenfunction. A change to one layer changes F only through that layer's own
 step between them, so dc = -dF / (∂F/∂c) costs one step for each layer, and no further root.
@@ -60,7 +60,9 @@ cdef inline Minors from_potentials(
     return Minors(-inertia * y01, inertia * y10, u0 - u1, m * u0 - g * u1, z0 - z1, m * z0 - g * z1)
 
 
-cdef Minors step(const Column* column, const double* layer, double c, Minors v, int way) noexcept nogil:
+cdef Minors step(
+    const Column* column, const double* layer, double c, Minors v, int way
+) noexcept nogil:
     """Across a layer: `way` is 1 downwards and -1 upwards."""
     cdef double down = way * layer[THICKNESS] * column.omega / c
     cdef double m = 2 * layer[DENSITY] * layer[VS] * layer[VS]
@@ -146,7 +148,9 @@ cdef double lowest_root(
     return middle
 
 
-cdef void fill_kernels(const Column* column, double c, Minors* tops, double* kernels) noexcept nogil:
+cdef void fill_kernels(
+    const Column* column, double c, Minors* tops, double* kernels
+) noexcept nogil:
     cdef double slope = secular(column, c * (1 + NUDGE), tops)
     cdef double here = secular(column, c, tops), value
     cdef double changed[4]

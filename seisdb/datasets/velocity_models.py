@@ -67,7 +67,9 @@ def resolve_inputs(catalog: Store, options: Chosen, kind: Kind) -> Chosen:
     if ids["model"] is None:
         ids["model"] = _only_starting_model(catalog, kind)
     if ids["model"]:
-        terms = f"station corrections from {ids['terms']}" if ids["terms"] else "no station corrections"
+        terms = (
+            f"station corrections from {ids['terms']}" if ids["terms"] else "no station corrections"
+        )
         log.info("Starting from the model in %s, with %s.", ids["model"], terms)
         curved = "model_interfaces" in catalog.run(ids["model"]).tables
         if curved and isinstance(options, Invert1D | Imaging):
