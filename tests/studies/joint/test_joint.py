@@ -53,7 +53,8 @@ def test_together_they_find_vs_better_than_either_alone(study):
     assert study.catalog.run("again").summary["RMS, s"] < 0.06  # the noise is 0.057 s
 
 
-def test_all_four_kinds_of_data_get_their_rows_and_are_simulated_in_a_test(study):
+def test_all_four_kinds_of_data_get_their_rows_and_are_simulated_in_a_test(tmp_path):
+    study = Study(tmp_path)  # its own, since it would go on from another test's newest run
     study("import", *study.delays())
     kinds = "picks,differential,dispersion,delays"
     study("invert", "joint", "--data", kinds, *QUICK, "--name", "four")
