@@ -1,38 +1,24 @@
 """Options of the commands that give local magnitudes."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import option
 from seisdb.options.fitting import Fitting
 from seisdb.options.headings import headings
-from seisdb.options.shared import Selection, Threaded
+from seisdb.options.shared import GroundMotion, Selection, Threaded
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeasureAmplitudes(Threaded, Selection):
+class MeasureAmplitudes(GroundMotion, Threaded, Selection):
     channels: tuple[str, ...] = option(
         (), "Use only these channels, such as HH? or CL.*.EH?.", metavar="PATTERNS"
     )
     min_snr: float = option(
         3.0, "Mark a peak as low_snr unless it is this many times the peak before P.", minimum=0
     )
-    units: Literal["displacement", "velocity", "acceleration"] | None = option(
-        None,
-        "The waveforms already are this ground motion, in metres and seconds, so no instrument "
-        "response is removed.",
-    )
-    gain: float = option(
-        1.0, "With --units, the value of a sample for one SI unit: 100 for cm/s².", above=0
-    )
     sac_scale: bool = option(
         False, "With --units, also divide each SAC file's samples by its header's scale."
-    )
-    model: str | None = option(
-        None,
-        "Predict missing picks with this run's velocity model; by default the newest.",
-        metavar="RUN",
     )
 
     HEADINGS = headings(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Literal
 
 from seisdb.errors import SeisdbError
 from seisdb.options.base import Options, option
@@ -160,3 +161,22 @@ def parse_time(flag: str, text: str) -> datetime:
         raise SeisdbError(
             f'{flag} must be like 2008-01-31 or 2008-01-31T16:51:49, not "{text}".'
         ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroundMotion(Options):
+    """How an event's records become ground motion around its picks."""
+
+    units: Literal["displacement", "velocity", "acceleration"] | None = option(
+        None,
+        "The waveforms already are this ground motion, in metres and seconds, so no instrument "
+        "response is removed.",
+    )
+    gain: float = option(
+        1.0, "With --units, the value of a sample for one SI unit: 100 for cm/s².", above=0
+    )
+    model: str | None = option(
+        None,
+        "Predict missing picks with this run's velocity model; by default the newest.",
+        metavar="RUN",
+    )

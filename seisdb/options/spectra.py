@@ -7,7 +7,7 @@ from seisdb.errors import SeisdbError
 from seisdb.options.base import WIDEST_KM, option
 from seisdb.options.fitting import Marching, Regularised
 from seisdb.options.headings import headings
-from seisdb.options.shared import Computing
+from seisdb.options.shared import Computing, GroundMotion
 
 _BOTH_ENDS = "at the source; a second value applies under the stations."
 
@@ -33,7 +33,7 @@ class Windowed(Computing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measure(Windowed):
+class Measure(GroundMotion, Windowed):
     phase: Literal["S", "P"] = option("S", "The wave to measure.")
     window: float | None = option(
         None,
@@ -41,20 +41,7 @@ class Measure(Windowed):
         above=0,
         metavar="SECONDS",
     )
-    units: Literal["displacement", "velocity", "acceleration"] | None = option(
-        None,
-        "The waveforms already are this ground motion, in metres and seconds, so no instrument "
-        "response is removed.",
-    )
-    gain: float = option(
-        1.0, "With --units, the value of a sample for one SI unit: 100 for cm/s².", above=0
-    )
     sac_scale: bool = option(False, "Also divide each SAC file's samples by its header's scale.")
-    model: str | None = option(
-        None,
-        "Predict missing picks with this run's velocity model; by default the newest.",
-        metavar="RUN",
-    )
 
     HEADINGS = headings(inputs="model", processing="units gain sac_scale")
 
